@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,3 +28,25 @@ def data():
     if not folder:
         pytest.skip("NETBENCH_DATA is unset, so the real networks cannot be found")
     return Path(folder)
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Installs a package of one module, for this test alone."""
+    site = tmp_path / "site"
+    site.mkdir()
+
+    def add(package, source):
+        module = package.replace("-", "_")
+        info = site / f"{module}-1.0.dist-info"
+        info.mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
+        (info / "entry_points.txt").write_text(f"[netbench]\n{package} = {module}\n")
+        (site / f"{module}.py").write_text(source)
+        # A folder's listing is cached by its time of change, which can be coarse.
+        os.utime(site, (0, len(list(site.iterdir()))))
+        monkeypatch.syspath_prepend(site)
+
+    yield add
+    for path in site.glob("*.py"):
+        sys.modules.pop(path.stem, None)

@@ -50,25 +50,6 @@ def scratch(tmp_path, monkeypatch):
             del sys.modules[name]
 
 
-@pytest.fixture
-def install(tmp_path, monkeypatch):
-    site = tmp_path / "site"
-    site.mkdir()
-
-    def add(package, source):
-        module = package.replace("-", "_")
-        info = site / f"{module}-1.0.dist-info"
-        info.mkdir()
-        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {package}\nVersion: 1.0\n")
-        (info / "entry_points.txt").write_text(f"[netbench]\n{package} = {module}\n")
-        (site / f"{module}.py").write_text(source)
-        # A folder's listing is cached by its time of change, which can be coarse.
-        os.utime(site, (0, len(list(site.iterdir()))))
-        monkeypatch.syspath_prepend(site)
-
-    return add
-
-
 def test_a_package_that_fails_to_import_is_listed_and_stops_only_suites_that_name_it(install, capsys):
     install("broken", "import absent_library")
     install("quitter", "raise SystemExit(3)")

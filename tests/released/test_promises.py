@@ -1,0 +1,102 @@
+"""What was written against a release, or stored by it, keeps working. The records here are never rewritten."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import netbench
+import netbench.testing
+from released import surface
+
+FIRST = json.loads(Path(__file__).with_name("release-1.json").read_text("utf-8"))
+# The heads work in single precision, and processors round differently.
+ROUNDING = 2e-3
+
+
+def lost(part, now):
+    assert len(FIRST[part]) > 30
+    return sorted(set(FIRST[part]) - now)
+
+
+@pytest.mark.parametrize("part", ["names", "flags", "options"])
+def test_public_names_flags_and_options_stay(part):
+    assert lost(part, getattr(surface, part)()) == []
+
+
+def test_a_run_keeps_its_files_columns_keys_and_numbers(tmp_path):
+    run = surface.paper_run(tmp_path)
+    assert lost("run", surface.written(tmp_path)) == []
+    found = run.estimates.query("beta == 10 and replicate == 2")["estimate"].tolist()
+    assert found == pytest.approx(FIRST["numbers"]["paper"], abs=ROUNDING)
+
+
+@pytest.mark.parametrize("splits", [1, 3])
+def test_a_study_keeps_its_files_columns_keys_and_numbers(tmp_path, splits):
+    analysis = surface.study(tmp_path, splits)
+    assert lost("study", surface.written(tmp_path)) == []
+    assert surface.study_numbers(analysis) == pytest.approx(FIRST["numbers"][f"study {splits}"], abs=ROUNDING / 10)
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NETBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        return surface.own_run(tmp_path_factory.mktemp("own"))
+
+
+def test_a_plugin_of_each_kind_still_runs_to_the_same_numbers(own):
+    assert own.estimates["estimate"].tolist() == pytest.approx(FIRST["numbers"]["own"], abs=ROUNDING / 10)
+    assert "own has 24 estimates." in own.report.read_text("utf-8")
+    assert (own.folder / "tables" / "section-counts.csv").read_text() == "rows\n6\n6\n"
+
+
+@pytest.mark.parametrize("name", ["ring", "halves", "position", "on-position", "counts"])
+def test_a_plugin_that_passed_its_checks_still_does(name):
+    netbench.testing.assert_conforms(name, plugins=[surface.PLUGINS])
+
+
+def test_a_simulators_options_keep_their_columns_whatever_they_are_called(own):
+    for table in (own.estimates, own.summary, netbench.load(own.folder).estimates):
+        assert table[["metric", "score", "cluster"]].drop_duplicates().to_numpy().tolist() == [
+            ["mine", 3, 7],
+            ["mine", 4, 7],
+        ]
+
+
+def test_an_invented_estimand_is_scored_against_the_direct_effect(own):
+    rows = own.summary[own.summary["estimator"] == "invented"]
+    assert set(rows["estimand"]) == {"my own estimand"}
+    assert rows["truth"].tolist() == pytest.approx([2] * 4)
+    assert (rows["bias_removed"] > 0.6).all()
+
+
+STRANGER = """
+import netbench
+
+class Mine(netbench.{base}):
+    name = "{name}"
+
+    def {function}(self, *arguments): ...
+
+@netbench.hookimpl
+def {hook}():
+    return [Mine]
+"""
+KINDS = {
+    "dataset": ("Dataset", "load"),
+    "simulator": ("Simulator", "simulate"),
+    "method": ("Embedder", "embed"),
+    "estimator": ("Estimator", "estimate"),
+}
+NEWER = {(cls.kind, cls.name) for cls in surface.built_ins() if f"{cls.kind} {cls.name}" not in FIRST["options"]}
+
+
+@pytest.mark.parametrize(("kind", "name"), sorted(NEWER | {("simulator", "given"), ("method", "vectors")}))
+def test_an_installed_plugin_keeps_a_name_that_a_new_built_in_takes(kind, name, install):
+    kind = kind if kind in KINDS else "estimator"
+    base, function = KINDS[kind]
+    install("stranger", STRANGER.format(base=base, name=name, function=function, hook=f"netbench_{kind}s"))
+    # Of the two, only the stranger's returns nothing.
+    verdict = netbench.testing.check(name)
+    assert (verdict.kind, "returned NoneType" in verdict.failures[0].message) == (kind, True)
