@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 import netbench
 from netbench.execution.store import Store, Stored
-from netbench.regression import PENALTIES, Moments
+from netbench.fitting.regression import PENALTIES, Moments
 from netbench_methods.spectral import Spectral
 from netbench_simulators.confounded import Confounded
 

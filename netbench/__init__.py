@@ -9,64 +9,83 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from netbench.analysis.embedding import Embedding as Embedding
-    from netbench.analysis.embedding import embed as embed
-    from netbench.analysis.estimation import estimate as estimate
-    from netbench.analysis.result import Analysis as Analysis
-    from netbench.errors import InputError as InputError
-    from netbench.errors import NetbenchError as NetbenchError
-    from netbench.errors import OptionError as OptionError
-    from netbench.errors import PluginError as PluginError
-    from netbench.errors import StorageError as StorageError
-    from netbench.errors import suggest as suggest
-    from netbench.folders import cache_folder as cache_folder
-    from netbench.folders import data_folder as data_folder
-    from netbench.graph import Graph as Graph
-    from netbench.heads import Heads as Heads
-    from netbench.heads import linear_heads as linear_heads
-    from netbench.hookspecs import hookimpl as hookimpl
-    from netbench.interfaces import Dataset as Dataset
-    from netbench.interfaces import Embedder as Embedder
-    from netbench.interfaces import Estimator as Estimator
-    from netbench.interfaces import Learner as Learner
-    from netbench.interfaces import Method as Method
-    from netbench.interfaces import Plugin as Plugin
-    from netbench.interfaces import ReportSection as ReportSection
-    from netbench.interfaces import Simulator as Simulator
+    from netbench.api.analysis import Analysis as Analysis
+    from netbench.api.embedding import Embedding as Embedding
+    from netbench.api.embedding import embed as embed
+    from netbench.api.estimation import estimate as estimate
+    from netbench.api.running import run as run
+    from netbench.core.errors import InputError as InputError
+    from netbench.core.errors import NetbenchError as NetbenchError
+    from netbench.core.errors import OptionError as OptionError
+    from netbench.core.errors import PluginError as PluginError
+    from netbench.core.errors import StorageError as StorageError
+    from netbench.core.errors import suggest as suggest
+    from netbench.core.folders import cache_folder as cache_folder
+    from netbench.core.folders import data_folder as data_folder
+    from netbench.core.graph import Graph as Graph
+    from netbench.core.hookspecs import hookimpl as hookimpl
+    from netbench.core.interfaces import Dataset as Dataset
+    from netbench.core.interfaces import Embedder as Embedder
+    from netbench.core.interfaces import Estimator as Estimator
+    from netbench.core.interfaces import Learner as Learner
+    from netbench.core.interfaces import Method as Method
+    from netbench.core.interfaces import Plugin as Plugin
+    from netbench.core.interfaces import ReportSection as ReportSection
+    from netbench.core.interfaces import Simulator as Simulator
+    from netbench.core.records import Estimate as Estimate
+    from netbench.core.records import FitRequest as FitRequest
+    from netbench.core.records import Fitted as Fitted
+    from netbench.core.records import Fold as Fold
+    from netbench.core.records import Network as Network
+    from netbench.core.records import Nuisances as Nuisances
+    from netbench.core.records import Request as Request
+    from netbench.core.records import Sample as Sample
+    from netbench.core.records import Simulation as Simulation
+    from netbench.fitting.heads import Heads as Heads
+    from netbench.fitting.heads import linear_heads as linear_heads
     from netbench.reading.network import Reading as Reading
     from netbench.reading.network import read_network as read_network
     from netbench.reading.options import ReadOptions as ReadOptions
     from netbench.reading.study import Study as Study
     from netbench.reading.study import read_study as read_study
-    from netbench.records import Estimate as Estimate
-    from netbench.records import FitRequest as FitRequest
-    from netbench.records import Fitted as Fitted
-    from netbench.records import Fold as Fold
-    from netbench.records import Network as Network
-    from netbench.records import Nuisances as Nuisances
-    from netbench.records import Request as Request
-    from netbench.records import Sample as Sample
-    from netbench.records import Simulation as Simulation
     from netbench.results.folder import Run as Run
     from netbench.results.folder import load as load
-    from netbench.runner import run as run
 
 _NAMES = {
-    "analysis.embedding": ["Embedding", "embed"],
-    "analysis.estimation": ["estimate"],
-    "analysis.result": ["Analysis"],
-    "errors": ["InputError", "NetbenchError", "OptionError", "PluginError", "StorageError", "suggest"],
-    "folders": ["cache_folder", "data_folder"],
-    "graph": ["Graph"],
-    "heads": ["Heads", "linear_heads"],
-    "hookspecs": ["hookimpl"],
-    "interfaces": ["Dataset", "Embedder", "Estimator", "Learner", "Method", "Plugin", "ReportSection", "Simulator"],
+    "api.embedding": ["Embedding", "embed"],
+    "api.estimation": ["estimate"],
+    "api.analysis": ["Analysis"],
+    "core.errors": ["InputError", "NetbenchError", "OptionError", "PluginError", "StorageError", "suggest"],
+    "core.folders": ["cache_folder", "data_folder"],
+    "core.graph": ["Graph"],
+    "fitting.heads": ["Heads", "linear_heads"],
+    "core.hookspecs": ["hookimpl"],
+    "core.interfaces": [
+        "Dataset",
+        "Embedder",
+        "Estimator",
+        "Learner",
+        "Method",
+        "Plugin",
+        "ReportSection",
+        "Simulator",
+    ],
     "reading.network": ["Reading", "read_network"],
     "reading.options": ["ReadOptions"],
     "reading.study": ["Study", "read_study"],
-    "records": ["Estimate", "FitRequest", "Fitted", "Fold", "Network", "Nuisances", "Request", "Sample", "Simulation"],
+    "core.records": [
+        "Estimate",
+        "FitRequest",
+        "Fitted",
+        "Fold",
+        "Network",
+        "Nuisances",
+        "Request",
+        "Sample",
+        "Simulation",
+    ],
     "results.folder": ["Run", "load"],
-    "runner": ["run"],
+    "api.running": ["run"],
 }
 _HOME = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOME)

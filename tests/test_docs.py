@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 
-from netbench.suite.model import Settings, read_suite
+from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,7 +8,7 @@ import typer
 
 from netbench import __version__
 from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, report, run
-from netbench.errors import NetbenchError, StorageError
+from netbench.core.errors import NetbenchError, StorageError
 
 app = typer.Typer(
     help="Compare methods that use a network to correct a treatment effect for hidden confounding.",

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from netbench.cli.terminal import print_table
-from netbench.errors import StorageError
-from netbench.folders import cache_folder
+from netbench.core.errors import StorageError
+from netbench.core.folders import cache_folder
 
 # Clearing removes these alone, in case NETBENCH_CACHE names a folder that holds other things too.
 PARTS = {"tasks": "finished tasks, embeddings and figures", "prepared": "prepared data sets"}

@@ -7,7 +7,7 @@ import typer
 
 from netbench.cli.plugins import plugin_names
 from netbench.cli.terminal import warn
-from netbench.errors import InputError, OptionError
+from netbench.core.errors import InputError, OptionError
 
 
 def check(
@@ -27,10 +27,10 @@ def check(
 
     A dataset is loaded as in a run, so one that is not yet on this machine is downloaded.
     """
-    from netbench.analysis.arguments import as_mapping
-    from netbench.interfaces import Dataset
-    from netbench.options import configure
-    from netbench.registry import Registry
+    from netbench.api.arguments import as_mapping
+    from netbench.core.interfaces import Dataset
+    from netbench.discovery.options import configure
+    from netbench.discovery.registry import Registry
     from netbench.testing.conformance import examine
 
     options = {key.removeprefix(f"{name}."): value for key, value in as_mapping(settings or []).items()}

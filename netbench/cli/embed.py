@@ -23,7 +23,7 @@ def embed(
     **reading: Any,
 ) -> None:
     """Write a vector for each node, under your own ids."""
-    from netbench.analysis import embedding
+    from netbench.api import embedding
 
     try:
         with working():

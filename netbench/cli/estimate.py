@@ -38,7 +38,7 @@ def estimate(
     aiptw, and the range that bounds leaves open.
     """
     import netbench
-    from netbench.analysis.summary import as_text
+    from netbench.report.study import as_text
 
     with working():
         analysis = netbench.estimate(

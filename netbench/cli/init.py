@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 
 
 def init(suite: Annotated[Path, typer.Argument(help="The file to write.")] = Path("suite.yaml")) -> None:
     """Write a commented suite that runs as it stands."""
-    content = files("netbench").joinpath("templates", "suite.yaml").read_bytes()
+    content = files("netbench.cli.scaffold").joinpath("templates", "suite.yaml").read_bytes()
     try:
         if not suite.parent.exists():
             suite.parent.mkdir(parents=True)

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
+from netbench.cli.scaffold import Kind
 from netbench.cli.terminal import warn
-from netbench.scaffold import Kind
 
 
 def new_plugin(
@@ -19,8 +19,8 @@ def new_plugin(
     name: Annotated[str | None, typer.Option(help="The plugin's name in suites. Default: the folder's.")] = None,
 ) -> None:
     """Write an installable package with a working plugin, its tests, a suite and a README."""
-    from netbench.scaffold.names import choose_names
-    from netbench.scaffold.package import write_package
+    from netbench.cli.scaffold.names import choose_names
+    from netbench.cli.scaffold.package import write_package
 
     names = choose_names(folder, kind, name)
     write_package(folder, kind, names)

@@ -8,13 +8,13 @@ import typer
 from netbench.cli.terminal import print_table
 
 if TYPE_CHECKING:
-    from netbench.registry import Registered
+    from netbench.discovery.registry import Registered
 
 LIMITS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
 def plugin_names(typed: str) -> list[str]:
-    from netbench.registry import Registry
+    from netbench.discovery.registry import Registry
 
     return [name for name in Registry.discover().names() if name.startswith(typed)]
 
@@ -23,8 +23,8 @@ def plugins(
     name: Annotated[str | None, typer.Argument(help="Show this plugin's options.", autocompletion=plugin_names)] = None,
 ) -> None:
     """List the installed plugins, or show one's options."""
-    from netbench.interfaces import KINDS
-    from netbench.registry import Registry
+    from netbench.core.interfaces import KINDS
+    from netbench.discovery.registry import Registry
 
     registry = Registry.discover()
     if name is not None:
@@ -40,7 +40,7 @@ def plugins(
 
 
 def _describe(plugin: "Registered") -> None:
-    from netbench.options import alternatives, shown
+    from netbench.discovery.options import alternatives, shown
 
     cls = plugin.cls
     print(f"{cls.name}: {cls.kind} from {plugin.package} {plugin.version}\n\n{inspect.cleandoc(cls.__doc__ or '')}\n")

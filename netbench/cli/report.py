@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from netbench.cli.terminal import warn
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 
 COMPARISON = Path("results", "comparison")
 

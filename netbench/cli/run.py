@@ -13,7 +13,7 @@ MOST_ERRORS = 10
 
 
 def _suite_names(typed: str) -> list[str]:
-    from netbench.suite.document import shipped_suites
+    from netbench.planning.document import shipped_suites
 
     return [name for name in [*shipped_suites(), *map(str, Path().glob("*.y*ml"))] if name.startswith(typed)]
 
@@ -33,8 +33,8 @@ def run(
     """
     import netbench
     from netbench.cli.run_tables import print_plan, print_results
-    from netbench.plan import make_plan
-    from netbench.suite.model import read_suite
+    from netbench.planning.plan import make_plan
+    from netbench.planning.suite import read_suite
 
     if dry_run:
         print_plan(make_plan(read_suite(suite)))

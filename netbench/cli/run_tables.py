@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from netbench.cli.terminal import print_table, warn
-from netbench.columns import NO_METHOD
+from netbench.core.columns import NO_METHOD
+from netbench.discovery.options import dumped
 from netbench.execution.engine import find_backlog
 from netbench.execution.store import Store
-from netbench.options import dumped
-from netbench.plan import Plan
+from netbench.planning.plan import Plan
 from netbench.results.folder import Run
 
 COLUMNS_AT_ONCE = 3

@@ -13,12 +13,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from netbench import fingerprints
-from netbench.errors import InputError, StorageError, describe
+from netbench.core.errors import InputError, StorageError, describe
+from netbench.discovery import fingerprints
 from netbench.execution.processes import Worker, as_job
 from netbench.execution.store import Store, write_atomically
-from netbench.execution.tasks import Task
 from netbench.execution.worker import Job, Outcome
+from netbench.planning.tasks import Task
 
 CONNECT_SECONDS = 15
 Packet = tuple[Outcome, bytes]

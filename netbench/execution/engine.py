@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from netbench.errors import StorageError, describe
+from netbench.core.errors import StorageError, describe
 from netbench.execution.store import Store
-from netbench.execution.tasks import Data, Task
 from netbench.execution.worker import Outcome
+from netbench.planning.tasks import Data, Task
 
 # Long tasks that others wait for go first, and results are finished as soon as they can be.
 URGENCY = {"prepare": 0, "estimate": 1, "simulate": 2, "fit": 3}

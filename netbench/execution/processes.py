@@ -17,10 +17,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import cloudpickle
 
-from netbench.errors import describe
+from netbench.core.errors import describe
 from netbench.execution.store import Store
-from netbench.execution.tasks import Task
 from netbench.execution.worker import Job, Outcome
+from netbench.planning.tasks import Task
 
 # Libraries sum in an order that depends on their number of threads, so they get one each.
 ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")

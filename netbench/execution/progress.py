@@ -8,8 +8,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from netbench.execution.tasks import Task
 from netbench.execution.worker import Outcome
+from netbench.planning.tasks import Task
 
 LOG_SECONDS = 15
 VERBS = {"prepare": "embedding with", "simulate": "drawing", "fit": "fitting", "estimate": "estimating with"}

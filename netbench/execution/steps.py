@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from netbench.contracts import checked_features, checked_simulation
-from netbench.crossfit import Labelled, apply_estimator, cross_fit, draw_folds
-from netbench.diagnostics import diagnose
-from netbench.execution.packing import unpack_network
+from netbench.core.contracts import checked_features, checked_simulation
+from netbench.core.graph import Graph
+from netbench.core.interfaces import Estimator, Method, Simulator
+from netbench.core.records import Fitted, Nuisances
 from netbench.execution.store import Stored
-from netbench.graph import Graph
-from netbench.interfaces import Estimator, Method, Simulator
-from netbench.records import Fitted, Nuisances
+from netbench.fitting.crossfit import Labelled, apply_estimator, cross_fit, draw_folds
+from netbench.fitting.diagnostics import diagnose
+from netbench.planning.packing import unpack_network
 
 
 @dataclass(frozen=True)

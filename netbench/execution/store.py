@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from netbench.errors import StorageError
-from netbench.folders import cache_folder
+from netbench.core.errors import StorageError
+from netbench.core.folders import cache_folder
 
 MAGIC = b"netbench"
 PREFIX = struct.Struct("<8sII")

@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, BinaryIO
 
-from netbench.errors import NetbenchError, PluginError, StorageError, describe
+from netbench.core.errors import NetbenchError, PluginError, StorageError, describe
+from netbench.core.graph import Graph
 from netbench.execution import steps
-from netbench.execution.packing import unpack_graph
 from netbench.execution.store import Store, Stored
-from netbench.graph import Graph
+from netbench.planning.packing import unpack_graph
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
 from typing import Any, Literal
 
-from netbench.errors import InputError, suggest
+from netbench.core.errors import InputError, suggest
 from netbench.reading import limits
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, listing

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Set
 import numpy as np
 import pandas as pd
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.cells import is_absent, to_text
 from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells
 from netbench.reading.options import flag

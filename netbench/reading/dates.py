@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.numbers import is_gap
 from netbench.reading.remarks import quote
 

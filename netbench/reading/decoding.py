@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.options import flag
 

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.objects import check_shape, matrix_links, networkx_links
 from netbench.reading.table import Links

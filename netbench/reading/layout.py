@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.archives import Role
 from netbench.reading.cells import to_text

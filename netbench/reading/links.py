@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netbench.errors import InputError, suggest
-from netbench.graph import Graph
+from netbench.core.errors import InputError, suggest
+from netbench.core.graph import Graph
 from netbench.reading.cells import Cells, to_text
 from netbench.reading.ids import to_id
 from netbench.reading.numbers import is_stored_as_numbers, read_numbers

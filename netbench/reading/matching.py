@@ -3,7 +3,7 @@
 from collections.abc import Set
 from itertools import combinations
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.ids import in_order
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks, listing

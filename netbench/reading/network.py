@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from netbench.errors import InputError, OptionError, suggest
-from netbench.graph import Graph
+from netbench.core.errors import InputError, OptionError, suggest
+from netbench.core.graph import Graph
 from netbench.reading import matching
 from netbench.reading.attributes import rows_by_id, rows_where, typed_column
 from netbench.reading.covariates import Covariates, encode

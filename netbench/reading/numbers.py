@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.cells import ABSENT, Cells
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote

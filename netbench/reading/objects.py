@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.layout import Expectation
 from netbench.reading.remarks import quote

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.numbers import is_number, parse
 from netbench.reading.objects import check_shape, graph_links
 from netbench.reading.remarks import quote

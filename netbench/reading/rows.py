@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks, count, quote
 

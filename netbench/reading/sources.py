@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 import pandas as pd
 
-from netbench.errors import InputError, describe
+from netbench.core.errors import InputError, describe
 from netbench.reading import graphfiles, objects, stored
 from netbench.reading.archives import unpack
 from netbench.reading.decoding import decode, read_bytes

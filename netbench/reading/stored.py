@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.archives import choose_part
 from netbench.reading.cells import to_text

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Set
 
 import numpy as np
 
-from netbench.graph import Graph
+from netbench.core.graph import Graph
 from netbench.reading.cells import loosely
 from netbench.reading.ids import INTEGER
 from netbench.reading.numbers import is_gap

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from netbench.errors import InputError, suggest
+from netbench.core.errors import InputError, suggest
 from netbench.reading.cells import Cells, to_cells
 from netbench.reading.ids import to_ids
 

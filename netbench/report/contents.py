@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from netbench.registry import Registry
+from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Section, Text
 from netbench.report.evidence import Standings, standings
 from netbench.report.joining import join, run_names

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.columns import BASELINE, LEADING, NO_METHOD, TRAILING
+from netbench.core.columns import BASELINE, LEADING, NO_METHOD, TRAILING
 from netbench.results.folder import Run
 
 Labels = dict[str, dict[str, str]]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.columns import BASELINE, LEADING, NO_METHOD
+from netbench.core.columns import BASELINE, LEADING, NO_METHOD
 from netbench.report.wording import without_folders
 from netbench.results.folder import Run
 

@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parent
 @cache
 def _environment() -> jinja2.Environment:
     return jinja2.Environment(
-        loader=jinja2.FileSystemLoader([PACKAGE / "templates", PACKAGE.parent / "analysis" / "templates"]),
+        loader=jinja2.FileSystemLoader(PACKAGE / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

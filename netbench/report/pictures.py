@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from netbench.errors import StorageError
+from netbench.core.errors import StorageError
 from netbench.execution.store import Store, Stored
 from netbench.report.blocks import Chart, Picture
 

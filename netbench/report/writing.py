@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from netbench.errors import InputError
+from netbench.core.errors import InputError
+from netbench.discovery.registry import Registry
 from netbench.execution.store import Store
-from netbench.registry import Registry
 from netbench.report.blocks import Chart, Table
 from netbench.report.contents import contents
 from netbench.report.files import publish, stems

@@ -10,16 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from netbench import __version__, fingerprints
-from netbench.columns import LEADING, TRAILING
+from netbench import __version__
+from netbench.core.columns import LEADING, TRAILING
+from netbench.core.interfaces import Estimator, Method
+from netbench.discovery import fingerprints
+from netbench.discovery.options import dumped
 from netbench.execution.processes import available_cores
 from netbench.execution.store import Store
 from netbench.execution.worker import Outcome
-from netbench.interfaces import Estimator, Method
-from netbench.options import dumped
-from netbench.plan import Plan
+from netbench.planning.entries import Entry
+from netbench.planning.plan import Plan
 from netbench.results.folder import Run, save
-from netbench.suite.entries import Entry
 
 
 def collect(plan: Plan, store: Store, failures: Mapping[str, Outcome], folder: Path, facts: Mapping[str, Any]) -> Run:

@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from netbench.columns import LEADING, TEXT, TRAILING
-from netbench.errors import InputError, StorageError, describe
+from netbench.core.columns import LEADING, TEXT, TRAILING
+from netbench.core.errors import InputError, StorageError, describe
 from netbench.execution.store import write_atomically
 from netbench.results.csv_text import csv_text, unguarded
 from netbench.results.summary import setting_columns, summarise

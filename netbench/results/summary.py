@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from netbench.columns import BASELINE, LEADING, SUMMARY, TRAILING
+from netbench.core.columns import BASELINE, LEADING, SUMMARY, TRAILING
 
 CLEAR_BIAS = 3.0
 """How many standard errors from 0 the unadjusted bias must be before a share of it means anything."""

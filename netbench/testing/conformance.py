@@ -5,10 +5,10 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from netbench.errors import InputError
-from netbench.interfaces import Dataset, Estimator, Method, Plugin, ReportSection, Simulator
-from netbench.options import configure
-from netbench.registry import Registry
+from netbench.core.errors import InputError
+from netbench.core.interfaces import Dataset, Estimator, Method, Plugin, ReportSection, Simulator
+from netbench.discovery.options import configure
+from netbench.discovery.registry import Registry
 from netbench.testing.datasets import check_dataset, load
 from netbench.testing.estimators import check_estimator
 from netbench.testing.findings import Checklist, Verdict

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from netbench.contracts import checked_network
-from netbench.interfaces import Dataset
-from netbench.records import Network
+from netbench.core.contracts import checked_network
+from netbench.core.interfaces import Dataset
+from netbench.core.records import Network
 from netbench.testing.findings import Checklist, Failure
 
 

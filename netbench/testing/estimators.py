@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netbench.crossfit import apply_estimator
-from netbench.errors import InputError
-from netbench.interfaces import Estimator
-from netbench.records import Estimate, Network
+from netbench.core.errors import InputError
+from netbench.core.interfaces import Estimator
+from netbench.core.records import Estimate, Network
+from netbench.fitting.crossfit import apply_estimator
 from netbench.testing.findings import Checklist, Failure, Skip
 from netbench.testing.specimens import Specimen, block_network, draw_labels
 

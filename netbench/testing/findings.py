@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from netbench.errors import InputError, PluginError, StorageError, describe
+from netbench.core.errors import InputError, PluginError, StorageError, describe
 
 T = TypeVar("T")
 WIDTH = 100

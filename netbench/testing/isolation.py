@@ -10,11 +10,11 @@ from pathlib import Path
 import cloudpickle
 import numpy as np
 
-from netbench.crossfit import Labelled, cross_fit
-from netbench.errors import describe
+from netbench.core.errors import describe
+from netbench.core.interfaces import Method
+from netbench.core.records import Nuisances
 from netbench.execution.processes import ONE_THREAD
-from netbench.interfaces import Method
-from netbench.records import Nuisances
+from netbench.fitting.crossfit import Labelled, cross_fit
 from netbench.testing.findings import Failure
 
 START = "import sys; sys.path[:] = sys.argv[2:]; from netbench.testing.isolation import serve; serve(sys.argv[1])"

@@ -8,15 +8,15 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from netbench.contracts import checked_features, locked
-from netbench.crossfit import Labelled, cross_fit
-from netbench.errors import InputError, PluginError, describe, suggest
-from netbench.execution.tasks import MOST_NESTING
-from netbench.graph import Graph
-from netbench.interfaces import Method
-from netbench.options import alternatives, configure, shown
-from netbench.records import Nuisances
-from netbench.registry import Registry
+from netbench.core.contracts import checked_features, locked
+from netbench.core.errors import InputError, PluginError, describe, suggest
+from netbench.core.graph import Graph
+from netbench.core.interfaces import Method
+from netbench.core.records import Nuisances
+from netbench.discovery.options import alternatives, configure, shown
+from netbench.discovery.registry import Registry
+from netbench.fitting.crossfit import Labelled, cross_fit
+from netbench.planning.tasks import MOST_NESTING
 from netbench.testing.findings import Checklist, Failure, Skip, same, snapshot
 from netbench.testing.isolation import cross_fit_afresh, pickled
 from netbench.testing.specimens import FOLDS, Specimen, block_network, draw_labels

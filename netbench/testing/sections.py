@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.contracts import fault
-from netbench.interfaces import ReportSection
+from netbench.core.contracts import fault
+from netbench.core.interfaces import ReportSection
 from netbench.results.folder import Run
 from netbench.testing.findings import Checklist, Failure
 
@@ -26,7 +26,7 @@ SUITE = {
 
 
 def check_section(section: ReportSection, checklist: Checklist) -> None:
-    from netbench.runner import run
+    from netbench.api.running import run
 
     with tempfile.TemporaryDirectory() as folder:
         small = run(SUITE, folder, jobs=1, progress=False, report=False)

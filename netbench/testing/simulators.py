@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netbench.contracts import checked_simulation, locked
-from netbench.crossfit import Labelled, cross_fit, draw_folds
-from netbench.errors import InputError, OptionError, PluginError
-from netbench.execution.tasks import MOST_NESTING
-from netbench.interfaces import Method, Simulator
-from netbench.options import configure
-from netbench.records import Fitted, Network, Nuisances, Simulation, is_binary
-from netbench.registry import Registry
+from netbench.core.contracts import checked_simulation, locked
+from netbench.core.errors import InputError, OptionError, PluginError
+from netbench.core.interfaces import Method, Simulator
+from netbench.core.records import Fitted, Network, Nuisances, Simulation, is_binary
+from netbench.discovery.options import configure
+from netbench.discovery.registry import Registry
+from netbench.fitting.crossfit import Labelled, cross_fit, draw_folds
+from netbench.planning.tasks import MOST_NESTING
 from netbench.testing.findings import USE_RNG, Checklist, Failure, Skip, same, snapshot
 from netbench.testing.methods import label_free_step
 from netbench.testing.specimens import FOLDS, block_network

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from netbench.contracts import locked
-from netbench.crossfit import Labelled
-from netbench.graph import Graph
-from netbench.records import Network, Nuisances
+from netbench.core.contracts import locked
+from netbench.core.graph import Graph
+from netbench.core.records import Network, Nuisances
+from netbench.fitting.crossfit import Labelled
 
 BLOCKS = 3
 FOLDS = 3

@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netbench.columns import NO_METHOD
+from netbench.core.columns import NO_METHOD
 from netbench.report.blocks import Block, Column, Section, Table, Text, cells, text_columns
 from netbench.report.evidence import Paired
 from netbench.report.joining import Joined, agree

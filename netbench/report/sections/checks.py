@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.columns import NO_METHOD
-from netbench.diagnostics import CLIP, NOMINAL_SHARE
+from netbench.core.columns import NO_METHOD
+from netbench.fitting.diagnostics import CLIP, NOMINAL_SHARE
 from netbench.report.blocks import Block, Chart, Column, Section, Table, Text, cells, text_columns
 from netbench.report.layout import Layout, Scenario, setting_of
 from netbench.report.strips import Measure, strip_chart

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from netbench.errors import PluginError, describe
-from netbench.interfaces import ReportSection
-from netbench.registry import Registry
+from netbench.core.errors import PluginError, describe
+from netbench.core.interfaces import ReportSection
+from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Cell, Chart, Column, Picture, Section, Table, Text
 from netbench.report.style import pdf_bytes, png_bytes, style
 from netbench.report.wording import BLANK, without_folders

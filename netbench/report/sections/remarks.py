@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from netbench.columns import NO_METHOD
+from netbench.core.columns import NO_METHOD
 from netbench.report.blocks import Block, Bullets, Cell, Column, Section, Table, Text, cells, text_columns
 from netbench.report.wording import count_cell, counted, listed, without_folders
 from netbench.results.folder import Run

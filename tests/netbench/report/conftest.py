@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import netbench
-from netbench.columns import LEADING, TRAILING
-from netbench.registry import Registry
+from netbench.core.columns import LEADING, TRAILING
+from netbench.discovery.registry import Registry
 from netbench.report import write_report, writing
 from netbench.report.blocks import Picture, Table, Text
 from netbench.report.contents import contents

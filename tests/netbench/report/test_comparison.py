@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from netbench.cli import app
-from netbench.errors import InputError
+from netbench.core.errors import InputError
 from netbench.results.folder import claim
 
 GOOD, SLOW = [1.0, 1.11, 0.89], [2.0, 2.1, 1.9]

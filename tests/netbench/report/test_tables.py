@@ -6,10 +6,10 @@ import pytest
 from markdown_it import MarkdownIt
 from ruamel.yaml import YAML
 
+from netbench.planning.suite import read_suite
 from netbench.report.blocks import Chart, Table, cells, text_columns
 from netbench.report.table_formats import as_csv, as_latex, as_markdown
 from netbench.report.wording import without_folders
-from netbench.suite.model import read_suite
 
 PAPER = [{"confounder": name, "beta": beta} for beta in (1.0, 10.0) for name in ("district", "age")]
 

@@ -1,7 +1,7 @@
 import pytest
 
 import netbench.testing
-from netbench.registry import Registry
+from netbench.discovery.registry import Registry
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch"}
 BUILT_IN = sorted({item.cls.name for item in Registry.discover().plugins if item.package == "netbench"} - NEED_FILES)

@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 import netbench
 from builders import answer, sample_of
-from netbench.diagnostics import Sensitivity
+from netbench.fitting.diagnostics import Sensitivity
 from netbench_estimators import AIPTW, OLS, TMLE, Unadjusted
 
 

@@ -6,9 +6,9 @@ from scipy.optimize import linear_sum_assignment
 
 import netbench
 from builders import answer, block_model, draw, graph_of, labelled, sample_of
-from netbench.crossfit import cross_fit
-from netbench.execution.tasks import TaskMaker
-from netbench.registry import Registry
+from netbench.discovery.registry import Registry
+from netbench.fitting.crossfit import cross_fit
+from netbench.planning.tasks import TaskMaker
 from netbench_estimators import AIPTW, Unadjusted
 from netbench_methods import GNN, MMSB, Node2Vec, Oracle, Propagation, RelationalERM, Spectral
 from netbench_methods.propagation import neighbour_labels

@@ -1,0 +1,1 @@
+"""`run`, `estimate` and `embed`: each plans, executes, collects and reports."""

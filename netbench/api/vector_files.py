@@ -1,0 +1,46 @@
+"""Writes a table of vectors as CSV or Parquet."""
+
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netbench.api.arguments import protect_inputs
+from netbench.core.errors import InputError
+from netbench.execution.store import write_atomically
+
+SUFFIXES = (".csv", ".parquet")
+
+
+def check_destination(path: Path, inputs: Iterable[Any]) -> None:
+    """Refuse now what would otherwise fail after the training. Nothing is left behind."""
+    protect_inputs([path], inputs)
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: --out must end in {' or '.join(SUFFIXES)}.")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: this is not a file. Choose another --out.")
+        nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
+        with tempfile.NamedTemporaryFile(dir=nearest):
+            pass
+    except OSError as error:
+        raise InputError(f"{path}: cannot write here: {error.strerror}. Choose another --out.") from None
+
+
+def write_vectors(table: pd.DataFrame, path: Path) -> None:
+    """Ids are written as typed, even those that start like a formula, since the file is for joining on them."""
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    content, sink = pa.Table.from_pandas(table, preserve_index=False), pa.BufferOutputStream()
+    if path.suffix.lower() == ".parquet":
+        parquet.write_table(content, sink)
+    else:
+        # Arrow is several times as fast as pandas here, but quotes either all text or none.
+        quoting = "needed" if table["id"].str.contains(r'[",\r\n]').any() else "none"
+        sink.write(f"{','.join(table.columns)}\n".encode())
+        csv.write_csv(content, sink, csv.WriteOptions(include_header=False, quoting_style=quoting))
+    write_atomically(path, [sink.getvalue()])

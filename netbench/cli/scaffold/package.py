@@ -1,0 +1,49 @@
+"""Fills in the templates, and writes them without touching any file that is already there."""
+
+import contextlib
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from netbench import __version__
+from netbench.cli.scaffold import Kind
+from netbench.cli.scaffold.names import Names
+from netbench.core.errors import InputError
+
+
+def render(kind: Kind, names: Names) -> dict[str, str]:
+    """The text of each file, by its path in the package."""
+    sources = {
+        "pyproject.toml": "pyproject.toml",
+        "README.md": "README.md",
+        ".gitignore": "gitignore",
+        "suite.yaml": f"{kind.value}/suite.yaml",
+        f"src/{names.module}/__init__.py": f"{kind.value}/plugin.py",
+        f"tests/test_{names.module}.py": f"{kind.value}/test.py",
+    }
+    values = vars(names) | {"kind": kind.noun, "version": __version__}
+    templates = files("netbench.cli.scaffold") / "templates"
+    return {
+        path: Template((templates / f"{source}.tmpl").read_text("utf-8")).substitute(values)
+        for path, source in sources.items()
+    }
+
+
+def write_package(folder: Path, kind: Kind, names: Names) -> None:
+    """The folder may hold hidden entries, such as .git, and nothing else."""
+    written: list[Path] = []
+    try:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: this is a file. Nothing was changed. Name a new folder.")
+        if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
+            raise InputError(f"{folder}: this folder is not empty. Nothing was changed. Name a new folder.")
+        for name, text in render(kind, names).items():
+            path = folder / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with contextlib.suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
+                written.append(path)
+                file.write(text)
+    except OSError as error:
+        for path in written:
+            path.unlink(missing_ok=True)
+        raise InputError(f"{folder}: cannot write here: {error.strerror}. Name another folder.") from None

@@ -1,0 +1,161 @@
+"""The base classes of plugins. A plugin's typed fields are its options."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from netbench.core.graph import Graph
+from netbench.core.records import (
+    Estimate,
+    FitRequest,
+    Fitted,
+    Fold,
+    Network,
+    Nuisances,
+    Request,
+    Sample,
+    Simulation,
+)
+
+if TYPE_CHECKING:
+    from netbench.results.folder import Run
+
+
+class Plugin(BaseModel):
+    """The first line of a plugin's docstring describes it, and a string under a field describes that option.
+
+    In a suite, a field of type `Path` is relative to the suite's file.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    name: ClassVar[str]
+    kind: ClassVar[str]
+
+    def notes(self) -> Sequence[str]:
+        """Sentences that the user should read when this plugin runs. They are stored with the run."""
+        return ()
+
+
+class Dataset(Plugin):
+    """A graph with node attributes."""
+
+    kind: ClassVar[str] = "dataset"
+
+    @abstractmethod
+    def load(self, rng: np.random.Generator) -> Network:
+        """Read or make the network. Raise `InputError` for a fault that the user can mend."""
+
+
+class Simulator(Plugin):
+    """Draws treatments and outcomes whose true effect is known.
+
+    An option called `confounder` that is left at None takes each of the dataset's confounders in turn.
+    """
+
+    kind: ClassVar[str] = "simulator"
+
+    def check(self, network: Network) -> None:
+        """Raise `OptionError` if the options do not suit this network. Runs before any training."""
+
+    def uses(self) -> Sequence[FitRequest]:
+        """Cross-fitted predictions to build on. Each is fitted once, and passed to `simulate` after `rng`."""
+        return ()
+
+    @abstractmethod
+    def simulate(self, network: Network, rng: np.random.Generator, *fitted: Fitted) -> Simulation:
+        """Draw one replicate."""
+
+
+class Method(Plugin):
+    """Turns a graph into predictions. Subclass `Embedder` or `Learner`."""
+
+    kind: ClassVar[str] = "method"
+    fit_options: ClassVar[frozenset[str]] = frozenset()
+    """Options that the label-free step ignores. Entries that differ only in these share that step."""
+    threaded: ClassVar[bool] = False
+    """Whether the label-free step runs numba threads, and gives the same result for any number of them."""
+    sees_confounders: ClassVar[bool] = False
+    """Whether `fold.features` holds the true confounders. Reports mark such a method and do not rank it."""
+
+    @property
+    def supplies_features(self) -> bool:
+        """Whether the label-free step is an embedding in its own right, for `ols` and `netbench embed`."""
+        return False
+
+    def check(self) -> None:
+        """Raise `OptionError` if the options cannot work on this machine. Runs before any training."""
+
+    def uses(self) -> Sequence[Request]:
+        """Other methods whose cached embeddings are passed to `prepare` after `rng`."""
+        return ()
+
+    def prepare(self, graph: Graph, rng: np.random.Generator, *embeddings: np.ndarray) -> np.ndarray:
+        """The label-free step, (nodes, columns). It runs once for a graph and becomes `fold.features`."""
+        return np.hstack(embeddings) if embeddings else np.empty((graph.n_nodes, 0))
+
+    def fit(self, fold: Fold, rng: np.random.Generator) -> Nuisances:
+        """Predictions for `fold.test`. By default, the standard linear heads."""
+        from netbench.fitting.heads import linear_heads
+
+        return linear_heads(fold)
+
+
+class Embedder(Method):
+    """A method that needs no labels. It gets caching, the standard heads and cross-fitting."""
+
+    @abstractmethod
+    def embed(self, graph: Graph, rng: np.random.Generator) -> np.ndarray:
+        """A finite vector for each node, (nodes, dimensions)."""
+
+    @property
+    def supplies_features(self) -> bool:
+        return True
+
+    def prepare(self, graph: Graph, rng: np.random.Generator, *embeddings: np.ndarray) -> np.ndarray:
+        return self.embed(graph, rng, *embeddings)
+
+
+class Learner(Method):
+    """A method that learns from labels: a cached `prepare`, then a `fit` for each fold."""
+
+    @abstractmethod
+    def fit(self, fold: Fold, rng: np.random.Generator) -> Nuisances:
+        """Predictions for `fold.test`, in that order."""
+
+
+class Estimator(Plugin):
+    """Turns a sample into an effect."""
+
+    kind: ClassVar[str] = "estimator"
+    needs: ClassVar[Literal["labels", "features", "nuisances"]] = "nuisances"
+    """The plan pairs the estimator with each method that supplies this. "labels" needs no method."""
+    ranked: ClassVar[bool] = True
+    """False where the answer is a range, which reports do not rank as a point estimate."""
+    assumes: ClassVar[str] = ""
+    """What the estimate rests on, in plain words, for analysts."""
+
+    @abstractmethod
+    def estimate(self, sample: Sample, rng: np.random.Generator) -> Estimate:
+        """The effect of t on y."""
+
+
+class ReportSection(Plugin):
+    """A section added to the end of every report."""
+
+    kind: ClassVar[str] = "report section"
+    title: ClassVar[str] = ""
+
+    @abstractmethod
+    def render(self, run: Run) -> Sequence[Any]:
+        """Paragraphs (`str`, shown as text), DataFrames and matplotlib figures. Empty means no section."""
+
+
+KINDS: dict[str, type[Plugin]] = {base.kind: base for base in (Dataset, Simulator, Method, Estimator, ReportSection)}

@@ -1,0 +1,167 @@
+"""What the steps hand to each other.
+
+A node is in the graph. A unit is a node with a treatment and an outcome.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netbench.core.graph import Graph
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Z95 = 1.959963984540054
+
+
+def is_binary(values: np.ndarray) -> bool:
+    return bool(((values == 0) | (values == 1)).all())
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What a dataset loads. Every table and array has a row for each node, in the graph's order."""
+
+    graph: Graph
+    attributes: pd.DataFrame
+    """What simulators may hide as confounders. A categorical column keeps the order of its levels."""
+    confounders: tuple[str, ...] = ()
+    """The attributes that a simulator uses when it names none."""
+    covariates: np.ndarray | None = None
+    """Finite numbers that every method may see, (nodes, columns)."""
+    eligible: np.ndarray | None = None
+    """A mask of the nodes that may be units. None means all."""
+    notes: tuple[str, ...] = ()
+    """Sentences about what was read or dropped."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One draw. Every array has a row for each unit."""
+
+    units: np.ndarray
+    """The units' node positions, without repeats."""
+    t: np.ndarray
+    y: np.ndarray
+    mu0: np.ndarray
+    """Expected outcome without treatment. The truth is the mean of mu1 − mu0 over an estimate's units."""
+    mu1: np.ndarray
+    confounders: np.ndarray
+    """The true confounders as numbers, (units, columns). Only `oracle` sees them."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """Plain JSON values stored with the run, such as the mapping from levels to propensities."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the report."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """All that a method sees in one fold. It holds no label of a `test` unit."""
+
+    graph: Graph
+    features: np.ndarray
+    """The method's label-free step, (nodes, columns)."""
+    covariates: np.ndarray
+    """Observed covariates, (nodes, columns). There may be no columns."""
+    train: np.ndarray
+    """Node positions of the training units, to which `t` and `y` belong."""
+    t: np.ndarray
+    y: np.ndarray
+    test: np.ndarray
+    """Node positions of the units to predict."""
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome is 0/1."""
+        return is_binary(self.y)
+
+
+@dataclass(frozen=True, eq=False)
+class Nuisances:
+    """Predictions for each unit asked for: the outcome without and with treatment, and the propensity."""
+
+    q0: np.ndarray
+    q1: np.ndarray
+    g: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """What an estimator sees. Every array has a row for each unit."""
+
+    graph: Graph
+    units: np.ndarray
+    t: np.ndarray
+    y: np.ndarray
+    folds: np.ndarray
+    """Each unit's fold, from 0."""
+    covariates: np.ndarray
+    features: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    """Filled where the estimator needs "features"."""
+    q0: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """Out of fold, like `q1` and `g`. Filled where the estimator needs "nuisances"; `g` is not clipped."""
+    q1: np.ndarray = field(default_factory=lambda: np.empty(0))
+    g: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def binary(self) -> bool:
+        """Whether the outcome is 0/1."""
+        return is_binary(self.y)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """An estimator's answer. NaN stands for a figure that it does not give."""
+
+    estimate: float
+    std_error: float = math.nan
+    interval: tuple[float, float] | None = None
+    """The 95% interval, where it is not estimate ± 1.96 std_error. An end may be infinite."""
+    fold_std: float = math.nan
+    estimand: str = "ate"
+    about: np.ndarray | None = None
+    """The units whose mean effect this is: a mask or weights over the sample. None means all."""
+    n_units: int | None = None
+    """How many units were used. None means all."""
+    diagnostics: Mapping[str, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    """Plain sentences that say what to do."""
+
+    @property
+    def ci_low(self) -> float:
+        return self.interval[0] if self.interval else self.estimate - Z95 * self.std_error
+
+    @property
+    def ci_high(self) -> float:
+        return self.interval[1] if self.interval else self.estimate + Z95 * self.std_error
+
+
+@dataclass(frozen=True)
+class Request:
+    """Another plugin, by name and options."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FitRequest:
+    """A method's cross-fitted predictions on the first replicate of a simulator."""
+
+    simulator: Request
+    method: Request
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The answer to a `FitRequest`: the units' node positions, and their out-of-fold predictions."""
+
+    units: np.ndarray
+    nuisances: Nuisances

@@ -1,0 +1,1 @@
+"""From a suite or a study to tasks."""

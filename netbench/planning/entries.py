@@ -1,0 +1,101 @@
+"""Expands a suite's entries, with their axes, into configured plugins that each have a name."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from netbench.core.columns import BASELINE, NO_METHOD
+from netbench.core.errors import NetbenchError
+from netbench.core.interfaces import Plugin
+from netbench.discovery.options import configure, dumped, is_axis, shown
+from netbench.discovery.registry import Registry
+from netbench.planning.document import Document, Place
+
+MOST_ENTRIES = 10_000
+P = TypeVar("P", bound=Plugin)
+
+
+@dataclass(frozen=True)
+class Entry(Generic[P]):
+    """One point of one entry's grid."""
+
+    label: str
+    plugin: P
+    place: Place
+    typed: Mapping[str, Any] = field(default_factory=dict)
+    """The options as the user gave them, with paths and variables unexpanded."""
+    confounders: tuple[str, ...] = ()
+
+
+def expand(document: Document, key: str, items: list[Any], base: type[P], registry: Registry) -> list[Entry[P]]:
+    """The entries under one key of the suite. Two that would share a name are refused."""
+    entries: dict[object, Entry[P]] = {}
+    for index, item in enumerate(items):
+        for entry in _grid(document, (key, index), item, base, registry, MOST_ENTRIES - len(entries)):
+            # A simulator's options have columns of their own, which tell its entries apart.
+            identity = (entry.label, repr(dumped(entry.plugin)) if base.kind == "simulator" else "")
+            if identity in entries:
+                other = document.where(entries[identity].place)
+                message = f'two {key} would both be called "{entry.label}" (see {other}). Give one a label.'
+                raise document.fault(entry.place, message)
+            entries[identity] = entry
+    return list(entries.values())
+
+
+def _split(document: Document, place: Place, item: Any, kind: str) -> tuple[str, dict[str, Any]]:
+    if isinstance(item, str):
+        return item, {}
+    if isinstance(item, dict) and len(item) == 1:
+        ((name, options),) = item.items()
+        if options is None or isinstance(options, dict):
+            return name, dict(options or {})
+        raise document.fault(place, f'the options of "{name}" must be a mapping, as in {name}: {{option: value}}.')
+    hint = " Indent its options further than its name." if isinstance(item, dict) else ""
+    raise document.fault(place, f"each {kind} must be a name, or one name with options, not {shown(item)}.{hint}")
+
+
+def _grid(
+    document: Document, place: Place, item: Any, base: type[P], registry: Registry, room: int
+) -> Iterator[Entry[P]]:
+    name, options = _split(document, place, item, base.kind)
+    try:
+        cls = registry.find(name, base)
+    except NetbenchError as error:
+        raise type(error)(f"{document.where(place)}: {error}") from None
+    place = (*place, name)
+    label = _label(document, (*place, "label"), options.pop("label", name), name, base.kind)
+    confounders = options.pop("confounders", []) if base.kind == "dataset" else []
+    confounders = tuple(map(str, confounders if isinstance(confounders, list) else [confounders]))
+
+    axes = {option: values for option, values in options.items() if is_axis(cls, option, values)}
+    for option, values in axes.items():
+        if not values:
+            raise document.fault((*place, option), f'the list for "{option}" is empty. Give at least one value.')
+    if (size := math.prod(map(len, axes.values()))) > room:
+        message = f"this grid has {size:,} points, and a suite may have at most {MOST_ENTRIES:,} {base.kind}s."
+        raise document.fault(place, message)
+    for point in itertools.product(*axes.values()):
+        chosen = dict(zip(axes, point, strict=True))
+        try:
+            plugin = configure(cls, options | chosen, document.folder)
+        except NetbenchError as error:
+            raise document.fault((*place, getattr(error, "option", "")), error) from None
+        suffix = ",".join(f"{option}={_typed(value)}" for option, value in chosen.items())
+        full = f"{label}[{suffix}]" if suffix and base.kind != "simulator" else label
+        yield Entry(full, plugin, place, options | chosen, confounders)
+
+
+def _label(document: Document, place: Place, label: Any, name: str, kind: str) -> str:
+    if isinstance(label, list | dict) or label is None or not str(label).strip():
+        raise document.fault(place, f"a label must be one piece of text, not {shown(label)}.")
+    if not str(label).isprintable():
+        raise document.fault(place, f"the label {shown(label)} holds a line break or control character.")
+    if label != name and label == {"method": NO_METHOD, "estimator": BASELINE}.get(kind):
+        raise document.fault(place, f'the label "{label}" is reserved. Choose another.')
+    return str(label)
+
+
+def _typed(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)

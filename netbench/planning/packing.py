@@ -1,0 +1,70 @@
+"""Graphs and networks as stored entries."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+from netbench.core.graph import Graph
+from netbench.core.records import Network
+from netbench.execution.store import Stored
+
+
+def content_key(stored: Stored) -> str:
+    digest = hashlib.sha256(json.dumps(dict(stored.values)).encode())
+    for name, array in stored.arrays.items():
+        digest.update(f"{name} {array.dtype.str} {array.shape}".encode())
+        digest.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()[:32]
+
+
+def _text(values: list[Any]) -> np.ndarray:
+    return np.frombuffer(json.dumps(values, default=str).encode(), dtype=np.uint8)
+
+
+def pack_graph(graph: Graph) -> Stored:
+    arrays = {name: getattr(graph.adjacency, name) for name in ("data", "indices", "indptr")}
+    return Stored({}, arrays | {"ids": _text(graph.ids.tolist())})
+
+
+def unpack_graph(stored: Stored) -> Graph:
+    from scipy.sparse import csr_array
+
+    data, indices, indptr, ids = stored.arrays.values()
+    adjacency = csr_array((data, indices, indptr), shape=(len(indptr) - 1,) * 2)
+    return Graph(adjacency, np.array(json.loads(ids.tobytes()), dtype=object))
+
+
+def pack_attributes(network: Network) -> Stored:
+    """All of a checked network that only simulators may see."""
+    import pandas as pd
+
+    columns, arrays = [], {"eligible": np.asarray(network.eligible)}
+    for index, (name, column) in enumerate(network.attributes.items()):
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiubM":
+            columns.append((name, "plain"))
+            arrays[f"values {index}"] = column.to_numpy()
+        elif pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+            columns.append((name, "plain"))
+            arrays[f"values {index}"] = column.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            coded = pd.Categorical(column)
+            was_coded = isinstance(column.dtype, pd.CategoricalDtype)
+            columns.append((name, "ordered" if coded.ordered else "category" if was_coded else "text"))
+            arrays[f"values {index}"], arrays[f"levels {index}"] = coded.codes, _text(coded.categories.tolist())
+    return Stored({"columns": columns, "confounders": list(network.confounders)}, arrays)
+
+
+def unpack_network(graph: Graph, attributes: Stored, covariates: np.ndarray) -> Network:
+    import pandas as pd
+
+    table = {}
+    for index, (name, kind) in enumerate(attributes.values["columns"]):
+        table[name] = attributes.arrays[f"values {index}"]
+        if kind != "plain":
+            levels = json.loads(attributes.arrays[f"levels {index}"].tobytes())
+            coded = pd.Categorical.from_codes(table[name], levels, ordered=kind == "ordered")
+            table[name] = coded.astype(object) if kind == "text" else coded
+    frame = pd.DataFrame(table, index=range(graph.n_nodes), copy=True)
+    return Network(graph, frame, tuple(attributes.values["confounders"]), covariates, attributes.arrays["eligible"])

@@ -1,1 +1,0 @@
-"""Suite files: reading them, and expanding their entries into configured plugins."""
