@@ -18,4 +18,5 @@ methods:
   - node2vec: {dimensions: 16}
   - gnn: {steps: 25}
   - mmsb: {communities: 8}
-estimators: [unadjusted, ols, q, iptw, aiptw, tmle]
+  - propagation
+estimators: [unadjusted, ols, q, iptw, aiptw, tmle, bounds]

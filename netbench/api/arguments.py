@@ -4,7 +4,6 @@ import inspect
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -15,14 +14,7 @@ Options = Mapping[str, Any] | Iterable[str] | None
 """Plugins' options: a mapping, or OPTION=VALUE texts as `--set` takes them."""
 
 
-def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
-        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-        raise OptionError(f"--{name} must be a whole number {allowed}, not {value!r}.", name)
-    return int(value)
-
-
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     """None, one thing or many, as a list."""
     if value is None:
         return []
@@ -42,7 +34,7 @@ def as_mapping(options: Options) -> dict[str, Any]:
     if isinstance(options, Mapping):
         return {str(key): value for key, value in options.items()}
     found: dict[str, Any] = {}
-    for setting in listed(options):
+    for setting in as_list(options):
         key, equals, text = (part.strip() for part in str(setting).partition("="))
         if not (key and equals):
             raise OptionError(f'--set takes OPTION=VALUE or NAME.OPTION=VALUE, and "{setting}" is neither.')

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.api.arguments import Options, as_mapping, as_path, check_keywords, listed, whole_number
+from netbench.api.arguments import Options, as_list, as_mapping, as_path, check_keywords
 from netbench.api.vector_files import check_destination, write_vectors
 from netbench.core.errors import InputError, NetbenchError, PluginError
 from netbench.core.interfaces import Method
-from netbench.discovery.options import configure
+from netbench.core.wording import count
+from netbench.discovery.options import configure, whole_number
 from netbench.discovery.registry import Registry
+from netbench.execution.runner import Runner
 from netbench.execution.store import Store
-from netbench.execution.workspace import progress_console, workers
-from netbench.planning.choices import DEFAULT_METHODS, blaming, find_all, ready, route
+from netbench.planning.choices import DEFAULT_METHODS, find_all, route
+from netbench.planning.entries import Entry
+from netbench.planning.plan import ready
 from netbench.planning.tasks import TaskMaker
 from netbench.reading.network import read_network
-from netbench.reading.remarks import count
 
 SHOWN = {"max_rows": 6, "max_cols": 7, "index": False, "float_format": "{:.3f}".format}
 
@@ -69,6 +71,7 @@ def embed(
     out: str | Path | None = None,
     plugins: Iterable[Any] = (),
     progress: bool = True,
+    debug: bool = False,
     **reading: Any,
 ) -> Embedding:
     """Embed a network with a method that needs no labels. The arguments are those of `estimate`.
@@ -78,11 +81,11 @@ def embed(
     `PluginError`.
     """
     check_keywords(embed, reading)
-    seed, jobs = whole_number("seed", seed, 0), None if jobs is None else whole_number("jobs", jobs, 1)
+    seed, runner, store = whole_number("seed", seed, 0), Runner(jobs, progress, debug), Store()
     path = None if out is None else as_path(out)
     if path is not None:
         check_destination(path, (edges, nodes))
-    registry = Registry.discover(listed(plugins))
+    registry = Registry.discover(as_list(plugins))
     (cls,) = find_all(registry, [method], Method)
     given = route(as_mapping(options), [cls])[cls]
     plugin = _label_free(cls, given)
@@ -91,7 +94,7 @@ def embed(
             f'the method "{method}" learns from treatments and outcomes{" with these options" if given else ""}, so '
             f"it has no embedding of its own. Choose from: {', '.join(_embedders(registry))}."
         )
-    notes = list(ready(plugin))
+    notes = ready([entry := Entry(method, plugin)])
     if not configure(cls, given).supplies_features:
         notes.append(f"These are the vectors of {method} before it sees any treatment or outcome.")
     idle = [name for name in given if name in cls.fit_options and not isinstance(getattr(plugin, name), bool)]
@@ -99,15 +102,11 @@ def embed(
     network = read_network(edges, nodes, reading)
     notes[:0] = network.notes
     warnings = (*network.warnings, *(f'The option "{name}" does not change an embedding.' for name in idle))
-    console = progress_console(progress)
-    for line in (*notes, *(f"Warning: {text}" for text in warnings)):
-        console.print(line)
-    with blaming(plugin):
+    runner.say(notes)
+    runner.say(warnings, "Warning: ")
+    with entry.blamed():
         task = TaskMaker(network.graph, registry, seed).prepare(plugin)
-    store = Store()
-    with workers(store, jobs, console) as perform:
-        failure = perform([task]).get(task.key)
-    if failure:
+    if failure := runner.perform(runner.backlog([task], store), store).failures.get(task.key):
         error = EmbeddingError(failure.error)
         error.add_note(failure.trace)
         raise error

@@ -10,7 +10,7 @@ import pandas as pd
 
 from netbench.api.arguments import protect_inputs
 from netbench.core.errors import InputError
-from netbench.execution.store import write_atomically
+from netbench.core.folders import write_atomically
 
 SUFFIXES = (".csv", ".parquet")
 

@@ -1,10 +1,10 @@
 """`netbench check`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from netbench.cli.flags import Plugins, Settings
 from netbench.cli.plugins import plugin_names
 from netbench.cli.terminal import warn
 from netbench.core.errors import InputError, OptionError
@@ -12,12 +12,8 @@ from netbench.core.errors import InputError, OptionError
 
 def check(
     name: Annotated[str, typer.Argument(help="The plugin to check.", autocompletion=plugin_names)],
-    settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="OPTION=VALUE", help="Set an option. May be repeated.")
-    ] = None,
-    plugins: Annotated[
-        list[Path] | None, typer.Option(metavar="FILE", help="Run this Python file for its plugins. May be repeated.")
-    ] = None,
+    settings: Settings = None,
+    plugins: Plugins = None,
     dataset: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Check a simulator on this dataset. Default: a small block model."),

@@ -1,13 +1,13 @@
 """`netbench embed`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from netbench.cli.flags import Edges, Jobs, Seed, Settings, given, text, with_reading_flags, working
+from netbench.cli.flags import Debug, Edges, Jobs, Plugins, Seed, Settings, keywords, text, with_reading_flags
 from netbench.cli.terminal import warn
+from netbench.cli.working import show_source, working
 
 
 @with_reading_flags
@@ -20,19 +20,19 @@ def embed(
     options: Settings = None,
     seed: Seed = 0,
     jobs: Jobs = None,
+    plugins: Plugins = None,
+    debug: Debug = False,
     **reading: Any,
 ) -> None:
     """Write a vector for each node, under your own ids."""
+    arguments = keywords(locals())
     from netbench.api import embedding
 
     try:
-        with working():
-            result = embedding.embed(
-                edges, nodes, method=method, options=options, seed=seed, jobs=jobs, out=out, **given(reading)
-            )
+        with working(debug):
+            result = embedding.embed(**arguments)
     except embedding.EmbeddingError as error:
-        if os.environ.get("NETBENCH_DEBUG"):
-            raise
+        show_source(error.__notes__[0])
         warn(f"Error: {error}")
         raise typer.Exit(1) from None
     print(f"{result.summary}, written to {out}")

@@ -1,13 +1,13 @@
 """`netbench estimate`."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from netbench.cli.flags import Edges, Jobs, Seed, Settings, given, text, with_reading_flags, working
+from netbench.cli.flags import Debug, Edges, Jobs, Plugins, Seed, Settings, keywords, text, with_reading_flags
 from netbench.cli.terminal import warn
+from netbench.cli.working import show_source, working
 
 
 @with_reading_flags
@@ -30,6 +30,8 @@ def estimate(
     jobs: Jobs = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     out: Annotated[Path | None, text("DIR", "Write a report here, with checks and each unit's predictions.")] = None,
+    plugins: Plugins = None,
+    debug: Debug = False,
     **reading: Any,
 ) -> None:
     """Estimate a treatment's effect on your own network.
@@ -37,32 +39,16 @@ def estimate(
     With no method or estimator named, it shows the unadjusted difference, the estimate of propagation with
     aiptw, and the range that bounds leaves open.
     """
+    arguments = keywords(locals())
     import netbench
     from netbench.report.study import as_text
 
-    with working():
-        analysis = netbench.estimate(
-            edges,
-            nodes,
-            treatment=treatment,
-            outcome=outcome,
-            covariates=covariates,
-            treated=treated,
-            method=method,
-            estimator=estimator,
-            options=options,
-            folds=folds,
-            splits=splits,
-            seed=seed,
-            jobs=jobs,
-            out=out,
-            **given(reading),
-        )
+    with working(debug):
+        analysis = netbench.estimate(**arguments)
     print(analysis.to_json() if as_json else f"\n{as_text(analysis, warnings=False)}")
     if analysis.report:
         (warn if as_json else print)(f"\nReport: {analysis.report}")
-    if analysis.tracebacks:
-        debug = os.environ.get("NETBENCH_DEBUG")
-        warn("\n".join(analysis.tracebacks) if debug else "Set NETBENCH_DEBUG=1 to see the plugins' tracebacks.")
+    for trace in analysis.tracebacks:
+        show_source(trace)
     if analysis.errors:
         raise typer.Exit(1)

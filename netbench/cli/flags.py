@@ -1,15 +1,11 @@
-"""The flags that `estimate` and `embed` share."""
+"""The flags that several commands share."""
 
 import inspect
-import signal
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 import typer
-
-from netbench.cli.terminal import warn
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -25,6 +21,11 @@ Settings = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed of every random choice.")]
 Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")]
+Plugins = Annotated[list[Path] | None, text("FILE", "Run this Python file for its plugins. Repeatable.")]
+Debug = Annotated[
+    bool,
+    typer.Option("--debug", help="Work in this process, where a debugger can open, and stop at the first failure."),
+]
 
 # The fields of ReadOptions are restated, since importing pydantic would slow every --help.
 READING: dict[str, Any] = {
@@ -64,18 +65,7 @@ def with_reading_flags(command: Command) -> Command:
     return command
 
 
-def given(reading: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in reading.items() if value is not None}
-
-
-@contextmanager
-def working() -> Iterator[None]:
-    """Keep what plugins print off standard output, and end in good order when told to stop."""
-    # A batch system ends a job with SIGTERM, which should stop the workers and remove temporary files.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    except KeyboardInterrupt:
-        warn("Interrupted. Finished embeddings are kept in the cache.")
-        raise typer.Exit(130) from None
+def keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """A command's arguments for the function of its name, in which each flag is a keyword with the same default."""
+    every = {**flags, **flags["reading"]}
+    return {name: value for name, value in every.items() if value is not None and name not in ("reading", "as_json")}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
+from netbench.cli.flags import Plugins
 from netbench.cli.terminal import print_table
 
 if TYPE_CHECKING:
@@ -21,18 +22,27 @@ def plugin_names(typed: str) -> list[str]:
 
 def plugins(
     name: Annotated[str | None, typer.Argument(help="Show this plugin's options.", autocompletion=plugin_names)] = None,
+    plugins: Plugins = None,
 ) -> None:
     """List the installed plugins, or show one's options."""
     from netbench.core.interfaces import KINDS
     from netbench.discovery.registry import Registry
 
-    registry = Registry.discover()
+    registry = Registry.discover(plugins or ())
     if name is not None:
         for plugin in registry.named(name):
             _describe(plugin)
         return
-    for kind in KINDS:
-        rows = [(item.cls.name, item.package, item.summary) for item in registry.plugins if item.cls.kind == kind]
+    for kind in (base.kind for base in KINDS):
+        rows = [
+            (
+                item.cls.name,
+                item.package,
+                "Not used: another has its name." if registry.is_displaced(item) else item.summary,
+            )
+            for item in registry.plugins
+            if item.cls.kind == kind
+        ]
         if rows:
             print_table(f"{kind.capitalize()}s", ["name", "package", "what it is"], rows, 3)
     if faults := registry.faults + registry.clashes():

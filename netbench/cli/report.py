@@ -18,7 +18,10 @@ def report(
     ] = None,
 ) -> None:
     """Redraw a run's report, or compare several runs. Nothing is refitted."""
-    from netbench.report import write_report
+    from netbench.discovery.registry import Registry
+    from netbench.execution.store import Store
+    from netbench.report.contents import contents
+    from netbench.report.writing import write_report
     from netbench.results.folder import claim, load
 
     runs = [load(folder) for folder in folders]
@@ -37,4 +40,4 @@ def report(
         warn("The suite's plugin files are not run, so any report sections in them are left out.")
     with claim(target, holder):
         # Another process may have finished a run here between the first reading and the claim.
-        print(write_report([load(target)] if in_place else runs, target))
+        print(write_report(contents([load(target)] if in_place else runs, Registry.discover()), target, Store()))

@@ -1,15 +1,16 @@
 """`netbench run`."""
 
-import signal
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from netbench.cli.flags import Debug, Jobs, Plugins
 from netbench.cli.terminal import warn
+from netbench.cli.working import show_source, working
 
-MOST_ERRORS = 10
+MOST_ERRORS = 5
 
 
 def _suite_names(typed: str) -> list[str]:
@@ -23,9 +24,12 @@ def run(
         str, typer.Argument(help="A suite's file, or the name of a shipped suite.", autocompletion=_suite_names)
     ],
     out: Annotated[Path | None, typer.Option(help="The run's folder. Default: results/<suite name>.")] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="How many cores to use. Default: all.")] = None,
+    jobs: Jobs = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the suite and print its plan.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print every table, and whole tracebacks.")] = False,
+    plugins: Plugins = None,
+    debug: Debug = False,
 ) -> None:
     """Run a suite, and write its tables and report.
 
@@ -33,25 +37,20 @@ def run(
     """
     import netbench
     from netbench.cli.run_tables import print_plan, print_results
-    from netbench.planning.plan import make_plan
+    from netbench.planning.benchmark import plan_suite
     from netbench.planning.suite import read_suite
+    from netbench.report.sections.remarks import failed_share
 
     if dry_run:
-        print_plan(make_plan(read_suite(suite)))
+        print_plan(plan_suite(read_suite(suite, plugins or ())))
         return
-    # A batch system ends a job with SIGTERM, which should stop the workers as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        finished = netbench.run(suite, out, jobs=jobs, scheduler=scheduler)
-    except KeyboardInterrupt:
-        warn("Interrupted. Finished tasks are kept: run the same command again to go on.")
-        raise typer.Exit(130) from None
-    print_results(finished)
-    print(f"Report: {finished.report}")
-    if len(finished.failed):
-        warn(f"{len(finished.failed):,} of {len(finished.estimates):,} estimates failed:")
-        for error, count in Counter(finished.failed["error"]).most_common(MOST_ERRORS):
+    with working(debug):
+        finished = netbench.run(suite, out, jobs=jobs, scheduler=scheduler, plugins=plugins or (), debug=debug)
+    print_results(finished, verbose)
+    if errors := Counter([*finished.failed["error"], *finished.failed_scores["error"]]):
+        warn(f"{failed_share([finished])} failed:")
+        for error, count in errors.most_common(None if verbose else MOST_ERRORS):
             warn(f"  {count} × {error}")
-        if finished.info["tracebacks"]:
-            warn(f"The plugins' tracebacks are in {finished.folder / 'run.json'}.")
+            show_source(finished.info["tracebacks"].get(error, ""), verbose)
+        warn("--verbose shows every failure with its traceback, and --debug stops at the first.")
         raise typer.Exit(1)

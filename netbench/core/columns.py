@@ -2,12 +2,11 @@
 
 NO_METHOD = "none"
 BASELINE = "unadjusted"
+DEFAULT_ESTIMATOR = "aiptw"
 
 LEADING = ("dataset", "simulator")
-TRAILING = (
-    "replicate",
-    "method",
-    "estimator",
+WITHIN_SIMULATION = ("replicate", "method", "estimator")
+FIGURES = (
     "estimate",
     "std_error",
     "ci_low",
@@ -18,11 +17,8 @@ TRAILING = (
     "n_units",
     "seconds",
     "embedding_seconds",
-    "status",
-    "error",
-    "warnings",
-    "draw",
 )
+TRAILING = (*WITHIN_SIMULATION, *FIGURES, "status", "error", "warnings", "draw")
 TEXT = (*LEADING, "method", "estimator", "estimand", "status", "error", "warnings", "draw")
 SUMMARY = (
     "replicates",
@@ -38,4 +34,12 @@ SUMMARY = (
     "ci_width",
     "finite_share",
 )
+SCORES = ("metric", "score")
+PREDICTIONS = ("id", "t", "y", "q0", "q1", "g", "mu0", "mu1")
+# Never add to these: a simulator may have the option already. A new table makes its option step aside.
 RESERVED_OPTIONS = frozenset({*LEADING, *TRAILING, *SUMMARY, "label"})
+
+
+def entry_name(method: str, estimator: str) -> str:
+    """What a report calls a method with an estimator. A fit alone has no estimator."""
+    return estimator if method == NO_METHOD else f"{method} + {estimator}" if estimator else method

@@ -1,6 +1,7 @@
 """Checks what plugins return, so that a fault is laid at the plugin that made it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 
 from netbench.core.errors import PluginError
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Plugin
+from netbench.core.interfaces import Plugin, title_of
 from netbench.core.records import Estimate, Network, Nuisances, Simulation, is_binary
 
 
 def fault(plugin: Plugin, message: str) -> PluginError:
-    return PluginError(f'the {plugin.kind} "{plugin.name}" {message}')
+    return PluginError(f"{title_of(plugin)} {message}")
 
 
 def locked(array: np.ndarray) -> np.ndarray:
@@ -45,16 +46,21 @@ def _numbers(plugin: Plugin, what: str, value: Any, rows: int, each: str, table:
     return np.ascontiguousarray(array, dtype=np.float32 if table and array.dtype == np.float32 else np.float64)
 
 
+def _probabilities(plugin: Plugin, what: str, value: Any, rows: int, each: str) -> np.ndarray:
+    g = _numbers(plugin, what, value, rows, each)
+    if ((g < 0) | (g > 1)).any():
+        raise fault(plugin, f"returned {what} from {g.min():.3g} to {g.max():.3g}. Return probabilities, from 0 to 1.")
+    return g
+
+
 def checked_features(plugin: Plugin, value: Any, graph: Graph) -> np.ndarray:
     return _numbers(plugin, "features", value, graph.n_nodes, "node", table=True)
 
 
 def checked_nuisances(plugin: Plugin, value: Any, count: int) -> Nuisances:
     _expect(plugin, value, Nuisances)
-    q0, q1, g = (_numbers(plugin, name, getattr(value, name), count, "test unit") for name in ("q0", "q1", "g"))
-    if ((g < 0) | (g > 1)).any():
-        raise fault(plugin, f"returned g from {g.min():.3g} to {g.max():.3g}. Return probabilities, from 0 to 1.")
-    return Nuisances(q0, q1, g)
+    q0, q1 = (_numbers(plugin, name, getattr(value, name), count, "test unit") for name in ("q0", "q1"))
+    return Nuisances(q0, q1, _probabilities(plugin, "g", value.g, count, "test unit"))
 
 
 def checked_simulation(plugin: Plugin, value: Any, graph: Graph) -> Simulation:
@@ -73,7 +79,13 @@ def checked_simulation(plugin: Plugin, value: Any, graph: Graph) -> Simulation:
         details = json.loads(json.dumps(dict(value.details), default=lambda item: item.tolist()))
     except (TypeError, ValueError, AttributeError):
         raise fault(plugin, "returned details that are not JSON. Use text, numbers, lists and dicts.") from None
-    return Simulation(units.astype(np.int64), t, y, mu0, mu1, confounders, details, _sentences(value.notes))
+    if not isinstance(value.effects, Mapping) or any(not isinstance(name, str) for name in value.effects):
+        raise fault(plugin, 'must return as effects a dict from estimands to arrays, such as {"peer": effects}.')
+    if {"ate", "att"} & value.effects.keys():
+        raise fault(plugin, "returned ate or att among its effects. Both come from mu1 − mu0.")
+    effects = {name: _numbers(plugin, f"the {name} effect", x, len(units), "unit") for name, x in value.effects.items()}
+    g = None if value.propensity is None else _probabilities(plugin, "propensity", value.propensity, len(units), "unit")
+    return Simulation(units.astype(np.int64), t, y, mu0, mu1, confounders, details, _sentences(value.notes), effects, g)
 
 
 def checked_estimate(plugin: Plugin, value: Any, count: int) -> Estimate:
@@ -101,6 +113,12 @@ def checked_estimate(plugin: Plugin, value: Any, count: int) -> Estimate:
     if about.min() < 0 or about.sum() == 0:
         raise fault(plugin, "returned an estimate about no units. Give `about` as a mask or weights, or None.")
     return replace(value, about=about)
+
+
+def checked_score(plugin: Plugin, value: Any) -> float:
+    if not isinstance(value, int | float | np.integer | np.floating | np.bool_):
+        raise fault(plugin, f"returned {type(value).__name__}. Return one number, or NaN where it does not apply.")
+    return float(value)
 
 
 def checked_network(plugin: Plugin, value: Any) -> Network:

@@ -1,9 +1,12 @@
 """The errors that a user can act on. The CLI prints their message, without a traceback."""
 
 import difflib
+import os
 from collections.abc import Iterable
+from types import TracebackType
 
 MOST_LISTED = 20
+FRAMEWORK = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class NetbenchError(Exception):
@@ -48,3 +51,11 @@ def describe(error: BaseException) -> str:
     if isinstance(error, NetbenchError):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__
+
+
+def own_frames(error: BaseException) -> TracebackType | None:
+    """An error's traceback from where it left netbench for a plugin, or all of it if it never did."""
+    trace = error.__traceback__
+    while trace and trace.tb_frame.f_code.co_filename.startswith(FRAMEWORK):
+        trace = trace.tb_next
+    return trace or error.__traceback__

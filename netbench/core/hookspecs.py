@@ -1,4 +1,4 @@
-"""The five hooks. Each only registers: it returns a list of plugin classes."""
+"""The six hooks. Each only registers: it returns a list of plugin classes."""
 
 import pluggy
 
@@ -24,6 +24,11 @@ def netbench_methods() -> list[type] | None:
 @hookspec
 def netbench_estimators() -> list[type] | None:
     """Subclasses of `netbench.Estimator`."""
+
+
+@hookspec
+def netbench_metrics() -> list[type] | None:
+    """Subclasses of `netbench.Metric`."""
 
 
 @hookspec

@@ -20,10 +20,11 @@ from netbench.core.records import (
     Request,
     Sample,
     Simulation,
+    Trial,
 )
 
 if TYPE_CHECKING:
-    from netbench.results.folder import Run
+    from netbench.results.run import Run
 
 
 class Plugin(BaseModel):
@@ -61,6 +62,8 @@ class Simulator(Plugin):
     """
 
     kind: ClassVar[str] = "simulator"
+    same_every_replicate: ClassVar[bool] = False
+    """True where t and y come with the data, so that replicates differ only in their folds."""
 
     def check(self, network: Network) -> None:
         """Raise `OptionError` if the options do not suit this network. Runs before any training."""
@@ -147,15 +150,36 @@ class Estimator(Plugin):
         """The effect of t on y."""
 
 
+class Metric(Plugin):
+    """Scores predictions, or an estimate, against the truth. No other plugin sees both."""
+
+    kind: ClassVar[str] = "metric"
+    needs: ClassVar[Literal["nuisances", "estimate"]] = "nuisances"
+    """Whether it is scored once for each method's fit, or once for each estimate."""
+    better: ClassVar[Literal["lower", "higher"] | None] = None
+    """Which way is good. Reports rank by a metric only where it says."""
+
+    @abstractmethod
+    def score(self, trial: Trial) -> float:
+        """One number, or NaN where the metric does not apply."""
+
+
 class ReportSection(Plugin):
-    """A section added to the end of every report."""
+    """A section that every report has, unless it has nothing to say of the run."""
 
     kind: ClassVar[str] = "report section"
     title: ClassVar[str] = ""
+    joins_runs: ClassVar[bool] = False
+    """Whether a comparison renders it once, on the joined runs, and not once for each."""
 
     @abstractmethod
     def render(self, run: Run) -> Sequence[Any]:
-        """Paragraphs (`str`, shown as text), DataFrames and matplotlib figures. Empty means no section."""
+        """Paragraphs (`str`, shown as text), DataFrames, `Table`s, `Chart`s and matplotlib figures, or nothing."""
 
 
-KINDS: dict[str, type[Plugin]] = {base.kind: base for base in (Dataset, Simulator, Method, Estimator, ReportSection)}
+KINDS: tuple[type[Plugin], ...] = (Dataset, Simulator, Method, Estimator, Metric, ReportSection)
+
+
+def title_of(plugin: Plugin | type[Plugin]) -> str:
+    """What a sentence calls a plugin."""
+    return f'the {plugin.kind} "{plugin.name}"'

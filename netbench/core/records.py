@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Z95 = 1.959963984540054
+INDIRECT = ("peer", "total")
+"""The estimands that are never scored against the direct effect, even where a simulator does not state them."""
 
 
 def is_binary(values: np.ndarray) -> bool:
@@ -59,6 +61,16 @@ class Simulation:
     """Plain JSON values stored with the run, such as the mapping from levels to propensities."""
     notes: tuple[str, ...] = ()
     """Sentences for the report."""
+    effects: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Each unit's true effect under further estimands, such as "peer" and "total"."""
+    propensity: np.ndarray | None = None
+    """Each unit's true chance of treatment, where it is known. Only metrics see it."""
+
+    def truth(self, estimand: str, about: np.ndarray | None = None) -> float:
+        """The value of an estimand over these units, or NaN where it is not known. Any other name is direct."""
+        if estimand in INDIRECT and estimand not in self.effects:
+            return math.nan
+        return float(np.average(self.effects.get(estimand, self.mu1 - self.mu0), weights=about))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +153,25 @@ class Estimate:
     @property
     def ci_high(self) -> float:
         return self.interval[1] if self.interval else self.estimate + Z95 * self.std_error
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What a metric sees: the truth of one draw, beside what was made of it."""
+
+    graph: Graph
+    simulation: Simulation
+    folds: np.ndarray
+    """Each unit's fold, from 0."""
+    nuisances: Nuisances = field(default_factory=lambda: Nuisances(*np.empty((3, 0))))
+    """Each unit's out-of-fold predictions. The arrays are empty for an estimate that used none."""
+    estimate: Estimate = field(default_factory=lambda: Estimate(math.nan))
+    """Filled where the metric needs "estimate"."""
+
+    @property
+    def truth(self) -> float:
+        """The true value of what `estimate` is about."""
+        return self.simulation.truth(self.estimate.estimand, self.estimate.about)
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,23 @@ import contextlib
 import dis
 import hashlib
 import importlib.util
+import linecache
 import marshal
 import re
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from importlib.machinery import PathFinder
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from types import CodeType, ModuleType
 
-from netbench.core.errors import InputError, PluginError, describe
+from netbench.core.errors import FRAMEWORK, InputError, PluginError, describe
 
 LOCAL_PREFIX = "netbench_local_"
 BYTECODE_HEADER = 16
+LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 Sources = Mapping[str, list[Path]]
 """The Python files of each top-level module."""
 _added_folders: set[str] = set()
@@ -37,6 +39,7 @@ def run_file(path: Path) -> ModuleType:
     module = ModuleType(f"{LOCAL_PREFIX}{re.sub(r'[^0-9A-Za-z]', '_', path.stem)}_{tag}")
     module.__file__ = str(path.resolve())
     sys.modules[module.__name__] = module
+    linecache.cache.pop(module.__file__, None)
     try:
         exec(compile(source, module.__file__, "exec", dont_inherit=True), module.__dict__)
     except (Exception, SystemExit) as error:
@@ -57,26 +60,31 @@ def search_first(folder: Path) -> None:
         sys.path[:] = [*(entry for entry in sys.path if entry not in _added_folders), str(folder), *others]
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from nested(constant)
 
 
-def _code_imports(code: CodeType) -> set[str]:
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
+def code_imports(code: CodeType) -> set[str]:
+    steps = (step for part in nested(code) for step in dis.get_instructions(part))
     return {step.argval for step in steps if step.opname == "IMPORT_NAME"}
 
 
 def file_imports(path: Path) -> set[str]:
     """What a file imports, inside functions too. A file that does not compile is reported when it is run."""
     try:
-        code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
+        return _source_imports(path, path.read_bytes())
     except (OSError, SyntaxError, ValueError):
         return set()
+
+
+@cache
+def _source_imports(path: Path, source: bytes) -> set[str]:
+    code = compile(source, path, "exec", dont_inherit=True)
     _drop_stale_bytecode(path, code)
-    return _code_imports(code)
+    return code_imports(code)
 
 
 def _drop_stale_bytecode(path: Path, code: CodeType) -> None:
@@ -87,34 +95,18 @@ def _drop_stale_bytecode(path: Path, code: CodeType) -> None:
             bytecode.unlink()
 
 
-def class_imports(cls: type) -> set[str]:
-    """The modules that a class's code reaches. A notebook has no file to read this from."""
-    names: set[str] = set()
-    seen: set[int] = set()
-    waiting: list[Any] = [cls]
-    while waiting:
-        if id(value := waiting.pop()) in seen:
-            continue
-        seen.add(id(value))
-        if isinstance(value, ModuleType):
-            names.add(value.__name__)
-        elif isinstance(value, property | staticmethod | classmethod):
-            waiting.append(value.fget if isinstance(value, property) else value.__func__)
-        elif isinstance(value, type | FunctionType) and value.__module__ != cls.__module__:
-            names.add(str(value.__module__))
-        elif isinstance(value, type):
-            waiting += [*value.__bases__, *vars(value).values()]
-        elif isinstance(value, FunctionType):
-            names |= _code_imports(value.__code__)
-            waiting += [value.__globals__.get(name) for code in _nested(value.__code__) for name in code.co_names]
-            waiting.append(getattr(value, "__wrapped__", None))
-    return names
+def is_installed(place: str | Path) -> bool:
+    return str(place).startswith(LIBRARIES) or bool({"site-packages", "dist-packages"} & {*Path(place).parts})
+
+
+def python_files(places: Iterable[str]) -> list[Path]:
+    """Of a module's file, or of a package's folders."""
+    return [file for p in map(Path, places) for file in ([p] if p.suffix == ".py" else sorted(p.rglob("*.py")))]
 
 
 def uninstalled(names: Iterable[str]) -> Sources:
     """Those of these modules that a user may be editing, with all such modules that they import in turn."""
     importlib.invalidate_caches()
-    libraries = tuple(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib"))
     found: dict[str, list[Path]] = {}
     waiting = list(names)
     while waiting:
@@ -122,21 +114,14 @@ def uninstalled(names: Iterable[str]) -> Sources:
         if name in found or name in ("", "netbench", "__main__") or name in sys.stdlib_module_names:
             continue
         found[name] = []
-        spec = PathFinder.find_spec(name)
-        for place in (spec.submodule_search_locations or [str(spec.origin)]) if spec else []:
-            if not place.startswith(libraries) and not {"site-packages", "dist-packages"} & {*Path(place).parts}:
-                found[name] += [Path(place)] if place.endswith(".py") else sorted(Path(place).rglob("*.py"))
+        with contextlib.suppress(ValueError):
+            # The path comes first, since a module of this name may be left from another plugin file's folder.
+            if spec := PathFinder.find_spec(name) or importlib.util.find_spec(name):
+                places = spec.submodule_search_locations or [str(spec.origin)]
+                found[name] = python_files(place for place in places if not is_installed(place))
         for file in found[name]:
             waiting += file_imports(file)
     return {name: files for name, files in sorted(found.items()) if files}
-
-
-def version_of(sources: Sources) -> str:
-    digest = hashlib.sha256()
-    for file in (file for files in sources.values() for file in files):
-        with contextlib.suppress(OSError):
-            digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return f"local-{digest.hexdigest()[:12]}" if sources else ""
 
 
 def forget(sources: Sources, folder: Path) -> None:
@@ -149,3 +134,11 @@ def forget(sources: Sources, folder: Path) -> None:
 
 def _lies_in(file: Path, module: str, folder: Path) -> bool:
     return file.resolve() == folder / f"{module}.py" or file.resolve().is_relative_to(folder / module)
+
+
+def authors_frame(trace: str) -> tuple[str, str, str] | None:
+    """The file, line and source at which a formatted traceback last left a plugin's own code."""
+    frames = re.findall(r'(?m)^  File "(.+)", line (\d+), in .*\n(?:    (.*)\n)?', trace)
+    frames = [frame for frame in frames if not frame[0].startswith((FRAMEWORK, "<frozen", contextlib.__file__))]
+    # An installed plugin lies among the libraries, and is the first of them to be called.
+    return next((frame for frame in reversed(frames) if not is_installed(frame[0])), frames[0] if frames else None)

@@ -5,13 +5,14 @@ import os
 import re
 import types
 from collections.abc import Mapping, Sequence, Set
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from netbench.core.errors import OptionError, suggest
-from netbench.core.interfaces import Plugin
+from netbench.core.interfaces import Plugin, title_of
 
 P = TypeVar("P", bound=Plugin)
 M = TypeVar("M", bound=BaseModel)
@@ -21,7 +22,7 @@ LONGEST_SHOWN = 60
 def configure(cls: type[P], options: Mapping[str, Any], folder: Path | None = None) -> P:
     """The plugin with these options. Relative paths start at `folder`."""
     given = {key: _as_typed(cls, key, value, folder) for key, value in options.items()}
-    return validated(cls, given, f'the {cls.kind} "{cls.name}"')
+    return validated(cls, given, title_of(cls))
 
 
 def validated(cls: type[M], given: Mapping[str, Any], owner: str, word: str = "option") -> M:
@@ -42,6 +43,13 @@ def validated(cls: type[M], given: Mapping[str, Any], owner: str, word: str = "o
         else:
             message = f"{owner}: {cause}."
         raise OptionError(message, option) from None
+
+
+def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
+        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+        raise OptionError(f"--{name} must be a whole number {allowed}, not {value!r}.", name)
+    return int(value)
 
 
 def shown(value: Any) -> str:
@@ -93,7 +101,7 @@ def _as_typed(cls: type[Plugin], option: str, value: Any, folder: Path | None) -
         return value
     kinds = [kind for kind in alternatives(field.annotation) if kind is not type(None)]
     if isinstance(value, bool) and kinds and all(kind in (int, float) for kind in kinds):
-        raise OptionError(f'the option "{option}" of the {cls.kind} "{cls.name}" needs a number.', option)
+        raise OptionError(f'the option "{option}" of {title_of(cls)} needs a number.', option)
     if isinstance(value, str):
         try:
             value = expand_variables(value)

@@ -6,6 +6,7 @@ import inspect
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,9 +18,13 @@ from netbench.core import hookspecs
 from netbench.core.columns import NO_METHOD, RESERVED_OPTIONS
 from netbench.core.errors import InputError, PluginError, describe, suggest
 from netbench.core.interfaces import KINDS, Plugin
-from netbench.discovery import local_code
+from netbench.discovery import fingerprints, local_code
 
-HOOKS = {f"netbench_{kind.replace(' ', '_')}s": base for kind, base in KINDS.items()}
+HOOKS = {f"netbench_{base.kind.replace(' ', '_')}s": base for base in KINDS}
+CHOICES: dict[str, dict[str, tuple[str | None, ...]]] = {
+    "estimator": {"needs": ("labels", "features", "nuisances")},
+    "metric": {"needs": ("nuisances", "estimate"), "better": ("lower", "higher", None)},
+}
 P = TypeVar("P", bound=Plugin)
 
 
@@ -30,7 +35,13 @@ class Registered:
     cls: type[Plugin]
     package: str
     version: str = ""
-    """Part of every cache key. Without a package, it is a hash of the uninstalled modules that the plugin imports."""
+    gives_way: bool = False
+    """Whether it leaves its name to any other plugin that claims it. Its hook is marked `trylast`."""
+
+    @cached_property
+    def code(self) -> str:
+        """Part of every cache key."""
+        return fingerprints.digest(fingerprints.code_digest(self.cls), self.version)
 
     @property
     def summary(self) -> str:
@@ -77,13 +88,7 @@ class Registry:
             elif problem := _flaw(item, Plugin):
                 raise PluginError(f"plugins: {problem}")
             else:
-                registry._add(
-                    Registered(
-                        item,
-                        item.__module__,
-                        local_code.version_of(local_code.uninstalled(local_code.class_imports(item))),
-                    )
-                )
+                registry._add(Registered(item, item.__module__))
         return registry
 
     def add_module(self, module: Any, name: str, package: str, version: str = "") -> None:
@@ -120,7 +125,7 @@ class Registry:
                 if problem := _flaw(item, HOOKS[hook]):
                     self.faults.append(Fault(package, str(getattr(item, "name", name)), f"{hook}: {problem}"))
                 else:
-                    self._add(Registered(item, package, version))
+                    self._add(Registered(item, package, version, bool(marking and marking.get("trylast"))))
         self.faults += [Fault(package, name, problem) for problem in problems]
 
     def add_file(self, path: Path) -> None:
@@ -135,10 +140,13 @@ class Registry:
         local_code.forget(imported, file.parent)
         known = len(self.faults)
         with contextlib.redirect_stdout(sys.stderr):
-            self.add_module(local_code.run_file(path), path.stem, path.name, local_code.version_of(imported))
+            self.add_module(local_code.run_file(path), path.stem, path.name)
         if self.faults[known:]:
             raise PluginError(" ".join(str(fault) for fault in self.faults[known:]))
         self._files[file] = imported
+        for plugin in (plugin for plugin in self.plugins if plugin.package == path.name):
+            # Hashed now, since the files may be edited while the data load.
+            _ = plugin.code
 
     def _add(self, plugin: Registered) -> None:
         if all(plugin.cls is not other.cls for other in self.plugins):
@@ -150,13 +158,14 @@ class Registry:
     def named(self, name: str, base: type[Plugin] = Plugin) -> list[Registered]:
         """The plugins of this name: one of each kind at most, and at least one."""
         found = [plugin for plugin in self.plugins if plugin.cls.name == name and issubclass(plugin.cls, base)]
+        firm = [plugin for plugin in found if not plugin.gives_way]
         if clashes := Registry(found).clashes():
             raise PluginError(clashes[0].message)
-        if found:
-            return found
         kind = getattr(base, "kind", "plugin")
-        if own := [fault for fault in self.faults if fault.name == name]:
+        if not firm and (own := [fault for fault in self.faults if fault.name == name]):
             raise PluginError(f'the {kind} "{name}" could not be loaded. {own[0]}')
+        if found:
+            return firm or found
         faults = "".join(f" It may belong to a package at fault: {fault}" for fault in self.faults)
         raise InputError(f'unknown {kind} "{name}". {suggest(name, self.names(base), "Installed")}{faults}')
 
@@ -166,12 +175,17 @@ class Registry:
         return cls
 
     def origin(self, cls: type[Plugin]) -> Registered:
-        return next(plugin for plugin in self.plugins if plugin.cls is cls)
+        return next((plugin for plugin in self.plugins if plugin.cls is cls), None) or Registered(cls, "netbench")
+
+    def is_displaced(self, plugin: Registered) -> bool:
+        """Whether another plugin of its kind has its name."""
+        rivals = (p for p in self.plugins if (p.cls.kind, p.cls.name) == (plugin.cls.kind, plugin.cls.name))
+        return plugin.gives_way and not all(rival.gives_way for rival in rivals)
 
     def clashes(self) -> list[Fault]:
         """Names that two plugins of one kind claim."""
         claims: dict[tuple[str, str], list[str]] = {}
-        for plugin in self.plugins:
+        for plugin in (plugin for plugin in self.plugins if not self.is_displaced(plugin)):
             claims.setdefault((plugin.cls.kind, plugin.cls.name), []).append(plugin.package)
         return [
             Fault(
@@ -203,6 +217,7 @@ def _flaw(item: Any, base: type[Plugin]) -> str:
     reserved = RESERVED_OPTIONS | ({"confounders"} if item.kind == "dataset" else set())
     if taken := sorted(reserved & item.model_fields.keys()):
         return f'{item.__name__} has an option "{taken[0]}", which suites and results reserve. Rename it.'
-    if getattr(item, "needs", "labels") not in ("labels", "features", "nuisances") and item.kind == "estimator":
-        return f'{item.__name__}.needs must be "labels", "features" or "nuisances".'
+    for member, choices in CHOICES.get(item.kind, {}).items():
+        if getattr(item, member, "") not in choices:
+            return f"{item.__name__}.{member} must be {' or '.join(map(repr, choices))}, with no type annotation."
     return ""

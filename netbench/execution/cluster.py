@@ -14,10 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import InputError, StorageError, describe
+from netbench.core.folders import write_atomically
 from netbench.discovery import fingerprints
-from netbench.execution.processes import Worker, as_job
-from netbench.execution.store import Store, write_atomically
-from netbench.execution.worker import Job, Outcome
+from netbench.execution.jobs import Job, Outcome, as_job
+from netbench.execution.processes import Worker
+from netbench.execution.store import Store
 from netbench.planning.tasks import Task
 
 CONNECT_SECONDS = 15

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from netbench.core.errors import StorageError, describe
+from netbench.core.interfaces import title_of
+from netbench.execution.jobs import Outcome
+from netbench.execution.progress import ProgressDisplay
 from netbench.execution.store import Store
-from netbench.execution.worker import Outcome
 from netbench.planning.tasks import Data, Task
 
 # Long tasks that others wait for go first, and results are finished as soon as they can be.
-URGENCY = {"prepare": 0, "estimate": 1, "simulate": 2, "fit": 3}
+URGENCY = {"prepare": 0, "score": 1, "estimate": 1, "pool": 1, "simulate": 2, "fit": 3}
 
 
 class Backend(Protocol):
@@ -27,11 +29,6 @@ class Backend(Protocol):
     def close(self) -> None: ...
 
 
-class Watcher(Protocol):
-    def started(self, task: Task) -> None: ...
-    def finished(self, task: Task, outcome: Outcome) -> None: ...
-
-
 @dataclass
 class Backlog:
     """The tasks still to run, each after its inputs, and the data that they read."""
@@ -40,8 +37,11 @@ class Backlog:
     data: dict[str, Data] = field(default_factory=dict)
 
 
-def find_backlog(wanted: Iterable[Task], store: Store) -> Backlog:
-    """Inputs are looked at only where a result is missing, so a finished run reads no embedding."""
+def find_backlog(wanted: Iterable[Task], store: Store, afresh: bool = False) -> Backlog:
+    """Inputs are looked at only where a result is missing, so a finished run reads no embedding.
+
+    `afresh` counts as missing all that rests on a plugin from outside netbench.
+    """
     backlog = Backlog()
     seen: set[str] = set()
 
@@ -49,7 +49,7 @@ def find_backlog(wanted: Iterable[Task], store: Store) -> Backlog:
         if node.key in seen:
             return
         seen.add(node.key)
-        if store.get(node.key) is not None:
+        if not (afresh and isinstance(node, Task) and not node.built_in) and store.get(node.key) is not None:
             return
         if isinstance(node, Data):
             backlog.data[node.key] = node
@@ -63,10 +63,8 @@ def find_backlog(wanted: Iterable[Task], store: Store) -> Backlog:
     return backlog
 
 
-def execute(backlog: Backlog, store: Store, backend: Backend, watcher: Watcher) -> dict[str, Outcome]:
+def execute(backlog: Backlog, store: Store, backend: Backend, display: ProgressDisplay) -> dict[str, Outcome]:
     """Run the backlog. Returns the failures by key; a task whose input failed has that input's failure."""
-    for data in backlog.data.values():
-        store.put(data.key, data.stored)
     tasks = backlog.tasks
     readers: dict[str, list[Task]] = defaultdict(list)
     for task in tasks.values():
@@ -87,7 +85,7 @@ def execute(backlog: Backlog, store: Store, backend: Backend, watcher: Watcher) 
     def settle(task: Task, outcome: Outcome) -> None:
         if outcome.fatal:
             raise StorageError(outcome.error)
-        watcher.finished(task, outcome)
+        display.finished(task, outcome)
         if outcome.error:
             failures[task.key] = outcome
         for key in {source.key for source in task.inputs.values()}:
@@ -105,13 +103,13 @@ def execute(backlog: Backlog, store: Store, backend: Backend, watcher: Watcher) 
 
     def start(task: Task, threads: int) -> None:
         running[task.key] = threads
-        watcher.started(task)
+        display.started(task)
         try:
             backend.submit(task, threads, lambda outcome: finished.put((task, outcome)))
         except StorageError:
             raise
         except Exception as error:
-            message = f'the {task.plugin.kind} "{task.plugin.name}" could not be sent to a worker: {describe(error)}'
+            message = f"{title_of(task.plugin)} could not be sent to a worker: {describe(error)}"
             finished.put((task, Outcome(message)))
 
     while ready or running:

@@ -15,11 +15,9 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-import cloudpickle
-
 from netbench.core.errors import describe
+from netbench.execution.jobs import Job, Outcome, as_job
 from netbench.execution.store import Store
-from netbench.execution.worker import Job, Outcome
 from netbench.planning.tasks import Task
 
 # Libraries sum in an order that depends on their number of threads, so they get one each.
@@ -31,12 +29,6 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def as_job(task: Task, threads: int = 1) -> Job:
-    title = f'the {task.plugin.kind} "{task.plugin.name}"'
-    inputs = {role: source.key for role, source in task.inputs.items()}
-    return Job(task.key, task.step, title, cloudpickle.dumps(task.plugin), task.seed, inputs, task.arguments, threads)
-
-
 class Worker:
     """One process, started when first needed and again after it dies."""
 
@@ -46,6 +38,8 @@ class Worker:
         self._environment["GOMP_SPINCOUNT"] = os.environ.get("GOMP_SPINCOUNT", "5000")
         # Asks torch for huge pages, as numpy does. Page faults otherwise take over on a large graph.
         self._environment["THP_MEM_ALLOC_ENABLE"] = os.environ.get("THP_MEM_ALLOC_ENABLE", "1")
+        # The order of a set of words would otherwise differ from one worker to the next.
+        self._environment["PYTHONHASHSEED"] = "1"
         self._process: subprocess.Popen[bytes] | None = None
         self._closed = False
 

@@ -8,11 +8,11 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from netbench.execution.worker import Outcome
+from netbench.execution.jobs import Outcome
 from netbench.planning.tasks import Task
 
 LOG_SECONDS = 15
-VERBS = {"prepare": "embedding with", "simulate": "drawing", "fit": "fitting", "estimate": "estimating with"}
+VERBS = {"prepare": "embedding with", "simulate": "drawing", "estimate": "estimating with", "score": "scoring"}
 
 
 class ProgressDisplay:
@@ -53,7 +53,7 @@ class ProgressDisplay:
 
     def started(self, task: Task) -> None:
         self._starts[task.key] = time.monotonic()
-        self._bar.update(self._line, description=f"{VERBS[task.step]} {task.plugin.name}")
+        self._bar.update(self._line, description=f"{VERBS.get(task.step, 'fitting')} {task.plugin.name}")
 
     def finished(self, task: Task, outcome: Outcome) -> None:
         now = time.monotonic()

@@ -1,20 +1,22 @@
 """What a worker does for each kind of task: stored inputs in, one stored result out."""
 
-import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from netbench.core.contracts import checked_features, checked_simulation
+from netbench.core.contracts import checked_features, checked_score, checked_simulation
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Simulator
-from netbench.core.records import Fitted, Nuisances
-from netbench.execution.store import Stored
+from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator
+from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial
 from netbench.fitting.crossfit import Labelled, apply_estimator, cross_fit, draw_folds
 from netbench.fitting.diagnostics import diagnose
-from netbench.planning.packing import unpack_network
+from netbench.planning.packing import Stored, pack_simulation, unpack_network, unpack_nuisances, unpack_simulation
+
+ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics")
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Inputs:
         return [entry for name, entry in self.stored.items() if name.startswith(f"{role} ")]
 
     def labelled(self) -> Labelled:
-        draw = self.stored["simulation"].arrays
+        draw = self.stored["labels"].arrays
         covariates = self.stored["covariates"].arrays["covariates"]
         return Labelled(self.graph, covariates, draw["units"], draw["t"], draw["y"], draw["folds"])
 
@@ -36,17 +38,13 @@ class Inputs:
         """The label-free step's result. A method that declares `sees_confounders` has none, and gets those."""
         if "features" in self.stored:
             return self.stored["features"].arrays["features"]
-        draw = self.stored["simulation"].arrays
+        draw = self.stored["labels"].arrays
         features = np.zeros((self.graph.n_nodes, draw["confounders"].shape[1]))
         features[draw["units"]] = draw["confounders"]
         return features
 
     def seconds(self, role: str, name: str = "seconds") -> float:
         return float(self.stored[role].values.get(name, 0.0)) if role in self.stored else 0.0
-
-
-def _nuisances(stored: Stored) -> Nuisances:
-    return Nuisances(stored.arrays["q0"], stored.arrays["q1"], stored.arrays["g"])
 
 
 def prepare(method: Method, seed: int, inputs: Inputs) -> Stored:
@@ -59,38 +57,73 @@ def prepare(method: Method, seed: int, inputs: Inputs) -> Stored:
 def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Stored:
     covariates = inputs.stored["covariates"].arrays["covariates"]
     network = unpack_network(inputs.graph, inputs.stored["attributes"], covariates)
-    fitted = [Fitted(entry.arrays["units"], _nuisances(entry)) for entry in inputs.numbered("fitted")]
+    fitted = [Fitted(entry.arrays["units"], unpack_nuisances(entry)) for entry in inputs.numbered("fitted")]
     draw = simulator.simulate(network, np.random.default_rng([seed, 0]), *fitted)
     draw = checked_simulation(simulator, draw, inputs.graph)
-    arrays = {name: getattr(draw, name) for name in ("units", "t", "y", "mu0", "mu1", "confounders")}
-    arrays["folds"] = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]))
-    # Single precision, so that the last bits of another machine's arithmetic rarely rename a draw.
-    labels = draw.units.tobytes() + draw.t.tobytes() + draw.y.astype(np.float32).tobytes()
-    name = "d" + hashlib.sha256(labels).hexdigest()[:12]
-    return Stored({"draw": name, "details": draw.details, "notes": draw.notes}, arrays)
+    return pack_simulation(draw, draw_folds(draw.t, folds, np.random.default_rng([seed, 1])))
 
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
     data = inputs.labelled()
-    nuisances = cross_fit(method, inputs.features(), data, seed)
-    shared = inputs.seconds("features")
-    values = {"seconds": shared, "embedding_seconds": shared, "diagnostics": diagnose(data, nuisances)}
-    return Stored(values, {"units": data.units, **vars(nuisances)})
+    return _fitted(data, cross_fit(method, inputs.features(), data, seed), inputs.seconds("features"))
+
+
+def pool(method: Method, seed: int, inputs: Inputs) -> Stored:
+    """Every prediction in the mean over splits was made without the unit's own label, so it is out of fold too."""
+    splits = inputs.numbered("split")
+    means = (np.mean([split.arrays[name] for split in splits], axis=0) for name in ("q0", "q1", "g"))
+    return _fitted(inputs.labelled(), Nuisances(*means), 0.0)
+
+
+def _fitted(data: Labelled, nuisances: Nuisances, embedding_seconds: float) -> Stored:
+    seconds = {"seconds": embedding_seconds, "embedding_seconds": embedding_seconds}
+    return Stored({**seconds, "diagnostics": diagnose(data, nuisances)}, {"units": data.units, **vars(nuisances)})
 
 
 def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
-    """The result carries all that the run's tables need, so that a finished run reads nothing else."""
-    fitted, draw = inputs.stored.get("fit"), inputs.stored["simulation"]
+    """The result carries all that a run's tables need, so that a finished run reads nothing else."""
+    fitted, labels = inputs.stored.get("fit"), inputs.stored["labels"]
     features = inputs.features() if estimator.needs == "features" else None
-    answer = apply_estimator(estimator, inputs.labelled(), seed, features, _nuisances(fitted) if fitted else None)
-    names = ("estimate", "std_error", "ci_low", "ci_high", "fold_std", "estimand", "n_units", "warnings")
-    values: dict[str, Any] = {name: getattr(answer, name) for name in names}
+    answer = apply_estimator(estimator, inputs.labelled(), seed, features, unpack_nuisances(fitted) if fitted else None)
+    values: dict[str, Any] = {name: getattr(answer, name) for name in (*ANSWERED, "ci_low", "ci_high", "warnings")}
     values |= {
-        "truth": float(np.average(draw.arrays["mu1"] - draw.arrays["mu0"], weights=answer.about)),
         "seconds": inputs.seconds("fit") + inputs.seconds("features"),
         "embedding_seconds": inputs.seconds("fit", "embedding_seconds") + inputs.seconds("features"),
-        "diagnostics": dict(answer.diagnostics),
         "fit_diagnostics": fitted.values["diagnostics"] if fitted else None,
-        "simulation": {name: draw.values[name] for name in ("draw", "details", "notes")},
     }
-    return Stored(values)
+    if "draw" in labels.values:
+        values |= _against_truth(answer, unpack_simulation(labels)) | {"simulation": labels.values}
+    return Stored(values, {} if answer.about is None or (answer.about == 1).all() else {"about": answer.about})
+
+
+def _against_truth(answer: Estimate, simulation: Simulation) -> dict[str, Any]:
+    named, stated, warnings = answer.estimand, simulation.effects, list(answer.warnings)
+    if math.isnan(truth := simulation.truth(named, answer.about)):
+        warnings.append(f'The simulator does not state the "{named}" effect in its effects, so this is not scored.')
+    elif stated and named not in stated and not str(named).lower().endswith(("ate", "att", "direct")):
+        warnings.append(f'"{named}" is scored as the direct effect. For another, name one of: {", ".join(stated)}.')
+    return {"truth": truth, "warnings": warnings}
+
+
+def score(metric: Metric, seed: int, inputs: Inputs) -> Stored:
+    labels, fitted, answer = inputs.stored["labels"], inputs.stored.get("fit"), inputs.stored.get("estimate")
+    trial = Trial(inputs.graph, unpack_simulation(labels), labels.arrays["folds"])
+    if fitted:
+        trial = replace(trial, nuisances=unpack_nuisances(fitted))
+    if answer:
+        values = answer.values
+        interval = None if math.isnan(values["ci_low"]) else (values["ci_low"], values["ci_high"])
+        rest = {"interval": interval, "about": answer.arrays.get("about"), "warnings": tuple(values["warnings"])}
+        trial = replace(trial, estimate=Estimate(**{name: values[name] for name in ANSWERED} | rest))
+    return Stored({"score": checked_score(metric, metric.score(trial))})
+
+
+STEPS: dict[str, Callable[..., Stored]] = {f.__name__: f for f in (prepare, simulate, fit, pool, estimate, score)}
+
+
+def take(step: str, plugin: Plugin, seed: int, inputs: Inputs, arguments: Mapping[str, Any]) -> Stored:
+    """Its seconds are added to those of the work that it built on."""
+    start = time.perf_counter()
+    result = STEPS[step](plugin, seed, inputs, **arguments)
+    seconds = result.values.get("seconds", 0.0) + time.perf_counter() - start
+    return Stored({**result.values, "seconds": seconds}, result.arrays)

@@ -7,50 +7,23 @@ arrays on 64-byte boundaries. Workers map the arrays, so they share one copy. No
 import contextlib
 import json
 import mmap
-import os
 import struct
-import uuid
+import tempfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from netbench.core.errors import StorageError
-from netbench.core.folders import cache_folder
+from netbench.core.errors import StorageError, describe
+from netbench.core.folders import cache_folder, write_atomically
+from netbench.planning.packing import Stored
+from netbench.planning.tasks import PRIVATE
 
 MAGIC = b"netbench"
 PREFIX = struct.Struct("<8sII")
 ALIGNMENT = 64
-UNFINISHED = ".unfinished"
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """JSON values and named arrays."""
-
-    values: Mapping[str, Any] = field(default_factory=dict)
-    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
-
-
-def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
-    """A reader finds the whole file or the one before it, whenever the writer dies."""
-    draft = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("wb") as file:
-            file.writelines(chunks)
-        os.replace(draft, path)
-    except OSError as error:
-        raise StorageError(
-            f"{path.parent}: cannot write here: {error.strerror}. Finished work is kept: make room or choose "
-            "another folder, and run the same command again."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
 
 
 @dataclass(frozen=True)
@@ -58,8 +31,13 @@ class Store:
     """Any number of processes may share one."""
 
     folder: Path = field(default_factory=lambda: cache_folder().absolute() / "tasks")
+    private: Path | None = None
+    """Where an analyst's labels go, with all that is computed from them."""
 
     def path(self, key: str) -> Path:
+        if key.startswith(PRIVATE):
+            assert self.private is not None
+            return self.private / key
         return self.folder / key[:2] / f"{key}.nbt"
 
     def put(self, key: str, stored: Stored) -> None:
@@ -102,3 +80,14 @@ class Store:
         if stored is None:
             raise StorageError(f"{self.folder}: the cache was cleared during the run. Run the same command again.")
         return stored
+
+
+@contextlib.contextmanager
+def private_store() -> Iterator[Store]:
+    """The cache, with private entries that only their owner can read, and which go when the block ends."""
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="netbench-", ignore_cleanup_errors=True)
+    except OSError as error:
+        raise StorageError(f"cannot make a temporary folder ({describe(error)}). Set TMPDIR to one.") from error
+    with folder as name:
+        yield Store(private=Path(name))

@@ -8,41 +8,20 @@ import pickle
 import queue
 import sys
 import threading
-import time
 import traceback
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from bdb import BdbQuit
+from functools import cache, lru_cache
 from typing import Any, BinaryIO
 
-from netbench.core.errors import NetbenchError, PluginError, StorageError, describe
+from netbench.core.errors import NetbenchError, PluginError, StorageError, describe, own_frames
 from netbench.core.graph import Graph
+from netbench.core.interfaces import Plugin
 from netbench.execution import steps
-from netbench.execution.store import Store, Stored
+from netbench.execution.jobs import Job, Outcome
+from netbench.execution.store import Store
 from netbench.planning.packing import unpack_graph
 
-
-@dataclass(frozen=True)
-class Job:
-    """A task as a worker gets it: inputs by key, and the plugin still pickled, since that may fail to load."""
-
-    key: str
-    step: str
-    title: str
-    plugin: bytes
-    seed: int
-    inputs: Mapping[str, str]
-    arguments: Mapping[str, Any]
-    threads: int = 1
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`error` is empty where the result was stored. A `fatal` error is no fault of the task, and stops the run."""
-
-    error: str = ""
-    fatal: bool = False
-    trace: str = ""
+NO_DEBUGGER = "a debugger cannot open in a worker process. Run with --debug (debug=True in Python)."
 
 
 @lru_cache(maxsize=2)
@@ -50,26 +29,42 @@ def _graph(store: Store, key: str) -> Graph:
     return unpack_graph(store.require(key))
 
 
+def compute(job: Job, plugin: Plugin, store: Store) -> None:
+    stored = {role: store.require(key) for role, key in job.inputs.items() if role != "graph"}
+    inputs = steps.Inputs(_graph(store, job.inputs["graph"]), stored)
+    store.put(job.key, steps.take(job.step, plugin, job.seed, inputs, job.arguments))
+
+
+def blame(job: Job, error: BaseException) -> str:
+    named = isinstance(error, PluginError) and str(error).startswith(job.title)
+    cause = NO_DEBUGGER if isinstance(error, BdbQuit) else describe(error)
+    return cause if named else f"{job.title} failed: {cause}"
+
+
 def perform(job: Job, store: Store) -> Outcome:
     try:
-        stored = {role: store.require(key) for role, key in job.inputs.items() if role != "graph"}
-        inputs = steps.Inputs(_graph(store, job.inputs["graph"]), stored)
         plugin = pickle.loads(job.plugin)
         if job.threads > 1 or "numba" in sys.modules or getattr(plugin, "threaded", False):
             import numba
 
             numba.set_num_threads(min(job.threads, numba.config.NUMBA_NUM_THREADS))
-        start = time.perf_counter()
-        result = getattr(steps, job.step)(plugin, job.seed, inputs, **job.arguments)
-        seconds = result.values.get("seconds", 0.0) + time.perf_counter() - start
-        store.put(job.key, Stored({**result.values, "seconds": seconds}, result.arrays))
+        compute(job, plugin, store)
     except StorageError as error:
         return Outcome(str(error), fatal=True)
     except (Exception, SystemExit) as error:
-        named = isinstance(error, PluginError) and str(error).startswith(job.title)
-        trace = "" if isinstance(error, NetbenchError) else traceback.format_exc()
-        return Outcome(describe(error) if named else f"{job.title} failed: {describe(error)}", trace=trace)
+        lines = [] if isinstance(error, NetbenchError) else traceback.format_exception(None, error, own_frames(error))
+        return Outcome(blame(job, error), trace="".join(lines))
     return Outcome()
+
+
+@cache
+def _say_once(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _pass_breakpoint(*arguments: Any, **keywords: Any) -> None:
+    caller = sys._getframe(1)
+    _say_once(f"{caller.f_code.co_filename}, line {caller.f_lineno}: breakpoint() was passed over: {NO_DEBUGGER}")
 
 
 def _listen(source: BinaryIO, jobs: "queue.SimpleQueue[tuple[Job, Store]]") -> None:
@@ -86,6 +81,8 @@ def serve() -> None:
     # What a plugin reads or prints must not touch the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    if not os.environ.get("PYTHONBREAKPOINT"):
+        sys.breakpointhook = _pass_breakpoint
     jobs: queue.SimpleQueue[tuple[Job, Store]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
     outcome = Outcome()

@@ -66,7 +66,3 @@ def apply_estimator(
         arrays |= vars(nuisances)
     sample = Sample(data.graph, **{name: locked(array) for name, array in arrays.items()})
     return checked_estimate(estimator, estimator.estimate(sample, np.random.default_rng(seed)), len(data.units))
-
-
-def pairs_with(estimator: Estimator, method: Method) -> bool:
-    return estimator.needs == "nuisances" or (estimator.needs == "features" and method.supplies_features)

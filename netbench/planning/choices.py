@@ -1,37 +1,28 @@
 """Which methods and estimators an analyst gets, and with which options."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from netbench.core.columns import BASELINE
-from netbench.core.errors import InputError, NetbenchError, OptionError, PluginError, describe, suggest
+from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
+from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.interfaces import Estimator, Method, Plugin
 from netbench.discovery.options import configure
 from netbench.discovery.registry import Registry
-from netbench.fitting.crossfit import pairs_with
+from netbench.planning.entries import Entry
+from netbench.planning.plan import Pair, pair_up, ready, unpaired
 
 DEFAULT_METHODS = {"nuisances": "propagation", "features": "spectral"}
 """For each need of an estimator, the method that supplies it when none is named."""
-DEFAULT_ESTIMATOR = "aiptw"
 DEFAULT_RANGE = "bounds"
 P = TypeVar("P", bound=Plugin)
 
 
 @dataclass(frozen=True)
-class Pair:
-    """`method` is None for an estimator that needs only the graph and the labels."""
-
-    method: Method | None
-    estimator: Estimator
-
-
-@dataclass(frozen=True)
 class Choice:
-    pairs: tuple[Pair, ...]
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    pairs: list[Pair]
+    notes: list[str]
+    warnings: list[str]
 
 
 def choose(registry: Registry, methods: Sequence[str], estimators: Sequence[str], options: Mapping[str, Any]) -> Choice:
@@ -42,26 +33,17 @@ def choose(registry: Registry, methods: Sequence[str], estimators: Sequence[str]
     methods = methods or [DEFAULT_METHODS[cls.needs] for cls in estimator_classes if cls.needs != "labels"]
     method_classes = find_all(registry, methods, Method)
     routed = route(options, [*method_classes, *estimator_classes])
-    chosen = [configure(cls, routed[cls]) for cls in method_classes]
-    baseline, *others = (configure(cls, routed[cls]) for cls in estimator_classes)
-
-    pairs = [Pair(None, baseline)]
-    pairs += [Pair(method, other) for method in chosen for other in others if pairs_with(other, method)]
-    pairs += [Pair(None, other) for other in others if other.needs == "labels"]
-    paired = {type(plugin) for pair in pairs for plugin in (pair.method, pair.estimator)}
-    if others and len(pairs) == 1:
+    chosen = [Entry(cls.name, configure(cls, routed[cls])) for cls in method_classes]
+    applied = [Entry(cls.name, configure(cls, routed[cls])) for cls in estimator_classes]
+    baseline, *others = pair_up(chosen, applied)
+    if applied[1:] and not others:
         raise InputError(
-            f'the estimator "{others[0].name}" needs label-free features, which "{chosen[0].name}" does not supply. '
+            f'the estimator "{applied[1].label}" needs label-free features, which "{chosen[0].label}" does not supply. '
             f'Name a method that does, such as "{DEFAULT_METHODS["features"]}", or use "{DEFAULT_ESTIMATOR}".'
         )
-    notes: list[str] = []
-    warnings = []
-    for plugin in (*chosen, baseline, *others):
-        if type(plugin) in paired:
-            notes += ready(plugin)
-        else:
-            warnings.append(f'The {plugin.kind} "{plugin.name}" pairs with nothing that was named, and is not run.')
-    return Choice(tuple(pairs), tuple(dict.fromkeys(notes)), tuple(warnings))
+    pairs = [baseline, *sorted(others, key=lambda pair: pair.method is None)]
+    used = [*(pair.method for pair in pairs if pair.method), *(pair.estimator for pair in pairs)]
+    return Choice(pairs, ready(dict.fromkeys(used)), unpaired([*chosen, *applied], pairs))
 
 
 def find_all(registry: Registry, names: Sequence[Any], base: type[P]) -> list[type[P]]:
@@ -98,22 +80,3 @@ def route(options: Mapping[str, Any], classes: Sequence[type[Plugin]]) -> dict[t
         for cls in takers:
             routed[cls][option] = options[key]
     return routed
-
-
-def ready(plugin: Plugin) -> Sequence[str]:
-    """Refuse a plugin that cannot work on this machine. Returns its notes."""
-    with blaming(plugin):
-        if isinstance(plugin, Method):
-            plugin.check()
-        return list(plugin.notes())
-
-
-@contextmanager
-def blaming(plugin: Plugin) -> Iterator[None]:
-    """Lay a stray exception at the plugin whose code raised it."""
-    try:
-        yield
-    except NetbenchError:
-        raise
-    except Exception as error:
-        raise PluginError(f'the {plugin.kind} "{plugin.name}" failed: {describe(error)}') from error

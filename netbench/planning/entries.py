@@ -2,13 +2,15 @@
 
 import itertools
 import math
+from bdb import BdbQuit
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from netbench.core.columns import BASELINE, NO_METHOD
-from netbench.core.errors import NetbenchError
-from netbench.core.interfaces import Plugin
+from netbench.core.errors import InputError, NetbenchError, PluginError, StorageError, describe
+from netbench.core.interfaces import Plugin, title_of
 from netbench.discovery.options import configure, dumped, is_axis, shown
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, Place
@@ -17,16 +19,33 @@ MOST_ENTRIES = 10_000
 P = TypeVar("P", bound=Plugin)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Entry(Generic[P]):
-    """One point of one entry's grid."""
+    """A configured plugin under the name that results give it. In a suite, one point of one entry's grid."""
 
     label: str
     plugin: P
-    place: Place
+    document: Document | None = None
+    place: Place = ()
     typed: Mapping[str, Any] = field(default_factory=dict)
     """The options as the user gave them, with paths and variables unexpanded."""
     confounders: tuple[str, ...] = ()
+
+    @contextmanager
+    def blamed(self, context: str = "") -> Iterator[None]:
+        """Lay an error at this plugin, and in a suite at the line of its entry or option."""
+        try:
+            yield
+        except (StorageError, BdbQuit):
+            raise
+        except Exception as error:
+            place = (*self.place, getattr(error, "option", ""))
+            where = f"{self.document.where(place)}: {context}" if self.document else ""
+            if not isinstance(error, NetbenchError):
+                raise PluginError(f"{where}{title_of(self.plugin)} failed: {describe(error)}") from error
+            if not where:
+                raise
+            raise (PluginError if isinstance(error, PluginError) else InputError)(f"{where}{error}") from None
 
 
 def expand(document: Document, key: str, items: list[Any], base: type[P], registry: Registry) -> list[Entry[P]]:
@@ -84,7 +103,7 @@ def _grid(
             raise document.fault((*place, getattr(error, "option", "")), error) from None
         suffix = ",".join(f"{option}={_typed(value)}" for option, value in chosen.items())
         full = f"{label}[{suffix}]" if suffix and base.kind != "simulator" else label
-        yield Entry(full, plugin, place, options | chosen, confounders)
+        yield Entry(full, plugin, document, place, options | chosen, confounders)
 
 
 def _label(document: Document, place: Place, label: Any, name: str, kind: str) -> str:

@@ -1,14 +1,25 @@
-"""Graphs and networks as stored entries."""
+"""What tasks read and write, and graphs, networks and draws in that form."""
 
 import hashlib
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from netbench.core.graph import Graph
-from netbench.core.records import Network
-from netbench.execution.store import Stored
+from netbench.core.records import Network, Nuisances, Simulation
+
+DRAWN = ("units", "t", "y", "mu0", "mu1", "confounders")
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """JSON values and named arrays."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    arrays: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def content_key(stored: Stored) -> str:
@@ -68,3 +79,29 @@ def unpack_network(graph: Graph, attributes: Stored, covariates: np.ndarray) -> 
             table[name] = coded.astype(object) if kind == "text" else coded
     frame = pd.DataFrame(table, index=range(graph.n_nodes), copy=True)
     return Network(graph, frame, tuple(attributes.values["confounders"]), covariates, attributes.arrays["eligible"])
+
+
+def pack_simulation(draw: Simulation, folds: np.ndarray) -> Stored:
+    arrays = {name: getattr(draw, name) for name in DRAWN} | {"folds": folds}
+    arrays |= {f"effect {estimand}": effects for estimand, effects in draw.effects.items()}
+    if draw.propensity is not None:
+        arrays["propensity"] = draw.propensity
+    # Single precision, so that the last bits of another machine's arithmetic rarely rename a draw.
+    labels = draw.units.tobytes() + draw.t.tobytes() + draw.y.astype(np.float32).tobytes()
+    name = "d" + hashlib.sha256(labels).hexdigest()[:12]
+    return Stored({"draw": name, "details": draw.details, "notes": draw.notes, "estimands": [*draw.effects]}, arrays)
+
+
+def unpack_simulation(stored: Stored) -> Simulation:
+    values, arrays = stored.values, stored.arrays
+    return Simulation(
+        **{name: arrays[name] for name in DRAWN},
+        details=values["details"],
+        notes=tuple(values["notes"]),
+        effects={estimand: arrays[f"effect {estimand}"] for estimand in values["estimands"]},
+        propensity=arrays.get("propensity"),
+    )
+
+
+def unpack_nuisances(stored: Stored) -> Nuisances:
+    return Nuisances(stored.arrays["q0"], stored.arrays["q1"], stored.arrays["g"])

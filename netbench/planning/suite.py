@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from netbench.core.columns import BASELINE
+from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
 from netbench.core.errors import NetbenchError, OptionError
-from netbench.core.interfaces import Dataset, Estimator, Method, Simulator
+from netbench.core.interfaces import Dataset, Estimator, Method, Metric, Simulator
 from netbench.discovery.options import expand_variables, validated
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, open_document
@@ -31,9 +31,11 @@ class Settings(BaseModel):
     datasets: list[Any] = Field(min_length=1)
     simulators: list[Any] = Field(default=["confounded"], min_length=1)
     methods: list[Any] = []
-    estimators: list[Any] = ["aiptw"]
+    estimators: list[Any] = [DEFAULT_ESTIMATOR]
+    metrics: list[Any] = []
+    keep_predictions: bool = False
 
-    @field_validator("plugins", "datasets", "simulators", "methods", "estimators", mode="before")
+    @field_validator("plugins", "datasets", "simulators", "methods", "estimators", "metrics", mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
         return [] if value is None else [value] if isinstance(value, str) else value
@@ -54,6 +56,7 @@ class Suite:
     simulators: list[Entry[Simulator]]
     methods: list[Entry[Method]]
     estimators: list[Entry[Estimator]]
+    metrics: list[Entry[Metric]]
     document: Document
     registry: Registry
 
@@ -88,6 +91,7 @@ def read_suite(suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (
         expand(document, "simulators", settings.simulators, Simulator, registry),
         expand(document, "methods", settings.methods, Method, registry),
         estimators,
+        expand(document, "metrics", settings.metrics, Metric, registry),
         document,
         registry,
     )

@@ -3,19 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from netbench.core.errors import InputError, PluginError
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Plugin, Simulator
+from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, title_of
 from netbench.core.records import Network, Request
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
-from netbench.discovery.registry import Registry
-from netbench.execution.store import Stored
-from netbench.planning.packing import content_key, pack_attributes, pack_graph
+from netbench.discovery.registry import Registered, Registry
+from netbench.fitting.crossfit import Labelled, draw_folds
+from netbench.planning.packing import Stored, content_key, pack_attributes, pack_graph
 
 MOST_NESTING = 10
+PRIVATE = "private-"
+"""Starts the key of whatever holds, or was computed from, an analyst's treatment, outcome or covariates."""
+P = TypeVar("P", bound=Plugin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +31,8 @@ class Data:
     stored: Stored
 
     @classmethod
-    def of(cls, stored: Stored) -> "Data":
-        return cls(content_key(stored), stored)
+    def of(cls, stored: Stored, prefix: str = "") -> "Data":
+        return cls(prefix + content_key(stored), stored)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,59 +45,156 @@ class Task:
     seed: int
     inputs: Mapping[str, "Task | Data"]
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    built_in: bool = True
+    """Whether it, and all that it waits for, runs netbench's own plugins alone."""
 
     @property
     def threaded(self) -> bool:
         return self.step == "prepare" and isinstance(self.plugin, Method) and self.plugin.threaded
 
 
+Sources = dict[str, Task | Data]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """A checked network as simulators get it, and the number of folds into which its draws are split."""
+
+    network: Network
+    attributes: Data
+    covariates: Data
+    folds: int
+
+    @classmethod
+    def of(cls, network: Network, folds: int) -> "Population":
+        covariates = Data.of(Stored({}, {"covariates": np.asarray(network.covariates)}))
+        return cls(network, Data.of(pack_attributes(network)), covariates, folds)
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One set of treatments and outcomes, simulated or observed."""
+
+    covariates: Data
+    splits: tuple[Task | Data, ...]
+    """The labels under each split into folds. Estimators see the first."""
+    seed: int
+    """All estimators share it, and so share their random splits."""
+    fit_seeds: tuple[int | None, ...] = (None,)
+    """For each split. None gives each method a seed of its own."""
+
+    def sources(self, split: int = 0) -> Sources:
+        return {"covariates": self.covariates, "labels": self.splits[split]}
+
+
 class TaskMaker:
     """Makes the tasks on one graph. Asking twice for the same work gives the same task."""
 
     def __init__(self, graph: Graph, registry: Registry, seed: int) -> None:
-        self.graph = Data.of(pack_graph(graph))
-        self.plugins: dict[type[Plugin], str] = {}
-        """Each class used, with the hash of its code."""
-        self._registry, self._root = registry, (seed, graph.digest)
+        self.plugins: dict[type[Plugin], Registered] = {}
+        """Each class used."""
+        self._graph, self._registry = Data.of(pack_graph(graph)), registry
+        self._seed, self._root = seed, (seed, graph.digest)
         self._tasks: dict[str, Task] = {}
         self._files: dict[Path, str] = {}
 
-    def resolve(self, request: Request, base: Any) -> Any:
+    def resolve(self, request: Request, base: type[P]) -> P:
         return configure(self._registry.find(request.name, base), request.options)
 
     def prepare(self, method: Method, index: int = 0, depth: int = 0) -> Task:
         """The label-free step under the index-th embedding seed."""
-        if depth > MOST_NESTING:
-            raise PluginError(f'the method "{method.name}" builds on itself, through uses().')
-        inputs = {}
-        for number, request in enumerate(method.uses()):
-            used = self.resolve(request, Method)
-            if used.sees_confounders or not used.supplies_features:
-                raise InputError(f'"{method.name}" asks for the embedding of "{used.name}", which has none.')
-            used.check()
-            inputs[f"embedding {number}"] = self.prepare(used, index, depth + 1)
-        return self._task("prepare", method, index, inputs, ignored=method.fit_options)
+        inputs = {f"embedding {number}": task for number, task in enumerate(self.embeddings(method, index, depth))}
+        return self._task("prepare", method, inputs, index, ignored=method.fit_options)
+
+    def embeddings(self, method: Method, index: int = 0, depth: int = 0) -> list[Task]:
+        """What a method builds on."""
+        _limit_nesting(method, depth)
+        used = [self.resolve(request, Method) for request in method.uses()]
+        for other in used:
+            if other.sees_confounders or not other.supplies_features:
+                raise InputError(f'"{method.name}" asks for the embedding of "{other.name}", which has none.')
+            other.check()
+        return [self.prepare(other, index, depth + 1) for other in used]
+
+    def simulate(self, simulator: Simulator, on: Population, replicate: int, depth: int = 0) -> Draw:
+        inputs: Sources = {"attributes": on.attributes, "covariates": on.covariates}
+        inputs |= {f"fitted {n}": task for n, task in enumerate(self.fitted(simulator, on, replicate == 0, depth))}
+        task = self._task("simulate", simulator, inputs, replicate, folds=on.folds)
+        return Draw(on.covariates, (task,), task.seed)
+
+    def fitted(self, simulator: Simulator, on: Population, checked: bool = True, depth: int = 0) -> list[Task]:
+        """What a simulator builds on."""
+        _limit_nesting(simulator, depth)
+        fits = []
+        for request in simulator.uses():
+            base, method = self.resolve(request.simulator, Simulator), self.resolve(request.method, Method)
+            if checked:
+                base.check(on.network)
+                method.check()
+            fits.append(self.fit(method, self.simulate(base, on, 0, depth + 1)))
+        return fits
+
+    def observe(self, data: Labelled, splits: int) -> Draw:
+        """An analyst's own labels. No truth comes with them, and nothing made from them enters the cache."""
+        rng, count = np.random.default_rng(fingerprints.seed(self._seed, "splits")), int(data.folds.max()) + 1
+        drawn = [data.folds, *(draw_folds(data.t, count, rng) for _ in range(splits - 1))]
+        labels = (Stored({}, {"units": data.units, "t": data.t, "y": data.y, "folds": folds}) for folds in drawn)
+        return Draw(
+            Data.of(Stored({}, {"covariates": data.covariates}), PRIVATE),
+            tuple(Data.of(stored, PRIVATE) for stored in labels),
+            fingerprints.seed(self._seed, "estimate", 0),
+            tuple(fingerprints.seed(self._seed, "fit", split) for split in range(splits)),
+        )
+
+    def fit(self, method: Method, draw: Draw, index: int = 0) -> Task:
+        """Out-of-fold predictions, averaged over the draw's splits."""
+        features = self._features(method, index)
+        fits = {
+            f"split {split}": self._task("fit", method, draw.sources(split) | features, draw.seed, seed)
+            for split, seed in enumerate(draw.fit_seeds)
+        }
+        return fits["split 0"] if len(fits) == 1 else self._task("pool", method, draw.sources() | fits)
+
+    def estimate(self, estimator: Estimator, draw: Draw, method: Method | None, index: int = 0) -> Task:
+        inputs = draw.sources()
+        if method is not None and estimator.needs == "nuisances":
+            inputs["fit"] = self.fit(method, draw, index)
+        elif method is not None:
+            inputs |= self._features(method, index)
+        return self._task("estimate", estimator, inputs, seed=draw.seed)
+
+    def score(self, metric: Metric, subject: Task) -> Task:
+        """`subject` is a fit or an estimate, on a simulated draw."""
+        inputs = {role: source for role, source in subject.inputs.items() if role in ("labels", "fit")}
+        return self._task("score", metric, inputs | {subject.step: subject})
+
+    def _features(self, method: Method, index: int) -> Sources:
+        return {} if method.sees_confounders else {"features": self.prepare(method, index)}
 
     def _task(
         self,
         step: str,
         plugin: Plugin,
-        salt: Any,
         inputs: Mapping[str, Task | Data],
+        salt: int = 0,
+        seed: int | None = None,
         ignored: frozenset[str] = frozenset(),
         **arguments: Any,
     ) -> Task:
         cls = type(plugin)
         if cls not in self.plugins:
-            self.plugins[cls] = fingerprints.digest(fingerprints.code_digest(cls), self._registry.origin(cls).version)
-        inputs = {"graph": self.graph, **inputs}
-        # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
-        changed, options = (self._options(plugin, only, ignored) for only in (True, False))
-        seed = fingerprints.seed(self._root, step, plugin.name, changed, salt)
+            self.plugins[cls] = self._registry.origin(cls)
+        inputs = {"graph": self._graph, **inputs}
+        if seed is None:
+            # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
+            seed = fingerprints.seed(self._root, step, plugin.name, self._options(plugin, True, ignored), salt)
         sources = {role: source.key for role, source in inputs.items()}
-        code = fingerprints.framework_digest(), self.plugins[cls]
-        key = fingerprints.digest(seed, options, arguments, sources, code)
-        return self._tasks.setdefault(key, Task(key, step, plugin, seed, inputs, arguments))
+        work = step, plugin.name, self._options(plugin, False, ignored), seed, arguments, sources
+        key = fingerprints.digest(work, fingerprints.framework_digest(), self.plugins[cls].code)
+        key = PRIVATE + key if any(source.startswith(PRIVATE) for source in sources.values()) else key
+        earlier = (source.built_in for source in inputs.values() if isinstance(source, Task))
+        built_in = self.plugins[cls].package == "netbench" and all(earlier)
+        return self._tasks.setdefault(key, Task(key, step, plugin, seed, inputs, arguments, built_in))
 
     def _options(self, plugin: Plugin, changed_only: bool, ignored: frozenset[str]) -> dict[str, Any]:
         options = {k: v for k, v in dumped(plugin, changed_only=changed_only).items() if k not in ignored}
@@ -104,43 +206,6 @@ class TaskMaker:
         return options
 
 
-class BenchmarkMaker(TaskMaker):
-    """Adds the tasks that draw and use simulated labels."""
-
-    def __init__(self, network: Network, registry: Registry, seed: int, folds: int) -> None:
-        super().__init__(network.graph, registry, seed)
-        assert network.covariates is not None
-        self.attributes = Data.of(pack_attributes(network))
-        self.covariates = Data.of(Stored({}, {"covariates": network.covariates}))
-        self._network, self._folds = network, folds
-
-    def simulate(self, simulator: Simulator, replicate: int, depth: int = 0) -> Task:
-        if depth > MOST_NESTING:
-            raise PluginError(f'the simulator "{simulator.name}" builds on itself, through uses().')
-        inputs: dict[str, Task | Data] = {"attributes": self.attributes, "covariates": self.covariates}
-        for number, request in enumerate(simulator.uses()):
-            base, method = self.resolve(request.simulator, Simulator), self.resolve(request.method, Method)
-            if replicate == 0:
-                base.check(self._network)
-                method.check()
-            inputs[f"fitted {number}"] = self.fit(method, self.simulate(base, 0, depth + 1), 0)
-        return self._task("simulate", simulator, replicate, inputs, folds=self._folds)
-
-    def fit(self, method: Method, simulation: Task, index: int) -> Task:
-        return self._task("fit", method, simulation.seed, self._labelled(simulation) | self._features(method, index))
-
-    def estimate(self, estimator: Estimator, simulation: Task, method: Method | None, index: int) -> Task:
-        inputs = self._labelled(simulation)
-        if method is not None and estimator.needs == "nuisances":
-            inputs["fit"] = self.fit(method, simulation, index)
-        elif method is not None:
-            inputs |= self._features(method, index)
-        # The seed ignores the estimator's name and options, so that estimators share their random splits.
-        task = self._task("estimate", estimator, simulation.seed, inputs)
-        return Task(task.key, task.step, estimator, simulation.seed, task.inputs)
-
-    def _labelled(self, simulation: Task) -> dict[str, Task | Data]:
-        return {"covariates": self.covariates, "simulation": simulation}
-
-    def _features(self, method: Method, index: int) -> dict[str, Task | Data]:
-        return {} if method.sees_confounders else {"features": self.prepare(method, index)}
+def _limit_nesting(plugin: Plugin, depth: int) -> None:
+    if depth > MOST_NESTING:
+        raise PluginError(f"{title_of(plugin)} builds on itself, through uses(). Ask for another.")

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.errors import InputError
+from netbench.core.wording import count
 from netbench.reading.cells import is_absent, to_text
 from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells
 from netbench.reading.options import flag
-from netbench.reading.remarks import Remarks, count, listing, quote
+from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table, is_unnamed
 
 PADDED_CODE = re.compile(r"0[0-9]+")

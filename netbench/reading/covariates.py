@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.attributes import PADDED_CODE, typed_column
 from netbench.reading.cells import loosely
 from netbench.reading.dates import DATE, read_days
 from netbench.reading.numbers import is_gap, is_number, read_numbers
-from netbench.reading.remarks import Remarks, count
+from netbench.reading.remarks import Remarks
 from netbench.reading.table import Table
 
 

@@ -13,12 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netbench.core.errors import InputError
+from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.archives import Role
 from netbench.reading.cells import to_text
 from netbench.reading.numbers import is_gap, is_number
 from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks, count, listing, quote
+from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.rows import Rows
 from netbench.reading.table import Table, column_names, fold
 
@@ -155,6 +156,9 @@ def _repeats_of_header(frame: pd.DataFrame, header: list[str]) -> np.ndarray:
 def _title_rows(sample: list[list[str]], delimiter: str | None, expected: Expectation) -> int:
     """How many rows stand above the table. A row that may be data is never one of them."""
     width = Counter(len(row) for row in reversed(sample)).most_common(1)[0][0]
+    # word2vec opens with the numbers of rows and of dimensions.
+    if expected.role == "nodes" and width > 2 and sample[0][1:] == [str(width - 1)] and sample[0][0].isdecimal():
+        return 1
     start = 0
     for index, row in enumerate(sample[: min(MOST_TITLE_ROWS, len(sample) - 1)]):
         words = [cell for cell in row if cell]

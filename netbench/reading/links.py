@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 
 from netbench.core.errors import InputError, suggest
 from netbench.core.graph import Graph
+from netbench.core.wording import count
 from netbench.reading.cells import Cells, to_text
 from netbench.reading.ids import to_id
 from netbench.reading.numbers import is_stored_as_numbers, read_numbers
 from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks, count, listing, quote
+from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table, fold, is_unnamed
 
 RELATION_COLUMNS = ["relation", "layer"]

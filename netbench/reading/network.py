@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.graph import Graph
+from netbench.core.wording import count
 from netbench.reading import matching
 from netbench.reading.attributes import rows_by_id, rows_where, typed_column
 from netbench.reading.covariates import Covariates, encode
@@ -19,7 +20,7 @@ from netbench.reading.ids import in_order
 from netbench.reading.layout import Expectation
 from netbench.reading.links import build_graph, check_precision, nobody, read_ends
 from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks, count
+from netbench.reading.remarks import Remarks
 from netbench.reading.sources import read_source
 from netbench.reading.suspects import suspect_ids
 from netbench.reading.table import Links, Table, is_unnamed

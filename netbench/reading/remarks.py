@@ -12,10 +12,6 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def quote(value: object) -> str:
     text = "".join(character if character.isprintable() else " " for character in str(value)[:61])
     return f'"{text[:57]}..."' if len(text) > 60 else f'"{text}"'

@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netbench.core.errors import InputError
+from netbench.core.wording import count
 from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks, count, quote
+from netbench.reading.remarks import Remarks, quote
 
 SAMPLED_LINES = 300
 BATCH = 100_000

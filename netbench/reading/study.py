@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from netbench.core.errors import InputError
+from netbench.core.wording import count
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
 from netbench.reading.network import Reading
 from netbench.reading.numbers import TRUTH, is_gap, is_stored_as_numbers, read_numbers
 from netbench.reading.options import flag
-from netbench.reading.remarks import Remarks, count, listing, quote
+from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table
 
 

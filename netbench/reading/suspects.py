@@ -6,11 +6,12 @@ from collections.abc import Iterator, Set
 import numpy as np
 
 from netbench.core.graph import Graph
+from netbench.core.wording import count
 from netbench.reading.cells import loosely
 from netbench.reading.ids import INTEGER
 from netbench.reading.numbers import is_gap
 from netbench.reading.options import flag
-from netbench.reading.remarks import count, listing, quote
+from netbench.reading.remarks import listing, quote
 
 PLAIN_NUMBER = re.compile(r"[0-9]+")
 USUAL_CODE = re.compile(r"-[0-9]+|9{2,}")

@@ -1,5 +1,1 @@
-"""Reports, drawn from stored runs and never by refitting."""
-
-from netbench.report.writing import write_report
-
-__all__ = ["write_report"]
+"""Pages, tables and figures, for runs and studies alike. They are drawn from results, never by refitting."""

@@ -1,116 +1,154 @@
 """What a report is made of. All text is plain: each output format escapes it in its own way."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal
+from itertools import groupby
+from typing import Any, ClassVar, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-WIDEST = 8
-PANEL = 6
+from netbench.core.wording import figure
+from netbench.fitting.diagnostics import BINS, CLIP
+
+FORMS = {"f": ".4g", "i": "", "u": "", "b": ""}
+"""For each kind of number, where a table is given no formats."""
 
 
-@dataclass(frozen=True)
-class Cell:
+class Cell(NamedTuple):
     text: str
-    value: Any = None
-    """What a CSV file holds in place of the rounded text."""
-    look: Literal["", "best", "unranked"] = ""
+    look: str = ""
+    """Nothing, "best" or "unranked"."""
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     title: str
     group: str = ""
     """A heading that neighbouring columns share."""
-    look: Literal["", "text", "text prose"] = ""
+    is_text: bool = False
+
+    @property
+    def heading(self) -> str:
+        return ", ".join(filter(None, [self.group, self.title]))
+
+
+def spans(columns: Sequence[Column]) -> list[tuple[str, int]]:
+    """Each shared heading and the columns that it spans, or nothing where there are none."""
+    found = [(group, len(list(members))) for group, members in groupby(column.group for column in columns)]
+    return found if any(group for group, _ in found) else []
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Build one with `of` or `grid`. Its files go by `name`, and the CSV file holds `data`."""
+
     kind: ClassVar[str] = "table"
     name: str
-    """The stem of its files, before it is made safe."""
     title: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Cell]]
+    data: pd.DataFrame
     notes: Sequence[str] = ()
-    data: pd.DataFrame | None = None
-    """For a grid, its numbers with a row for each cell. The CSV file holds these."""
-    folded: bool = False
 
-    def panels(self) -> list[Panel]:
-        """The table, or a wide grid cut into parts that fit a page and each repeat the first column."""
-        count = len(self.columns)
-        parts = [list(range(count))]
-        if self.data is not None and count - 1 > WIDEST:
-            parts = [[0, *range(start, min(start + PANEL, count))] for start in range(1, count, PANEL)]
-        return [Panel([self.columns[i] for i in part], [[row[i] for i in part] for row in self.rows]) for part in parts]
+    @classmethod
+    def of(
+        cls, name: str, title: str, frame: pd.DataFrame, columns: Mapping[Any, Any] | None = None, *notes: str
+    ) -> "Table":
+        """`columns` maps each heading, or (group, heading), to a column of text or to (a column, its format).
 
+        By default it has them all. Otherwise a column `look` of "best" or "unranked" styles whole rows.
+        """
+        looks = frame["look"] if columns and "look" in frame else [""] * len(frame)
+        if columns is None:
+            headings = [" ".join(map(str, each)).strip() if isinstance(each, tuple) else str(each) for each in frame]
+            sources = [(values, FORMS.get(values.dtype.kind)) for _, values in frame.items()]
+        else:
+            headings = list(columns)
+            sources = [
+                (frame[key[0]], key[1]) if isinstance(key, tuple) else (frame[key], None) for key in columns.values()
+            ]
+        shown = [
+            Column(*reversed(heading) if isinstance(heading, tuple) else (heading, ""), form is None)
+            for heading, (_, form) in zip(headings, sources, strict=True)
+        ]
+        texts = ([figure(value, form or "") for value in values.tolist()] for values, form in sources)
+        rows = [[Cell(text, look) for text in row] for look, *row in zip(looks, *texts, strict=True)]
+        data = pd.DataFrame({place: values.to_numpy() for place, (values, _) in enumerate(sources)})
+        return cls(name, title, shown, rows, data.set_axis([column.heading for column in shown], axis=1), notes)
 
-@dataclass(frozen=True)
-class Panel:
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[Cell]]
-
-    def groups(self) -> list[tuple[str, int]]:
-        """Each shared heading and the columns that it spans, or nothing where there are none."""
-        spans: list[tuple[str, int]] = []
-        for column in self.columns:
-            if spans and spans[-1][0] == column.group:
-                spans[-1] = (column.group, spans[-1][1] + 1)
-            else:
-                spans.append((column.group, 1))
-        return spans if any(group for group, _ in spans) else []
-
-
-@dataclass(frozen=True)
-class Picture:
-    png: bytes
-    pdf: bytes
+    @classmethod
+    def grid(cls, name: str, title: str, cells: pd.DataFrame, data: pd.DataFrame, *notes: str) -> "Table":
+        """`cells` has a `row`, a `column` and a `text`, and may have a `look` and a `group` that heads columns."""
+        cells = cells.reindex(columns=["row", "group", "column", "text", "look"]).fillna("").astype(str)
+        found = {(r, g, c): Cell(text, look) for r, g, c, text, look in cells.itertuples(index=False)}
+        order = {group: place for place, group in enumerate(cells["group"].unique())}
+        heads = sorted(dict.fromkeys(key[1:] for key in found), key=lambda head: order[head[0]])
+        columns = [Column("", is_text=True), *(Column(own, group) if own else Column(group) for group, own in heads)]
+        rows = [
+            [Cell(r), *(found.get((r, *head), Cell(figure(None))) for head in heads)] for r in cells["row"].unique()
+        ]
+        return cls(name, title, columns, rows, data, notes)
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A figure: either the name of a function in `drawing` with its JSON arguments, or a finished picture."""
+    """Panels of "dots" in named rows, or of "curves". docs/plugin-reference.md lists the columns of `points`."""
 
     kind: ClassVar[str] = "chart"
     name: str
     caption: str
-    drawing: str = ""
-    data: Mapping[str, Any] = field(default_factory=dict)
-    picture: Picture | None = None
+    drawing: Literal["dots", "curves"]
+    points: pd.DataFrame
+
+    @staticmethod
+    def overlap(counts: Mapping[str, Any]) -> pd.DataFrame:
+        """The points of one panel: each arm's propensities from a fit's diagnostics, and where they are clipped."""
+        arms = {"untreated": np.array(counts["overlap_control"]), "treated": np.array(counts["overlap_treated"])}
+        x = (np.arange(BINS) + 0.5) / BINS
+        lines = [
+            pd.DataFrame({"x": x, "y": n / max(n.sum(), 1), "label": arm, "look": "steps"}) for arm, n in arms.items()
+        ]
+        points = pd.concat([*lines, pd.DataFrame({"x": [CLIP, 1 - CLIP], "look": "rule"})])
+        return points.assign(x_label="Held-out propensity", y_label="Share of the arm")
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A figure that is already drawn."""
+
+    kind: ClassVar[str] = "chart"
+    name: str
+    caption: str
+    png: bytes
+    pdf: bytes
 
 
 @dataclass(frozen=True)
 class Text:
     kind: ClassVar[str] = "text"
     text: str
-    look: Literal["", "lead", "note", "warning", "heading", "code"] = ""
+    look: Literal["", "lead", "note", "warning", "heading", "code", "item"] = ""
 
 
-@dataclass(frozen=True)
-class Bullets:
-    kind: ClassVar[str] = "bullets"
-    items: Sequence[str]
-
-
-Block = Table | Chart | Text | Bullets
+Block = Table | Chart | Picture | Text
 
 
 @dataclass(frozen=True)
 class Section:
-    """A section with no blocks is left out."""
+    """The first of a report is its first screen, and shows no title."""
 
     title: str
     blocks: Sequence[Block]
+    folded: bool = True
 
 
-def text_columns(*titles: str) -> list[Column]:
-    return [Column(title, look="text") for title in titles]
+@dataclass(frozen=True)
+class Contents:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+    colours: Mapping[str, str] = field(default_factory=dict)
+    """Each entry's, in every chart."""
 
-
-def cells(*texts: str) -> list[Cell]:
-    return [Cell(text) for text in texts]
+    def every(self, kind: Any) -> list[Any]:
+        return [block for section in self.sections for block in section.blocks if isinstance(block, kind)]

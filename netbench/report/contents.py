@@ -1,79 +1,48 @@
-"""Which sections a report has, and in what order."""
+"""Which sections the report of a run, or of several, has and in what order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+from netbench.core.wording import count, listed
 from netbench.discovery.registry import Registry
-from netbench.report.blocks import Block, Section, Text
-from netbench.report.evidence import Standings, standings
+from netbench.report.blocks import Block, Contents, Section, Text
+from netbench.report.evidence import Evidence
 from netbench.report.joining import join, run_names
-from netbench.report.layout import Layout, lay_out
-from netbench.report.sections import changes, checks, estimates, performance, remarks
+from netbench.report.sections import changes, remarks
 from netbench.report.sections.contributed import contributed
-from netbench.report.sections.finding import finding
+from netbench.report.sections.differences import differences
+from netbench.report.sections.finding import finding, ranking_chart, scores
 from netbench.report.sections.provenance import repeating
-from netbench.report.wording import counted, listed
-from netbench.results.folder import Run
+from netbench.report.sections.sweeps import sweeps
+from netbench.results.run import Run
 
 
-@dataclass(frozen=True)
-class Contents:
-    title: str
-    subtitle: str
-    sections: list[Section]
-
-
-def _standings(layout: Layout) -> list[Standings]:
-    return [standings(dataset, own, layout.headline) for dataset, own in layout.main.items()]
-
-
-def _results(layout: Layout, tables: Sequence[Standings]) -> list[Section]:
-    return [
-        estimates.tables(layout),
-        estimates.exogeneity(layout),
-        estimates.intervals(layout),
-        performance.cost(tables),
-        performance.coverage(layout),
-        performance.ranges(layout),
-    ]
-
-
-def _single(run: Run) -> Contents:
-    layout = lay_out(run)
-    tables = _standings(layout)
-    first = finding(layout, tables)
-    counts = {
-        "dataset": len(layout.main),
-        "simulation": len(layout.scenarios),
-        "method": len(run.info["methods"]),
-        "replicate": run.estimates["replicate"].nunique(),
-    }
-    sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
-    first = Section(first.title, [*first.blocks, *remarks.caveats([run])])
-    sections = [first, *_results(layout, tables), checks.diagnostics(layout)]
-    return Contents(run.name, f"How much hidden confounding does the network remove? {sizes}.", sections)
-
-
-def _comparison(runs: dict[str, Run]) -> Contents:
-    joined = join(runs)
-    layout = lay_out(joined.run) if joined.run else None
-    tables = _standings(layout) if layout else []
-    found: Sequence[Block] = [Text("Every task failed, so there is no finding.", "lead")]
-    if layout:
-        found = finding(layout, tables, comparing=True).blocks
-    leads = [block for block in found if isinstance(block, Text)]
-    rest = [block for block in found if not isinstance(block, Text)]
-    sections = [
-        Section("Finding", [*leads, *changes.obstacles(runs, joined), *rest, *remarks.caveats(list(runs.values()))]),
-        changes.overview(runs, joined),
-        changes.changes(runs, joined, layout),
-        *(_results(layout, tables) if layout else []),
-    ]
-    return Contents(f"Comparison of {listed(runs)}", "Each run's own report has its diagnostics.", sections)
-
-
-def contents(runs: Sequence[Run], registry: Registry) -> Contents:
+def contents(runs: Sequence[Run], registry: Registry, debug: bool = False) -> Contents:
+    """Several runs make a comparison. `registry` supplies the plugins' sections, whose errors `debug` raises."""
     named = run_names(runs)
-    body = _single(runs[0]) if len(runs) == 1 else _comparison(named)
-    closing = [remarks.notes(runs), remarks.failures(runs), repeating(named), *contributed(named, registry)]
-    return Contents(body.title, body.subtitle, [section for section in (*body.sections, *closing) if section.blocks])
+    joined = join(named) if len(runs) > 1 else None
+    whole = joined.run if joined else runs[0]
+    evidence = Evidence(whole) if whole else None
+    first: list[Block] = [Text("Every task failed, so there is no finding.", "lead")]
+    title, subtitle, sections = runs[0].name, sizes(runs[0]), []
+    if evidence:
+        leading, curves = sweeps(evidence)
+        first = [*finding(evidence), *(leading or ranking_chart(evidence))]
+        sections += [scores(evidence), Section("Curves", curves), *differences(evidence, comparing=bool(joined))]
+    if joined:
+        title, subtitle = f"Comparison of {listed(named)}", "Each run's own report has its diagnostics."
+        first += changes.obstacles(named, joined)
+        sections[:0] = [changes.overview(named, joined), changes.changes(named, joined, evidence)]
+    sections += [
+        *contributed(named, whole, registry, debug),
+        remarks.notes(runs),
+        remarks.failures(runs),
+        repeating(named),
+    ]
+    sections = [Section("Finding", [*first, *remarks.caveats(runs)]), *(each for each in sections if each.blocks)]
+    return Contents(title, subtitle, sections, evidence.colours if evidence else {})
+
+
+def sizes(run: Run) -> str:
+    counts = {kind: len(run.info[f"{kind}s"]) for kind in ("dataset", "method", "estimator")}
+    counts |= {"simulation": run.overview["scenario"].nunique(), "replicate": run.estimates["replicate"].nunique()}
+    return ", ".join(count(number, noun) for noun, number in counts.items()) + "."

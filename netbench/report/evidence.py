@@ -1,108 +1,118 @@
-"""Whether one entry's bias is less than another's by more than Monte Carlo error."""
+"""What each entry of a run scored on each draw, arranged to be ranked."""
 
-from __future__ import annotations
-
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from netbench.report.layout import UNADJUSTED, Entry, Scenario
-from netbench.results.summary import monte_carlo_error
-
-LEVEL = 0.95
-SMALLEST_GAIN = 0.05
-"""The least share of the unadjusted bias whose removal is a finding."""
-SMALLEST_LEAD = 0.01
-"""The least difference between two methods' shares that puts one ahead."""
-
-
-@dataclass(frozen=True)
-class Paired:
-    """The mean of differences on shared draws."""
-
-    mean: float
-    error: float
-    draws: int
-
-    @classmethod
-    def of(cls, differences: np.ndarray) -> Paired:
-        known = differences[np.isfinite(differences)]
-        return cls(float(known.mean()) if len(known) else math.nan, monte_carlo_error(known), len(known))
-
-    def interval(self, comparisons: int = 1) -> tuple[float, float]:
-        """A t interval, widened so that this many hold at once (Bonferroni). NaN with fewer than two draws."""
-        if self.draws < 2:
-            return math.nan, math.nan
-        from scipy.special import stdtrit
-
-        reach = float(stdtrit(self.draws - 1, 1 - (1 - LEVEL) / (2 * max(comparisons, 1)))) * self.error
-        return self.mean - reach, self.mean + reach
-
-    def exceeds(self, smallest: float, comparisons: int) -> bool:
-        """Whether the difference is clear of Monte Carlo error, and large enough to matter."""
-        return self.mean >= smallest and self.interval(comparisons)[0] > 0
+from netbench.core.columns import BASELINE, NO_METHOD, SCORES
+from netbench.report.standings import Measure, Standings, standings
+from netbench.report.style import GREY, PALETTE
+from netbench.results.axes import aside, family
+from netbench.results.overview import named_entries
+from netbench.results.run import Run
 
 
-def advantage(scenarios: Sequence[Scenario], entry: Entry, rival: Entry) -> Paired:
-    """How much less bias `entry` has, as a share of the unadjusted bias, averaged over the simulations.
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    run: Run
 
-    Each error takes the sign of its own mean, so that the differences average to |bias| − |bias|.
-    """
-    shares = []
-    for scenario in scenarios:
-        ours, theirs, baseline = (scenario.results[each].error for each in (entry, rival, UNADJUSTED))
-        shared = np.isfinite(ours + theirs + baseline)
-        if not shared.any() or not baseline[shared].mean():
-            return Paired(math.nan, math.nan, 0)
-        difference = np.sign(theirs[shared].mean()) * theirs - np.sign(ours[shared].mean()) * ours
-        shares.append(np.where(shared, difference, np.nan) / abs(baseline[shared].mean()))
-    return Paired.of(np.mean(shares, axis=0))
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """A row for each simulation on each dataset, by its number."""
+        return self.run.overview.groupby("scenario")[["dataset", "network", "simulation", "main"]].first()
 
-
-@dataclass(frozen=True)
-class Standings:
-    """One dataset's entries, on the simulations in which they can all be compared."""
-
-    dataset: str
-    scenarios: list[Scenario]
-    gains: dict[Entry, Paired]
-    """The share of bias removed, largest first. Entries that are not ranked are here too."""
+    @cached_property
+    def settings(self) -> pd.DataFrame:
+        """The same rows, with the columns of the estimates that name them."""
+        return self.run.summary[self.run.settings].drop_duplicates(ignore_index=True)
 
     @property
-    def ranked(self) -> list[Entry]:
-        return [entry for entry in self.gains if entry.ranked]
+    def main(self) -> pd.DataFrame:
+        return self.scenarios[self.scenarios["main"]]
 
-    @property
-    def comparisons(self) -> int:
-        """How many methods had the chance to win by luck."""
-        return len(self.ranked)
+    @cached_property
+    def entries(self) -> pd.DataFrame:
+        """By name: each method with each of its estimators, then each fit alone. `row` is its place in a measure."""
+        pairs = self.run.overview.drop_duplicates("entry")
+        fits = named_entries(self.run.info, pd.DataFrame({"method": list(self.run.info["methods"]), "estimator": ""}))
+        # A method may have the name of an estimator that takes none.
+        fits["entry"] = [f"{name} (fit)" if name in set(pairs["entry"]) else name for name in fits["entry"]]
+        table = pd.concat([pairs[[*fits.columns, "headline"]], *[fits.assign(headline=True)] * bool(len(fits))])
+        return table.assign(row=range(len(table))).set_index("entry")
 
-    @property
-    def improved(self) -> list[Entry]:
-        return [entry for entry in self.ranked if self.gains[entry].exceeds(SMALLEST_GAIN, self.comparisons)]
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        """For each entry. A method has one, whatever its estimator and its place on a numeric axis."""
+        pairs = zip(self.entries["method"], self.entries["estimator"], strict=True)
+        owners = [
+            ("estimator", estimator) if method == NO_METHOD else ("method", method) for method, estimator in pairs
+        ]
+        families = [(kind, family(self.run.info, kind, label)) for kind, label in owners]
+        order = sorted(dict.fromkeys(families), key=lambda each: (each[0] != "method", each[1] == BASELINE))
+        colours = {each: PALETTE[place % len(PALETTE)] for place, each in enumerate(order)}
+        return dict(zip(self.entries.index, map(colours.__getitem__, families), strict=True)) | {BASELINE: GREY}
 
-    def is_ahead(self, entry: Entry, rival: Entry) -> bool:
-        return advantage(self.scenarios, entry, rival).exceeds(SMALLEST_LEAD, self.comparisons)
+    def locate(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The `scenario`, `entry` and `row` of each row of a table that is keyed like the estimates."""
+        scenario = table[self.run.settings].merge(self.settings.reset_index(names="_number"), how="left")["_number"]
+        found = table[["method", "estimator"]].merge(self.entries.reset_index(), how="left")
+        return found[["entry", "row"]].assign(scenario=scenario).set_axis(table.index)
 
+    @cached_property
+    def _errors(self) -> pd.DataFrame:
+        """Of the estimates that succeeded, each with the number of its draw among its simulation's distinct draws."""
+        done = self.run.estimates[self.run.estimates["status"] == "ok"]
+        found = self.locate(done).assign(replicate=done["replicate"], value=done["estimate"] - done["truth"])
+        return found.assign(draw=done["draw"].groupby(found["scenario"]).transform(lambda d: pd.factorize(d)[0]))
 
-def with_share(scenario: Scenario, entries: Sequence[Entry]) -> list[Entry]:
-    """The comparable entries whose share of bias removed means something here."""
-    comparable = [entry for entry in scenario.comparable(entries) if entry != UNADJUSTED]
-    return [entry for entry in comparable if math.isfinite(scenario.results[entry].summary["bias_removed"])]
+    def _cube(self, points: pd.DataFrame) -> np.ndarray:
+        """Replicates that are the same draw count as one."""
+        cube = np.full((len(self.entries), len(self.scenarios), max(self._errors["draw"], default=0) + 1), np.nan)
+        means = points.groupby(["row", "scenario", "draw"], as_index=False)["value"].mean()
+        cube[tuple(means[key].to_numpy(dtype=int) for key in ("row", "scenario", "draw"))] = means["value"]
+        return cube
 
+    @cached_property
+    def absolute_error(self) -> Measure:
+        points = self._errors.merge(self.run.overview.query("comparable and not is_range")[["scenario", "entry"]])
+        return Measure("Absolute error", self._cube(points.assign(value=points["value"].abs())), "lower")
 
-def standings(dataset: str, scenarios: Sequence[Scenario], entries: Sequence[Entry]) -> Standings:
-    present = {scenario: set(with_share(scenario, entries)) for scenario in scenarios}
-    reach = {entry: {scenario for scenario in scenarios if entry in present[scenario]} for entry in entries}
-    widest = sorted((e for e in entries if e.ranked and reach[e]), key=lambda entry: -len(reach[entry]))
-    common = set(reach[widest[0]]) if widest else set()
-    for entry in widest:
-        # An entry that is missing from most simulations is left out, so that it does not take them from the rest.
-        if 2 * len(common & reach[entry]) >= len(reach[widest[0]]):
-            common &= reach[entry]
-    shared = [scenario for scenario in scenarios if scenario in common]
-    gains = {entry: advantage(shared, entry, UNADJUSTED) for entry in entries if common and common <= reach[entry]}
-    order = sorted((entry for entry in gains if gains[entry].draws), key=lambda e: (not e.ranked, -gains[e].mean))
-    return Standings(dataset, shared, {e: gains[e] for e in order})
+    @cached_property
+    def removed(self) -> Measure:
+        rows = self.run.overview.dropna(subset="bias_removed").query("comparable and entry != @BASELINE")
+        baseline = self._cube(self._errors[self._errors["entry"] == BASELINE].assign(row=0))[0]
+        errors = self._cube(self._errors.merge(rows[["scenario", "entry"]]))
+        return Measure("Bias removed", np.where(np.isnan(baseline), np.nan, errors), "higher", baseline)
+
+    @cached_property
+    def metrics(self) -> list[Measure]:
+        if (scores := self.run.scores).empty:
+            return []
+        keys = {new: old for old, new in aside(self.run.settings, SCORES).items()}
+        points = self.locate(scores.drop(columns=list(SCORES)).rename(columns=keys)).join(
+            scores[["replicate", *SCORES]]
+        )
+        points = points.merge(self._errors[["scenario", "replicate", "draw"]].drop_duplicates())
+        return [
+            Measure(
+                name, self._cube(points[points["metric"] == name].rename(columns={"score": "value"})), own["better"]
+            )
+            for name, own in self.run.info["metrics"].items()
+        ]
+
+    def standings(self, measure: Measure, scenarios: pd.DataFrame | None = None) -> Standings:
+        """Of the headline entries. By default, on the main simulations."""
+        return standings(measure, self.entries.query("headline"), (self.main if scenarios is None else scenarios).index)
+
+    @cached_property
+    def ranking(self) -> Standings:
+        """By bias removed. Where that means nothing, by the first metric that ranks, or else by absolute error."""
+        tables = map(self.standings, [self.removed, *(metric for metric in self.metrics if metric.better)])
+        return next((table for table in tables if len(table.ranked)), None) or self.standings(self.absolute_error)
+
+    @cached_property
+    def by_dataset(self) -> dict[str, Standings]:
+        parts = self.main.groupby("dataset", sort=False)
+        return {str(name): self.standings(self.ranking.measure, own) for name, own in parts}

@@ -8,11 +8,13 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from netbench.execution.store import write_atomically
+from netbench.core.folders import write_atomically
+from netbench.discovery.fingerprints import path_digest
 from netbench.results.folder import safe_name
 
 MANIFEST = ".netbench-report.json"
 FOLDERS = ("tables", "figures")
+HASH_LENGTH = 16
 
 
 def stems(names: Iterable[str]) -> list[str]:
@@ -28,17 +30,6 @@ def stems(names: Iterable[str]) -> list[str]:
     return list(taken.values())
 
 
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
-
-
-def _on_disk(path: Path) -> str | None:
-    try:
-        return _digest(path.read_bytes())
-    except OSError:
-        return None
-
-
 def _written_before(folder: Path) -> set[tuple[str, str]]:
     try:
         return {(str(name), str(digest)) for name, digest in json.loads((folder / MANIFEST).read_bytes())}
@@ -48,13 +39,14 @@ def _written_before(folder: Path) -> set[tuple[str, str]]:
 
 def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write the files. An old one is removed only if the manifest shows that netbench wrote those very bytes."""
-    before, now = _written_before(folder), {(name, _digest(content)) for name, content in files.items()}
+    before = _written_before(folder)
+    now = {(name, hashlib.sha256(content).hexdigest()[:HASH_LENGTH]) for name, content in files.items()}
     # Both are listed meanwhile, so that an interruption strands no file.
     write_atomically(folder / MANIFEST, [json.dumps(sorted(before | now)).encode()])
     for part in FOLDERS:
         for path in list((folder / part).glob("*")):
             name = f"{part}/{path.name}"
-            if name not in files and path.is_file() and (name, _on_disk(path)) in before:
+            if name not in files and path.is_file() and (name, path_digest(path)[:HASH_LENGTH]) in before:
                 with contextlib.suppress(OSError):
                     path.unlink()
     for name, content in files.items():

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netbench.core.columns import BASELINE, LEADING, NO_METHOD, TRAILING
-from netbench.results.folder import Run
+from netbench.core.columns import BASELINE, LEADING, SCORES, TRAILING
+from netbench.results.axes import aside
+from netbench.results.run import Run
 
 Labels = dict[str, dict[str, str]]
 """For each run, what each of its labels is called in the joined run."""
@@ -44,7 +45,7 @@ def _variants(runs: Mapping[str, Run], kind: str, same: Callable[[str, str, str]
     firsts: dict[str, list[str]] = defaultdict(list)
     origins: Labels = {name: {} for name in runs}
     for name, run in runs.items():
-        for label in run.info[kind]:
+        for label in run.info.get(kind, {}):
             origins[name][label] = next((first for first in firsts[label] if same(label, first, name)), name)
             firsts[label] += [name] if origins[name][label] == name else []
     return {
@@ -133,26 +134,52 @@ def join(runs: Mapping[str, Run]) -> Joined:
     rows = _aligned(runs, datasets, options)
     methods, estimators = (_variants(runs, kind, _same_work(runs, rows, kind)) for kind in ("methods", "estimators"))
 
+    metrics = _variants(
+        runs, "metrics", lambda label, a, b: len({repr(runs[n].info["metrics"][label]) for n in (a, b)}) == 1
+    )
+
     info: dict[str, Any] = {"name": "comparison", "simulators": defaultdict(list), "simulations": []}
     for name, run in reversed(list(runs.items())):
-        for kind, labels in (("datasets", datasets), ("methods", methods), ("estimators", estimators)):
-            info.setdefault(kind, {}).update({labels[name][label]: own for label, own in run.info[kind].items()})
+        for kind, labels in {
+            "datasets": datasets,
+            "methods": methods,
+            "estimators": estimators,
+            "metrics": metrics,
+        }.items():
+            info.setdefault(kind, {}).update(
+                {labels[name][label]: own for label, own in run.info.get(kind, {}).items()}
+            )
         for label, entries in run.info["simulators"].items():
             info["simulators"][label] += entries
         info["simulations"] += run.info.get("simulations", [])
-    parts = [
-        own.assign(
-            method=own["method"].map(methods[name] | {NO_METHOD: NO_METHOD}),
-            estimator=own["estimator"].map(estimators[name]),
+
+    def renamed(name: str, table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(
+            method=table["method"].replace(methods[name]), estimator=table["estimator"].replace(estimators[name])
         )
-        for name, own in rows.items()
-        if len(own)
-    ]
-    if not parts:
+
+    if not (parts := [renamed(name, own) for name, own in rows.items() if len(own)]):
         return Joined(None, rows, datasets, methods, estimators)
     settings = [*LEADING, *options]
     estimates = pd.concat(parts).drop_duplicates([*settings, "draw", "method", "estimator"], ignore_index=True)
     by_simulation = estimates.groupby(settings, sort=False, dropna=False)["draw"]
     estimates["replicate"] = by_simulation.transform(lambda draws: pd.factorize(draws)[0]).astype(int)
-    joined = Run(next(iter(runs.values())).folder, info, estimates, pd.DataFrame())
+    scored = [
+        renamed(name, _scores(run, rows[name], settings, metrics[name]))
+        for name, run in runs.items()
+        if len(run.scores)
+    ]
+    scores = pd.DataFrame()
+    if scored:
+        draws = estimates[[*settings, "draw", "replicate"]].drop_duplicates().rename(columns=aside(settings, SCORES))
+        scores = pd.concat(scored).merge(draws).drop(columns="draw")
+    joined = Run(next(iter(runs.values())).folder, info, estimates, pd.DataFrame(), scores)
     return Joined(joined, rows, datasets, methods, estimators)
+
+
+def _scores(run: Run, aligned: pd.DataFrame, settings: list[str], metrics: Mapping[str, str]) -> pd.DataFrame:
+    """A run's scores under the joined run's simulations and metrics, each with its draw in place of its replicate."""
+    keys = run.estimates.loc[aligned.index, [*run.settings, "replicate"]].drop_duplicates()
+    own = run.scores.merge(keys.rename(columns=aside(run.settings, SCORES)).reset_index(names="_row"))
+    names = aligned.loc[own["_row"], [*settings, "draw"]].rename(columns=aside(settings, SCORES)).reset_index(drop=True)
+    return names.join(own[["method", "estimator", "score"]]).assign(metric=own["metric"].map(metrics))

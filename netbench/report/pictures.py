@@ -1,37 +1,56 @@
-"""Each chart's bytes, from the cache where they were drawn before."""
+"""A chart's picture, from the cache where it was drawn before."""
 
 import contextlib
-import hashlib
-import json
+from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from netbench.core.errors import StorageError
-from netbench.execution.store import Store, Stored
+from netbench.discovery.fingerprints import digest, path_digest
+from netbench.execution.store import Store
+from netbench.planning.packing import Stored
 from netbench.report.blocks import Chart, Picture
+from netbench.report.style import INK
+
+MOST_PANELS = 18
+MOST_LABELS = 16
+NUMBERS = ("x", "y", "low", "high", "log")
+WORDS = ("panel", "entry", "label", "look", "shape", "x_label", "y_label")
 
 
 @cache
-def _source_digest() -> str:
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
-    return hashlib.sha256(b"".join(sources)).hexdigest() + version("matplotlib") + version("seaborn")
+def _drawing_digest() -> str:
+    sources = [path_digest(Path(__file__).with_name(name)) for name in ("drawing.py", "style.py")]
+    return digest(sources, version("matplotlib"), version("seaborn"))
 
 
-def picture(chart: Chart, store: Store) -> Picture:
-    if chart.picture:
-        return chart.picture
+def drawable(chart: Chart, colours: Mapping[str, str]) -> tuple[pd.DataFrame, str]:
+    """The points with every column filled in and as many as fit, and the caption that says so."""
+    given = chart.points.reset_index(drop=True).reindex(columns=[*NUMBERS, *WORDS])
+    points = given[list(NUMBERS)].astype(float).join(given[list(WORDS)].astype(object).fillna("").astype(str))
+    points["label"] = points["label"].where(points["label"] != "", points["entry"])
+    points["colour"] = [colours.get(entry, INK) for entry in points["entry"]]
+    place = pd.factorize(points["label"].mask(points["look"] == "rule"))[0]
+    fits = (pd.factorize(points["panel"])[0] < MOST_PANELS) & (place < MOST_LABELS)
+    cut = "" if fits.all() else f" At most {MOST_PANELS} panels and {MOST_LABELS} entries are drawn."
+    return points[fits], chart.caption + cut
+
+
+def picture(chart: Chart, colours: Mapping[str, str], store: Store | None) -> Picture:
+    points, caption = drawable(chart, colours)
     # A drawing is given only what the key holds, so a cached picture cannot be stale.
-    content = json.dumps([chart.drawing, chart.data, _source_digest()])
-    key = hashlib.sha256(content.encode()).hexdigest()[:32]
-    if stored := store.get(key):
-        return Picture(stored.arrays["png"].tobytes(), stored.arrays["pdf"].tobytes())
+    key = digest(chart.drawing, points.to_csv(index=False), _drawing_digest())
+    if not (stored := store.get(key) if store else None):
+        from netbench.report.drawing import draw
 
-    from netbench.report.drawing import draw
-
-    drawn = draw(chart.drawing, json.loads(content)[1])
-    with contextlib.suppress(StorageError):
-        store.put(key, Stored(arrays={name: np.frombuffer(data, np.uint8) for name, data in vars(drawn).items()}))
-    return drawn
+        stored = Stored(
+            arrays={kind: np.frombuffer(data, np.uint8) for kind, data in draw(chart.drawing, points).items()}
+        )
+        with contextlib.suppress(StorageError):
+            if store:
+                store.put(key, stored)
+    return Picture(chart.name, caption, **{kind: data.tobytes() for kind, data in stored.arrays.items()})

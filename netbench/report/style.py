@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import base64
 import io
 import warnings
 from collections.abc import Iterator
@@ -13,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# seaborn's "colorblind" palette, with the colours that are faint on white last or left out.
-PALETTE = ("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#56b4e9", "#ca9161", "#5d3a9b")
+# seaborn's "colorblind" palette without the colours that are faint on white, then some darker ones.
+PALETTE: tuple[str, ...] = ("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc", "#56b4e9", "#ca9161", "#5d3a9b")
+PALETTE += ("#8c1c40", "#8a9a00", "#00565c", "#6b4423")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "p", "h")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 INK = "#1c2430"
@@ -78,11 +78,11 @@ def style() -> Iterator[None]:
         yield
 
 
-def png_bytes(figure: Figure) -> bytes:
-    """A PNG with a palette, which is a third of the size of one in full colour."""
+def saved(figure: Figure) -> dict[str, bytes]:
+    """A PNG with a palette, a third of the size of one in full colour, and a PDF with no date to change its bytes."""
     from PIL import Image
 
-    raw, packed = io.BytesIO(), io.BytesIO()
+    raw, packed, pdf = io.BytesIO(), io.BytesIO(), io.BytesIO()
     figure.savefig(raw, format="png", dpi=DPI, facecolor="white", pil_kwargs={"compress_level": 0})
     image = Image.open(raw).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     # The octree averages the background with the faintest edges, which would show as a grey box on the page.
@@ -90,16 +90,5 @@ def png_bytes(figure: Figure) -> bytes:
     colours = [palette[start : start + 3] for start in range(0, len(palette), 3)]
     image.putpalette([value for colour in colours for value in ([255] * 3 if min(colour) > 250 else colour)])
     image.save(packed, "png", dpi=(DPI, DPI))
-    return packed.getvalue()
-
-
-def pdf_bytes(figure: Figure) -> bytes:
-    """A PDF with no date in it, so that the same figure gives the same bytes."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="pdf", metadata={"CreationDate": None, "Creator": "netbench", "Producer": None})
-    return buffer.getvalue()
-
-
-def data_uri(png: bytes) -> str:
-    """A PNG as the `src` of an image."""
-    return "data:image/png;base64," + base64.b64encode(png).decode()
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": "netbench", "Producer": None})
+    return {"png": packed.getvalue(), "pdf": pdf.getvalue()}

@@ -1,54 +1,66 @@
 """Writes a report's page, tables and figures."""
 
-from collections.abc import Sequence
+import base64
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-from netbench.core.errors import InputError
-from netbench.discovery.registry import Registry
+import jinja2
+
 from netbench.execution.store import Store
-from netbench.report.blocks import Chart, Table
-from netbench.report.contents import contents
+from netbench.report.blocks import Chart, Contents, Picture, Table, spans
 from netbench.report.files import publish, stems
-from netbench.report.page import render
+from netbench.report.latex import as_latex
 from netbench.report.pictures import picture
-from netbench.report.style import data_uri
-from netbench.report.table_formats import as_csv, as_latex, as_markdown
-from netbench.results.folder import Run
+from netbench.report.table_formats import as_csv, as_markdown
+from netbench.results.run import REPORT
 
-PAGE = "report.html"
 FORMATS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
 
 
-def write_report(runs: Sequence[Run], folder: Path, registry: Registry | None = None) -> Path:
+def write_report(
+    report: Contents, folder: Path, cache: Store | None = None, files: Mapping[str, str] | None = None
+) -> Path:
     """Write report.html, tables/ and figures/ into a folder that the caller has claimed.
 
-    Several runs make a comparison. `registry` supplies the plugins' sections, and defaults to those installed.
+    Figures are kept in `cache`, if there is one. `files` are written too, and the page links to them.
     """
-    if not runs:
-        raise InputError("a report needs at least one run.")
-    report = contents(runs, registry or Registry.discover())
-    blocks = [block for section in report.sections for block in section.blocks]
-    tables = [block for block in blocks if isinstance(block, Table)]
-    charts = [block for block in blocks if isinstance(block, Chart)]
+    tables, charts = report.every(Table), report.every(Chart | Picture)
     table_stems = dict(zip(tables, stems(table.name for table in tables), strict=True))
-
-    files: dict[str, bytes] = {}
-    images, store = {}, Store()
+    texts, pictures, images = dict(files or {}), {}, {}
     for table, stem in table_stems.items():
-        files |= {f"tables/{stem}.{suffix}": _encoded(write(table)) for suffix, write in FORMATS.items()}
+        texts |= {f"tables/{stem}.{suffix}": write(table) for suffix, write in FORMATS.items()}
     for chart, stem in zip(charts, stems(chart.name for chart in charts), strict=True):
-        drawn = picture(chart, store)
-        files |= {f"figures/{stem}.png": drawn.png, f"figures/{stem}.pdf": drawn.pdf}
-        images[chart] = {"stem": stem, "uri": data_uri(drawn.png), "width": _page_width(drawn.png)}
-    files[PAGE] = _encoded(render("report.html", report=report, stems=table_stems, images=images))
-    publish(folder, files)
-    return folder / PAGE
+        drawn = picture(chart, report.colours, cache) if isinstance(chart, Chart) else chart
+        pictures |= {f"figures/{stem}.png": drawn.png, f"figures/{stem}.pdf": drawn.pdf}
+        # Somewhat under the width in the PNG's header, which keeps it sharp.
+        width = round(0.8 * int.from_bytes(drawn.png[16:20]))
+        images[chart] = {
+            "stem": stem,
+            "png": base64.b64encode(drawn.png).decode(),
+            "width": width,
+            "caption": drawn.caption,
+        }
+    texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=list(files or ()))
+    publish(folder, pictures | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})
+    return folder / REPORT
 
 
-def _encoded(text: str) -> bytes:
-    return text.encode(errors="backslashreplace")
+def render(template: str, **context: Any) -> str:
+    """Every value is escaped."""
+    return _environment().get_template(template).render(**context)
 
 
-def _page_width(png: bytes) -> int:
-    """Somewhat under the width in the PNG's header, which keeps it sharp."""
-    return round(0.82 * int.from_bytes(png[16:20]))
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.globals["spans"] = spans
+    return environment

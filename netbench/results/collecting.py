@@ -1,57 +1,91 @@
 """Turns finished tasks into a run's tables and its record."""
 
 import json
-import os
-import platform
-from collections.abc import Mapping
-from datetime import UTC, datetime
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from netbench import __version__
-from netbench.core.columns import LEADING, TRAILING
-from netbench.core.interfaces import Estimator, Method
-from netbench.discovery import fingerprints
+from netbench.core.columns import LEADING, PREDICTIONS, SCORES, WITHIN_SIMULATION
 from netbench.discovery.options import dumped
-from netbench.execution.processes import available_cores
-from netbench.execution.store import Store
-from netbench.execution.worker import Outcome
-from netbench.planning.entries import Entry
-from netbench.planning.plan import Plan
-from netbench.results.folder import Run, save
+from netbench.execution.runner import Finished
+from netbench.planning.benchmark import SuitePlan
+from netbench.planning.plan import Row
+from netbench.results.axes import aside, axes_of, axis_columns
+from netbench.results.folder import save, table_columns
+from netbench.results.predictions import write_predictions
+from netbench.results.record import record
+from netbench.results.run import Run
 
 
-def collect(plan: Plan, store: Store, failures: Mapping[str, Outcome], folder: Path, facts: Mapping[str, Any]) -> Run:
-    """Write the run's folder, all but the report. `facts` go into run.json as they are."""
-    options = _option_columns(plan)
-    rows, diagnostics = [], []
+def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mapping[str, Any]) -> Run:
+    """Write the run's folder, all but the report."""
+    info = record(plan) | {"option_columns": _option_columns(plan)}
+    info["axis_columns"] = axis_columns(info)
+    settings, (of_estimates, _) = [*LEADING, *info["option_columns"]], table_columns(info)
+    names = _names(info, plan.rows)
+    figures, diagnostics = [], []
     simulations: dict[str, dict[str, Any]] = {}
     described: set[tuple[str, int, str]] = set()
-    for position, row in enumerate(plan.rows):
-        names = dict(row.names) | {name: _cell(row.names.get(name), kind) for name, kind in options.items()}
-        if row.task.key in failures:
-            rows.append(names | {"status": "failed", "error": failures[row.task.key].error})
+    for position, (row, setting) in enumerate(zip(plan.rows, names[settings].to_dict("records"), strict=True)):
+        if (result := finished.result(row.task)) is None:
+            figures.append({"status": "failed", "error": finished.error(row.task)})
             continue
-        values = store.require(row.task.key).values
-        draw = values["simulation"]
-        rows.append({**values, **names, "status": "ok", "warnings": " ".join(values["warnings"]), "draw": draw["draw"]})
-        setting = {name: names[name] for name in (*LEADING, *options)}
-        simulations.setdefault(repr(setting), {"setting": setting, "details": draw["details"], "notes": draw["notes"]})
-        fit = repr(setting), names["replicate"], names["method"]
+        values, draw = result.values, result.values["simulation"]
+        figures.append({**values, "status": "ok", "warnings": " ".join(values["warnings"]), "draw": draw["draw"]})
+        about_draw = {key: draw[key] for key in ("details", "notes", "estimands")}
+        simulations.setdefault(repr(setting), {"setting": setting, **about_draw})
+        fit = repr(setting), row.names["replicate"], row.names["method"]
         if values["fit_diagnostics"] and fit not in described:
             described.add(fit)
             diagnostics.append({"row": position, "of": "method", "values": values["fit_diagnostics"]})
         if values["diagnostics"] or values["warnings"]:
             own = values["diagnostics"] | {"warnings": values["warnings"]}
             diagnostics.append({"row": position, "of": "estimator", "values": own})
-    estimates = pd.DataFrame(rows, columns=[*LEADING, *options, *TRAILING]).astype({"n_units": "Int64"})
-    info = _record(plan) | {"option_columns": options, "simulations": list(simulations.values()), **facts}
-    return save(folder, info, estimates, diagnostics)
+    estimates = names.join(pd.DataFrame(figures, columns=[name for name in of_estimates if name not in names]))
+
+    scored = [finished.result(row.task) for row in plan.scores]
+    scores = _names(info, plan.scores).rename(columns=aside(settings, SCORES))
+    scores["metric"] = [row.metric for row in plan.scores]
+    scores["score"] = [result.values["score"] if result else np.nan for result in scored]
+    failed = [{"row": n, "error": finished.error(row.task)} for n, row in enumerate(plan.scores) if not scored[n]]
+    lost = dict.fromkeys(error for row in plan.kept if (error := finished.error(row.task)))
+    info["notes"] = [*plan.notes, *(f"Some predictions are missing, because {error}" for error in lost)]
+    info |= {"simulations": list(simulations.values()), "execution": execution, "tracebacks": finished.tracebacks}
+    info |= {"scores": len(scores), "failed_scores": failed}
+    tables = {"estimates": estimates[list(of_estimates)].astype({"n_units": "Int64"}), "scores": scores}
+    kept = _predictions(plan, finished, info) if plan.suite.settings.keep_predictions else None
+    return save(folder, info, tables, diagnostics, kept)
 
 
-def _option_columns(plan: Plan) -> dict[str, str]:
+def _names(info: Mapping[str, Any], rows: Sequence[Row]) -> pd.DataFrame:
+    """The columns that say which row each is."""
+    options = info["option_columns"]
+    cells = [{**row.names, **{name: _cell(row.names.get(name), k) for name, k in options.items()}} for row in rows]
+    table = pd.DataFrame(cells, columns=[*LEADING, *options, *WITHIN_SIMULATION])
+    for column, axis in info["axis_columns"].items():
+        kind, option = axis["of"], axis["option"]
+        table[column] = table[kind].map({label: axes_of(info, kind, label).get(option) for label in info[f"{kind}s"]})
+    return table
+
+
+def _predictions(plan: SuitePlan, finished: Finished, info: Mapping[str, Any]) -> Callable[[Path], None]:
+    rows = [row for row in plan.kept if not finished.error(row.task)]
+    ids = {loaded.entry.label: loaded.network.graph.ids for loaded in plan.datasets}
+    numbers = [*(name for name, kind in info["option_columns"].items() if kind == "number"), *info["axis_columns"]]
+    names = _names(info, rows).astype(dict.fromkeys(numbers, float)).drop(columns="estimator")
+
+    def fits() -> Iterator[dict[str, np.ndarray]]:
+        for row in rows:
+            labels, fit = (finished.store.require(task.key).arrays for task in (row.task.inputs["labels"], row.task))
+            yield {**labels, **fit, "id": ids[row.names["dataset"]][labels["units"]]}
+
+    return lambda path: write_predictions(path, names.rename(columns=aside(names, PREDICTIONS)), fits())
+
+
+def _option_columns(plan: SuitePlan) -> dict[str, str]:
     """Each simulator option, and whether its column holds a "number" or "text"."""
     columns = {"confounder": "text", "beta": "number", "exogeneity": "number"}
     for entry in (entry for loaded in plan.datasets for entry in loaded.simulators):
@@ -65,80 +99,3 @@ def _cell(value: Any, kind: str) -> Any:
     if kind == "number" or isinstance(value, str):
         return value
     return "" if value is None or value == {} else json.dumps(value, ensure_ascii=False)
-
-
-def _entry(entry: Entry[Any]) -> dict[str, Any]:
-    plugin, options = entry.plugin, dumped(entry.plugin)
-    # Paths stay as typed: the record should mean the same on another machine.
-    options |= {name: str(text) for name, text in entry.typed.items() if isinstance(getattr(plugin, name, None), Path)}
-    record = {"plugin": plugin.name, "options": options, "changed": sorted(dumped(plugin, changed_only=True))}
-    if isinstance(plugin, Method):
-        record["ranked"] = not plugin.sees_confounders
-    if isinstance(plugin, Estimator):
-        record |= {"ranked": plugin.ranked, "needs": plugin.needs}
-    return record
-
-
-def _with_typed_paths(sentences: tuple[str, ...], entry: Entry[Any]) -> list[str]:
-    found = list(sentences)
-    for name, typed in entry.typed.items():
-        if isinstance(path := getattr(entry.plugin, name, None), Path):
-            found = [sentence.replace(str(path), str(typed)) for sentence in found]
-    return found
-
-
-def _record(plan: Plan) -> dict[str, Any]:
-    suite = plan.suite
-    code = {cls: digest for loaded in plan.datasets for cls, digest in loaded.maker.plugins.items()}
-    code |= {type(entry.plugin): fingerprints.code_digest(type(entry.plugin)) for entry in suite.datasets}
-    simulators: dict[str, list[dict[str, Any]]] = {}
-    for entry in suite.simulators:
-        simulators.setdefault(entry.label, []).append(_entry(entry))
-    return {
-        "name": suite.name,
-        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "suite": suite.settings.model_dump() | {"name": suite.name},
-        "datasets": {
-            loaded.entry.label: _entry(loaded.entry)
-            | {
-                "nodes": loaded.network.graph.n_nodes,
-                "edges": loaded.network.graph.n_edges,
-                "confounders": list(loaded.network.confounders),
-                "hashes": {
-                    "graph": loaded.network.graph.digest,
-                    "attributes": loaded.maker.attributes.key,
-                    "covariates": loaded.maker.covariates.key,
-                },
-                "notes": _with_typed_paths(loaded.network.notes, loaded.entry),
-                "warnings": _with_typed_paths(loaded.network.warnings, loaded.entry),
-            }
-            for loaded in plan.datasets
-        },
-        "simulators": simulators,
-        "methods": {entry.label: _entry(entry) for entry in suite.methods},
-        "estimators": {entry.label: _entry(entry) for entry in suite.estimators},
-        "plugins": [
-            {"kind": item.cls.kind, "name": item.cls.name, "package": item.package, "version": item.version}
-            | {"code": code[item.cls]}
-            for item in suite.registry.plugins
-            if item.cls in code
-        ],
-        "packages": {"netbench": __version__, **fingerprints.versions()},
-        "hardware": hardware(),
-        "notes": plan.notes,
-    }
-
-
-def hardware() -> dict[str, Any]:
-    """This machine, without anything that names it."""
-    processor = platform.machine()
-    if (cpuinfo := Path("/proc/cpuinfo")).exists():
-        models = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
-        processor = models[0].partition(":")[2].strip() if models else processor
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else None
-    return {
-        "system": f"{platform.system()} {platform.machine()}",
-        "processor": processor,
-        "cores": available_cores(),
-        "memory_gb": memory and round(memory / 2**30, 1),
-    }

@@ -5,65 +5,26 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from netbench.core.columns import LEADING, TEXT, TRAILING
+from netbench.core.columns import LEADING, SCORES, TEXT, TRAILING, WITHIN_SIMULATION
 from netbench.core.errors import InputError, StorageError, describe
-from netbench.execution.store import write_atomically
+from netbench.core.folders import write_atomically
+from netbench.results.axes import aside
 from netbench.results.csv_text import csv_text, unguarded
-from netbench.results.summary import setting_columns, summarise
+from netbench.results.predictions import PREDICTIONS_FILE
+from netbench.results.run import Run
 
 FORMAT_VERSION = 1
 MARKER = ".netbench"
 LOCK = ".netbench.lock"
 STAGING = ".netbench-staging"
 LITTER = {".DS_Store", "Thumbs.db", LOCK}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    """A finished run."""
-
-    folder: Path
-    info: Mapping[str, Any]
-    """The content of run.json."""
-    estimates: pd.DataFrame
-    """A row for each dataset, simulation, replicate, method and estimator."""
-    diagnostics: pd.DataFrame
-    """Keyed like `estimates`. `estimator` is empty in the rows that describe a method's predictions."""
-
-    @property
-    def name(self) -> str:
-        return str(self.info["name"])
-
-    @property
-    def settings(self) -> list[str]:
-        """The columns that name a simulation."""
-        return setting_columns(self.estimates)
-
-    @property
-    def failed(self) -> pd.DataFrame:
-        return self.estimates[self.estimates["status"] != "ok"]
-
-    @property
-    def report(self) -> Path:
-        return self.folder / "report.html"
-
-    @cached_property
-    def summary(self) -> pd.DataFrame:
-        """Bias, RMSE, coverage and the share of bias removed, over replicates."""
-        unranked = [label for label, entry in self.info["estimators"].items() if not entry["ranked"]]
-        return summarise(self.estimates, unranked)
-
-    def __repr__(self) -> str:
-        return f"Run({self.name!r}, {len(self.estimates):,} estimates, {len(self.failed):,} failed, in {self.folder})"
 
 
 def safe_name(text: str) -> str:
@@ -127,25 +88,45 @@ def strict_json(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def save(folder: Path, info: Mapping[str, Any], estimates: pd.DataFrame, diagnostics: list[dict[str, Any]]) -> Run:
-    """Write every file in full before any replaces its predecessor, so that a full disk leaves the last run whole."""
-    info = {"format_version": FORMAT_VERSION, **info}
-    contents = {
-        "estimates.csv": csv_text(estimates),
-        "summary.csv": csv_text(Run(folder, info, estimates, pd.DataFrame()).summary),
-        "diagnostics.jsonl": "".join(json.dumps(strict_json(record)) + "\n" for record in diagnostics),
-        "run.json": json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n",
-    }
+def save(
+    folder: Path,
+    info: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    diagnostics: list[dict[str, Any]],
+    predictions: Callable[[Path], None] | None = None,
+) -> Run:
+    """Write every file in full before any replaces its predecessor, so that a full disk leaves the last run whole.
+
+    `tables` holds the estimates and the scores, and `predictions` writes that file where it is told to.
+    """
+    info, staging = {"format_version": FORMAT_VERSION, **info}, folder / STAGING
+    contents = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    contents["diagnostics.jsonl"] = "".join(json.dumps(strict_json(record)) + "\n" for record in diagnostics)
+    contents["run.json"] = json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n"
     try:
         for name, text in contents.items():
-            write_atomically(folder / STAGING / name, [text.encode()])
-        for name in contents:
-            os.replace(folder / STAGING / name, folder / name)
+            write_atomically(staging / name, [text.encode()])
+        run = _read(staging, folder)
+        write_atomically(staging / "summary.csv", [csv_text(run.summary).encode()])
+        if predictions:
+            predictions(staging / PREDICTIONS_FILE)
+            os.replace(staging / PREDICTIONS_FILE, folder / PREDICTIONS_FILE)
+        elif _kept_predictions(folder):
+            (folder / PREDICTIONS_FILE).unlink(missing_ok=True)
+        for name in ("summary.csv", *contents):
+            os.replace(staging / name, folder / name)
     except OSError as error:
-        raise StorageError(f"{folder}: cannot write here: {error.strerror}. Finished work is kept.") from error
+        raise StorageError(f"{folder}: cannot write here: {error.strerror or error}. Finished work is kept.") from error
     finally:
-        shutil.rmtree(folder / STAGING, ignore_errors=True)
-    return load(folder)
+        shutil.rmtree(staging, ignore_errors=True)
+    return run
+
+
+def _kept_predictions(folder: Path) -> bool:
+    """Whether a file of predictions here belongs to the run that is being replaced, and not to the user."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return bool(json.loads((folder / "run.json").read_bytes())["suite"]["keep_predictions"])
+    return False
 
 
 def _check_version(folder: Path, info: Any) -> None:
@@ -172,33 +153,51 @@ def _reading(path: Path) -> Iterator[None]:
 
 def load(folder: str | Path) -> Run:
     """Open a run's folder."""
-    folder = Path(folder)
-    with _reading(folder / "run.json"):
-        info = json.loads((folder / "run.json").read_bytes())
-        _check_version(folder, info)
+    return _read(Path(folder), Path(folder))
+
+
+def _read(source: Path, folder: Path) -> Run:
+    with _reading(source / "run.json"):
+        info = json.loads((source / "run.json").read_bytes())
+        _check_version(source, info)
         for key in ("name", "suite", "datasets", "simulators", "methods", "estimators", "option_columns"):
             if key not in info:
                 raise KeyError(key)
-    with _reading(folder / "estimates.csv"):
-        estimates = _read_estimates(folder / "estimates.csv", info["option_columns"])
-    keys = [*setting_columns(estimates), "replicate", "method", "estimator"]
-    path = folder / "diagnostics.jsonl"
-    with _reading(path):
+        of_estimates, of_scores = table_columns(info)
+    with _reading(path := source / "estimates.csv"):
+        estimates = _read_table(path, of_estimates)
+        if estimates.empty or not estimates["status"].isin(["ok", "failed"]).all():
+            raise InputError(f"{path}: it has no rows, or one that is cut short. Run the suite again to rewrite it.")
+    with _reading(path := source / "scores.csv"):
+        scores = _read_table(path, of_scores) if info.get("metrics") else pd.DataFrame(columns=list(of_scores))
+        if len(scores) != info.get("scores", 0):
+            raise InputError(f"{path}: it has {len(scores):,} of {info['scores']:,} rows. Run the suite again.")
+    keys = [*LEADING, *info["option_columns"], *WITHIN_SIMULATION]
+    with _reading(path := source / "diagnostics.jsonl"):
         records = [json.loads(line) for line in path.read_bytes().splitlines()] if path.exists() else []
         names = estimates[keys].iloc[[record["row"] for record in records]].reset_index(drop=True)
         names.loc[[record["of"] == "method" for record in records], "estimator"] = ""
         values = pd.DataFrame([record["values"] for record in records]).drop(columns=keys, errors="ignore")
-    return Run(folder, info, estimates, pd.concat([names, values], axis=1))
+    return Run(folder, info, estimates, pd.concat([names, values], axis=1), scores)
 
 
-def _read_estimates(path: Path, options: Mapping[str, str]) -> pd.DataFrame:
+def table_columns(info: Mapping[str, Any]) -> tuple[dict[str, bool], dict[str, bool]]:
+    """The columns of the estimates and of the scores, each with whether it holds text."""
+    settings = dict.fromkeys(LEADING, True) | {name: kind == "text" for name, kind in info["option_columns"].items()}
+    axes = dict.fromkeys(info.get("axis_columns", ()), False)
+    scores = {new: settings[old] for old, new in aside(settings, SCORES).items()}
+    scores |= {name: name in TEXT for name in WITHIN_SIMULATION} | axes | {"metric": True, "score": False}
+    return settings | {name: name in TEXT for name in TRAILING} | axes, scores
+
+
+def _read_table(path: Path, columns: Mapping[str, bool]) -> pd.DataFrame:
     text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
     table = pd.DataFrame(index=text.index)
-    for name in [*LEADING, *options, *TRAILING]:
+    for name, is_text in columns.items():
         column = text[name]
         if column.isna().any():
             raise InputError(f"{path}, line {column.isna().argmax() + 2}: the row is cut short.")
-        if name in TEXT or options.get(name) == "text":
+        if is_text:
             table[name] = column.map(unguarded)
             continue
         numbers = []
@@ -208,6 +207,4 @@ def _read_estimates(path: Path, options: Mapping[str, str]) -> pd.DataFrame:
             except ValueError:
                 raise InputError(f'{path}, line {line}: {name} is "{cell}", which is not a number.') from None
         table[name] = numbers
-    if table.empty or not table["status"].isin(["ok", "failed"]).all():
-        raise InputError(f"{path}: it has no rows, or one that is cut short. Run the suite again to rewrite it.")
     return table

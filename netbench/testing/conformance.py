@@ -6,14 +6,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netbench.core.errors import InputError
-from netbench.core.interfaces import Dataset, Estimator, Method, Plugin, ReportSection, Simulator
+from netbench.core.interfaces import Dataset, Estimator, Method, Metric, Plugin, ReportSection, Simulator
 from netbench.discovery.options import configure
 from netbench.discovery.registry import Registry
 from netbench.testing.datasets import check_dataset, load
 from netbench.testing.estimators import check_estimator
 from netbench.testing.findings import Checklist, Verdict
 from netbench.testing.methods import check_method
-from netbench.testing.sections import check_section
+from netbench.testing.metrics import check_metric
 from netbench.testing.simulators import check_simulator
 
 Subject = str | type[Plugin] | Plugin
@@ -61,11 +61,15 @@ def examine(plugin: Plugin, registry: Registry, dataset: Plugin | None = None) -
                 check_method(plugin, registry, checklist)
             case Estimator():
                 check_estimator(plugin, checklist)
+            case Metric():
+                check_metric(plugin, checklist)
             case Simulator():
                 check_simulator(plugin, registry, checklist, load(dataset) if isinstance(dataset, Dataset) else None)
             case Dataset():
                 check_dataset(plugin, checklist)
             case ReportSection():
+                from netbench.testing.sections import check_section
+
                 check_section(plugin, checklist)
     return Verdict(plugin.kind, plugin.name, tuple(checklist.findings))
 

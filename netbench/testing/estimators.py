@@ -7,7 +7,7 @@ import numpy as np
 
 from netbench.core.errors import InputError
 from netbench.core.interfaces import Estimator
-from netbench.core.records import Estimate, Network
+from netbench.core.records import INDIRECT, Estimate, Network
 from netbench.fitting.crossfit import apply_estimator
 from netbench.testing.findings import Checklist, Failure, Skip
 from netbench.testing.specimens import Specimen, block_network, draw_labels
@@ -26,7 +26,7 @@ FEWEST_COVERED = 15
 
 
 @dataclass(frozen=True)
-class Trial:
+class Answers:
     """An estimator's answers on many draws, (effects, draws)."""
 
     data: str
@@ -76,6 +76,8 @@ def check_estimator(estimator: Estimator, checklist: Checklist) -> None:
         name, mend = "contains a known effect", "Give as `interval` a range that spans both ends and their error."
     recovered = None
     with checklist.check(name, mend) as remarks:
+        if first.estimand in INDIRECT:
+            raise Skip(f'These data have a direct effect alone, and it estimates the "{first.estimand}" effect.')
         # With labels alone the assumptions vary: some need the network to show the confounder, some need none.
         for randomised in (False, True) if estimator.needs == "labels" else (False,):
             trial = _trial(estimator, network, randomised)
@@ -104,7 +106,7 @@ def _apply(estimator: Estimator, specimen: Specimen, seed: int = 0) -> Estimate:
     return apply_estimator(estimator, specimen.data, seed, features, nuisances)
 
 
-def _trial(estimator: Estimator, network: Network, randomised: bool) -> Trial:
+def _trial(estimator: Estimator, network: Network, randomised: bool) -> Answers:
     answers = np.empty((3, len(EFFECTS), DRAWS))
     for row, draw in np.ndindex(answers.shape[1:]):
         seed = 100 * (row + 1) + draw
@@ -116,4 +118,4 @@ def _trial(estimator: Estimator, network: Network, randomised: bool) -> Trial:
         "features": "the true confounder as its feature",
         "labels": "a randomised treatment" if randomised else "a confounder that drives the links",
     }
-    return Trial(data[estimator.needs], *answers)
+    return Answers(data[estimator.needs], *answers)

@@ -1,14 +1,11 @@
 """What the checks found, and the list on which they record it."""
 
 import dataclasses
-import sys
-import sysconfig
 import textwrap
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -16,6 +13,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from netbench.core.errors import InputError, PluginError, StorageError, describe
+from netbench.discovery.local_code import authors_frame
 
 T = TypeVar("T")
 WIDTH = 100
@@ -143,13 +141,8 @@ def explain(error: BaseException) -> str:
     """An error as a sentence, with the last line of the plugin's own code that it passed through."""
     if isinstance(error, Failure | PluginError):
         return str(error)[:1].upper() + str(error)[1:]
-    foreign = (str(Path(__file__).parents[1] / "_")[:-1], "<frozen")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(foreign)]
-    libraries = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), sys.base_prefix + "/lib")
-    own = [frame for frame in frames if not frame.filename.startswith(libraries)]
-    # An installed plugin lies among the libraries, and is the first of them to be called.
-    installed = [frame for frame in frames if not frame.filename.endswith("contextlib.py")]
-    place = "".join(f" ({frame.filename}, line {frame.lineno})" for frame in own[-1:] or installed[:1])
+    frame = authors_frame("".join(traceback.format_tb(error.__traceback__)))
+    place = f" ({frame[0]}, line {frame[1]})" if frame else ""
     return f"It raised {describe(error).rstrip('.')}{place}."
 
 

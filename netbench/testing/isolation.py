@@ -1,57 +1,85 @@
-"""Cross-fits in a new process, where no earlier call can have left anything behind."""
+"""Runs a plugin as a run would: on the answers to its `uses()`, and in a process that starts with nothing."""
 
-import os
-import pickle
-import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
 import numpy as np
 
-from netbench.core.errors import describe
-from netbench.core.interfaces import Method
+from netbench.core.contracts import locked
+from netbench.core.errors import InputError, describe
+from netbench.core.interfaces import Plugin
 from netbench.core.records import Nuisances
-from netbench.execution.processes import ONE_THREAD
-from netbench.fitting.crossfit import Labelled, cross_fit
-from netbench.testing.findings import Failure
+from netbench.execution import steps
+from netbench.execution.jobs import Job, pickled
+from netbench.execution.processes import Worker
+from netbench.execution.store import Store
+from netbench.fitting.crossfit import Labelled
+from netbench.planning.packing import Stored, pack_graph, unpack_graph, unpack_nuisances
+from netbench.planning.tasks import Data, Task
+from netbench.testing.findings import Checklist, Failure
 
-START = "import sys; sys.path[:] = sys.argv[2:]; from netbench.testing.isolation import serve; serve(sys.argv[1])"
+
+def answers(requested: Callable[[], list[Task]]) -> list[Stored]:
+    """The results of the tasks that a plugin builds on, worked out here and kept nowhere."""
+    try:
+        tasks = requested()
+    except InputError as error:
+        raise Failure(f"Its uses() asks for what cannot be had: {error}") from None
+    return list(map(_computed, tasks))
 
 
-def pickled(method: Method) -> bytes:
-    """The method as a worker would get it."""
-    module = sys.modules.get(type(method).__module__)
+def _computed(node: Task | Data) -> Stored:
+    if isinstance(node, Data):
+        return node.stored
+    stored = {role: _computed(source) for role, source in node.inputs.items()}
+    inputs = steps.Inputs(unpack_graph(stored.pop("graph")), stored)
+    result = steps.take(node.step, node.plugin, node.seed, inputs, node.arguments)
+    return replace(result, arrays={name: locked(array) for name, array in result.arrays.items()})
+
+
+def as_sent(plugin: Plugin) -> bytes | str:
+    """The plugin as a worker would get it, or why none can. A class from a local file takes its attributes along."""
+    module = sys.modules.get(type(plugin).__module__)
     # pytest can load a test file under a name that no other process could import.
     by_value = type(getattr(module, "__loader__", None)).__module__.startswith("_pytest")
-    if not by_value or getattr(module, "__name__", "") in cloudpickle.list_registry_pickle_by_value():
-        return cloudpickle.dumps(method)
-    cloudpickle.register_pickle_by_value(module)
+    if by_value := by_value and type(plugin).__module__ not in cloudpickle.list_registry_pickle_by_value():
+        cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(method)
+        return pickled(plugin)
+    except Exception as error:
+        return describe(error)
     finally:
-        cloudpickle.unregister_pickle_by_value(module)
+        if by_value:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def check_sent(sent: bytes | str, checklist: Checklist) -> None:
+    with checklist.check(
+        "reaches a worker", "Open files, locks and connections inside its functions, not beside them."
+    ):
+        if isinstance(sent, str):
+            raise Failure(f"It cannot be pickled: {sent}.")
 
 
 def cross_fit_afresh(method: bytes, features: np.ndarray, data: Labelled) -> Nuisances:
-    settings = dict.fromkeys((*ONE_THREAD, "NUMBA_NUM_THREADS", "PYTHONHASHSEED"), "1")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "exchange")
-        path.write_bytes(pickle.dumps((method, features, data)))
-        command = [sys.executable, "-c", START, str(path), *sys.path]
-        done = subprocess.run(command, env=os.environ | settings, stdin=subprocess.DEVNULL, capture_output=True)
-        answer = f"a crash, with exit status {done.returncode}" if done.returncode else pickle.loads(path.read_bytes())
-    if not isinstance(answer, Nuisances):
-        raise Failure(f"In a process of its own, as in a run, fit ended in {answer}. It must need no earlier call.")
-    return answer
-
-
-def serve(path: str) -> None:
-    method, features, data = pickle.loads(Path(path).read_bytes())
-    answer: Nuisances | str
-    try:
-        answer = cross_fit(pickle.loads(method), features, data, 0)
-    except (Exception, SystemExit) as error:
-        answer = describe(error).rstrip(".")
-    Path(path).write_bytes(pickle.dumps(answer))
+    inputs = {
+        "graph": pack_graph(data.graph),
+        "features": Stored({}, {"features": features}),
+        "covariates": Stored({}, {"covariates": data.covariates}),
+        "labels": Stored({}, {name: getattr(data, name) for name in ("units", "t", "y", "folds")}),
+    }
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, closing(Worker()) as worker:
+        store = Store(Path(folder))
+        for role, stored in inputs.items():
+            store.put(role, stored)
+        outcome = worker.call(Job("fit", "fit", "fit", 0, {role: role for role in inputs}, {}, method), store, None)
+        if outcome.error:
+            raise Failure(
+                f"In a process of its own, as in a run, {outcome.error.rstrip('.')}. It must need no earlier call."
+            )
+        return unpack_nuisances(store.require("fit"))

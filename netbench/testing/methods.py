@@ -8,45 +8,31 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from netbench.core.contracts import checked_features, locked
-from netbench.core.errors import InputError, PluginError, describe, suggest
+from netbench.core.contracts import checked_features
+from netbench.core.errors import InputError, suggest
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Method
 from netbench.core.records import Nuisances
-from netbench.discovery.options import alternatives, configure, shown
+from netbench.discovery.options import alternatives, shown
 from netbench.discovery.registry import Registry
 from netbench.fitting.crossfit import Labelled, cross_fit
-from netbench.planning.tasks import MOST_NESTING
+from netbench.planning.tasks import TaskMaker
 from netbench.testing.findings import Checklist, Failure, Skip, same, snapshot
-from netbench.testing.isolation import cross_fit_afresh, pickled
+from netbench.testing.isolation import answers, as_sent, check_sent, cross_fit_afresh
 from netbench.testing.specimens import FOLDS, Specimen, block_network, draw_labels
 
 NODES = 300
 
 
-def label_free_step(method: Method, graph: Graph, registry: Registry, depth: int = 0) -> np.ndarray:
+def label_free_step(method: Method, graph: Graph, registry: Registry) -> np.ndarray:
     """The method's features, built on the embeddings that it asks for."""
-    if depth > MOST_NESTING:
-        raise PluginError(f'the method "{method.name}" builds on itself, through uses(). Ask for another method.')
-    embeddings = []
-    for request in method.uses():
-        try:
-            used = configure(registry.find(request.name, Method), request.options)
-        except InputError as error:
-            raise Failure(f"Its uses() asks for what cannot be had: {error}") from None
-        if used.sees_confounders or not used.supplies_features:
-            raise Failure(f'Its uses() asks for the embedding of "{used.name}", which has none.')
-        embeddings.append(locked(label_free_step(used, graph, registry, depth + 1)))
-    return checked_features(method, method.prepare(graph, np.random.default_rng(depth), *embeddings), graph)
+    used = (each.arrays["features"] for each in answers(lambda: TaskMaker(graph, registry, 0).embeddings(method)))
+    return checked_features(method, method.prepare(graph, np.random.default_rng(0), *used), graph)
 
 
 def check_method(method: Method, registry: Registry, checklist: Checklist) -> None:
     method.check()
-    try:
-        # Before any fit, since a class from a local file travels with its attributes.
-        untouched: bytes | str = pickled(method)
-    except Exception as error:
-        untouched = describe(error)
+    untouched = as_sent(method)
 
     def run(specimen: Specimen) -> tuple[np.ndarray, Nuisances]:
         graph = specimen.data.graph
@@ -70,11 +56,7 @@ def check_method(method: Method, registry: Registry, checklist: Checklist) -> No
             cross_fit(method, binary.confounders if method.sees_confounders else first[0], binary.data, 0)
         except InputError as error:
             raise Skip(f"It refuses one: {error}") from None
-    with checklist.check(
-        "reaches a worker", "Open files, locks and connections inside its functions, not beside them."
-    ):
-        if isinstance(untouched, str):
-            raise Failure(f"It cannot be pickled: {untouched}.")
+    check_sent(untouched, checklist)
     mend = "Keep nothing from one fit to the next in a class attribute, a global or a file."
     with checklist.check("no held-out labels", mend):
         if isinstance(untouched, str):

@@ -1,17 +1,17 @@
 """The checks of a report section."""
 
-import io
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from netbench.api.running import run
 from netbench.core.contracts import fault
 from netbench.core.interfaces import ReportSection
-from netbench.results.folder import Run
+from netbench.report.sections.contributed import PARTS, as_block
+from netbench.results.run import Run
 from netbench.testing.findings import Checklist, Failure
 
 SUITE = {
@@ -22,12 +22,12 @@ SUITE = {
     "simulators": [{"confounded": {"confounder": "block", "beta": [1, 10]}}],
     "methods": [{"spectral": {"dimensions": 4}}, "oracle"],
     "estimators": ["unadjusted", "q", "aiptw"],
+    "metrics": ["pehe"],
+    "keep_predictions": True,
 }
 
 
 def check_section(section: ReportSection, checklist: Checklist) -> None:
-    from netbench.api.running import run
-
     with tempfile.TemporaryDirectory() as folder:
         small = run(SUITE, folder, jobs=1, progress=False, report=False)
         with_failures = _with_failures(small)
@@ -52,15 +52,9 @@ def _with_failures(whole: Run) -> Run:
 
 
 def _render(section: ReportSection, finished: Run) -> Sequence[Any]:
-    from matplotlib.figure import Figure
-
     parts = section.render(finished)
-    mend = "Return a list of paragraphs (str), DataFrames and matplotlib figures."
     if isinstance(parts, str) or not isinstance(parts, Sequence):
-        raise fault(section, f"returned {type(parts).__name__}. {mend}")
+        raise fault(section, f"returned {type(parts).__name__}. {PARTS}")
     for part in parts:
-        if isinstance(part, Figure):
-            part.savefig(io.BytesIO(), format="svg")
-        elif not isinstance(part, str | pd.DataFrame):
-            raise fault(section, f"returned {type(part).__name__} as a part. {mend}")
+        as_block(section, section.title, part)
     return parts

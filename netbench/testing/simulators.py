@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netbench.core.contracts import checked_simulation, locked
-from netbench.core.errors import InputError, OptionError, PluginError
-from netbench.core.interfaces import Method, Simulator
-from netbench.core.records import Fitted, Network, Nuisances, Simulation, is_binary
-from netbench.discovery.options import configure
+from netbench.core.contracts import checked_simulation
+from netbench.core.errors import OptionError
+from netbench.core.interfaces import Simulator
+from netbench.core.records import Fitted, Network, Simulation, is_binary
 from netbench.discovery.registry import Registry
-from netbench.fitting.crossfit import Labelled, cross_fit, draw_folds
-from netbench.planning.tasks import MOST_NESTING
+from netbench.planning.packing import unpack_nuisances
+from netbench.planning.tasks import Population, TaskMaker
 from netbench.testing.findings import USE_RNG, Checklist, Failure, Skip, same, snapshot
-from netbench.testing.methods import label_free_step
+from netbench.testing.isolation import answers
 from netbench.testing.specimens import FOLDS, block_network
 
 NODES = 600
@@ -27,7 +26,7 @@ SLACK = 0.005
 
 def check_simulator(simulator: Simulator, registry: Registry, checklist: Checklist, network: Network | None) -> None:
     own = network is None
-    given = network or block_network(NODES)
+    given = network or block_network(NODES, labelled=simulator.same_every_replicate)
     if getattr(simulator, "confounder", "") is None:
         if not given.confounders:
             raise OptionError("the dataset lists no confounders. Set the option confounder.", "confounder")
@@ -48,7 +47,7 @@ def check_simulator(simulator: Simulator, registry: Registry, checklist: Checkli
     checklist.same_seed(first, lambda: _draw(simulator, given, fitted, 0))
     if own:
         with checklist.check("isolated nodes", "Give a node without links finite values, or leave it out of units."):
-            ragged = block_network(NODES, ragged=True)
+            ragged = block_network(NODES, ragged=True, labelled=simulator.same_every_replicate)
             _draw(simulator, ragged, _fitted(simulator, ragged, registry), 0)
     with checklist.check("eligible units", "Choose the units from np.flatnonzero(network.eligible)."):
         if barred := int((~np.asarray(given.eligible)[first.units]).sum()):
@@ -58,9 +57,11 @@ def check_simulator(simulator: Simulator, registry: Registry, checklist: Checkli
             raise Failure(f"It treated {treated} of {len(first.t)} units, which leaves an arm too small for the folds.")
     draws: list[Simulation] = []
     with checklist.check("replicates differ", USE_RNG):
+        if simulator.same_every_replicate:
+            raise Skip("It declares that they do not.")
         drawn = [_draw(simulator, given, fitted, seed) for seed in range(1, DRAWS + 1)]
         if all(same(snapshot([first.t, first.y]), snapshot([draw.t, draw.y])) for draw in drawn):
-            raise Failure("Every seed gave the same t and y.")
+            raise Failure("Every seed gave the same t and y. If that is meant, set same_every_replicate = True.")
         draws = drawn
     mend = (
         "mu0 and mu1 must be each unit's expected y without and with treatment, on the scale of y and with every "
@@ -77,30 +78,9 @@ def _draw(simulator: Simulator, network: Network, fitted: Sequence[Fitted], seed
     return checked_simulation(simulator, draw, network.graph)
 
 
-def _fitted(simulator: Simulator, network: Network, registry: Registry, depth: int = 0) -> list[Fitted]:
-    """The answers to `uses()`, as a run would give them."""
-    if depth > MOST_NESTING:
-        raise PluginError(f'the simulator "{simulator.name}" builds on itself, through uses(). Ask for another.')
-    answers = []
-    for request in simulator.uses():
-        try:
-            base = configure(registry.find(request.simulator.name, Simulator), request.simulator.options)
-            method = configure(registry.find(request.method.name, Method), request.method.options)
-        except InputError as error:
-            raise Failure(f"Its uses() asks for what cannot be had: {error}") from None
-        base.check(network)
-        method.check()
-        draw = _draw(base, network, _fitted(base, network, registry, depth + 1), DRAWS + 1 + depth)
-        if method.sees_confounders:
-            features = np.zeros((network.graph.n_nodes, draw.confounders.shape[1]))
-            features[draw.units] = draw.confounders
-        else:
-            features = label_free_step(method, network.graph, registry)
-        folds = draw_folds(draw.t, FOLDS, np.random.default_rng(0))
-        data = Labelled(network.graph, np.asarray(network.covariates), draw.units, draw.t, draw.y, folds)
-        nuisances = cross_fit(method, features, data, 0)
-        answers.append(Fitted(locked(draw.units), Nuisances(*map(locked, vars(nuisances).values()))))
-    return answers
+def _fitted(simulator: Simulator, network: Network, registry: Registry) -> list[Fitted]:
+    fits = answers(lambda: TaskMaker(network.graph, registry, 0).fitted(simulator, Population.of(network, FOLDS)))
+    return [Fitted(fit.arrays["units"], unpack_nuisances(fit)) for fit in fits]
 
 
 def _check_truth(draws: Sequence[Simulation]) -> None:

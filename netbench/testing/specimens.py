@@ -19,10 +19,11 @@ ISOLATED = 12
 CONFOUNDING = 2.0
 
 
-def block_network(nodes: int, *, ragged: bool = False) -> Network:
+def block_network(nodes: int, *, ragged: bool = False, labelled: bool = False) -> Network:
     """Three blocks of connected nodes, a tenth of which may not be units.
 
     A `ragged` network has weights, isolated nodes (the first and the last among them) and a lone linked pair.
+    A `labelled` one brings the attributes t, y, mu0 and mu1.
     """
     rng = np.random.default_rng(nodes)
     block = np.arange(nodes) % BLOCKS
@@ -45,7 +46,11 @@ def block_network(nodes: int, *, ragged: bool = False) -> Network:
     )
     graph = Graph.from_edges(source, target, nodes, weights)
     covariates, eligible = locked(rng.normal(size=(nodes, 2))), locked(np.arange(nodes) % 10 != 5)
-    return Network(graph, attributes, tuple(attributes.columns), covariates, eligible)
+    confounders = tuple(attributes.columns)
+    if labelled:
+        t = (rng.random(nodes) < expit(block - 1)).astype(float)
+        attributes = attributes.assign(t=t, y=block + t + rng.normal(size=nodes), mu0=block, mu1=block + 1)
+    return Network(graph, attributes, confounders, covariates, eligible)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from netbench_methods.gnn import GNN
 from netbench_methods.mmsb import MMSB
 from netbench_methods.node2vec import Node2Vec
 from netbench_methods.oracle import Oracle
+from netbench_methods.precomputed import Vectors
 from netbench_methods.propagation import Propagation
 from netbench_methods.relational_erm import RelationalERM
 from netbench_methods.spectral import Spectral
@@ -13,3 +14,9 @@ from netbench_methods.spectral import Spectral
 @netbench.hookimpl
 def netbench_methods() -> list[type]:
     return [RelationalERM, Node2Vec, GNN, MMSB, Spectral, Propagation, Oracle]
+
+
+# Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
+@netbench.hookimpl(specname="netbench_methods", trylast=True)
+def netbench_newer_methods() -> list[type]:
+    return [Vectors]

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.vectors import with_direction_and_length
+from netbench_methods.rows import with_direction_and_length
 
 
 class Node2Vec(netbench.Embedder):

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.vectors import neighbour_mean, product
+from netbench_methods.rows import neighbour_mean, product
 
 INNER_FOLDS = 8
 PATIENCE = 5

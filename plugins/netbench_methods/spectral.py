@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.vectors import product, unit_rows
+from netbench_methods.rows import product, unit_rows
 
 SPARE = 16
 BLOCK = 2048

@@ -3,9 +3,16 @@
 import netbench
 from netbench_simulators.confounded import Confounded
 from netbench_simulators.exogeneity import Exogeneity
+from netbench_simulators.given import Given
 from netbench_simulators.spillover import Spillover
 
 
 @netbench.hookimpl
 def netbench_simulators() -> list[type]:
     return [Confounded, Exogeneity, Spillover]
+
+
+# Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
+@netbench.hookimpl(specname="netbench_simulators", trylast=True)
+def netbench_newer_simulators() -> list[type]:
+    return [Given]

@@ -38,7 +38,8 @@ class Confounded(AttributeSimulator):
         levels = self.propensities(network)
         n, z = len(levels.units), levels.g - 0.5
         untraced = rng.uniform(-np.sqrt(3), np.sqrt(3), n)
-        t = (rng.random(n) < expit(logit(levels.g) + self.untraced_on_treatment * untraced)).astype(float)
+        g = expit(logit(levels.g) + self.untraced_on_treatment * untraced)
+        t = (rng.random(n) < g).astype(float)
         shape = np.expm1(CURVATURE * z) / CURVATURE if self.outcome == "nonlinear" else z
         mu0 = self.beta * shape + self.untraced_on_outcome * untraced
         mu1 = mu0 + self.effect + self.heterogeneity * z
@@ -50,4 +51,5 @@ class Confounded(AttributeSimulator):
         else:
             y = np.where(t == 1, mu1, mu0) + rng.normal(size=n)
         second = [untraced] if self.untraced_on_treatment or self.untraced_on_outcome else []
-        return netbench.Simulation(levels.units, t, y, mu0, mu1, np.column_stack([levels.g, *second]), levels.record)
+        confounders = np.column_stack([levels.g, *second])
+        return netbench.Simulation(levels.units, t, y, mu0, mu1, confounders, levels.record, propensity=g)

@@ -46,4 +46,5 @@ class Exogeneity(AttributeSimulator):
         y = t + mu0 + rng.normal(size=n)
         note = f"The exogeneity simulation starts from propensities that {self.base} fitted, so it favours that method."
         record = self.propensities(network).record
-        return netbench.Simulation(base.units, t, y, mu0, mu0 + 1, np.column_stack([traced, xi]), record, (note,))
+        confounders = np.column_stack([traced, xi])
+        return netbench.Simulation(base.units, t, y, mu0, mu0 + 1, confounders, record, (note,), propensity=g)

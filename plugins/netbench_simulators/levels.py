@@ -56,7 +56,7 @@ class AttributeSimulator(netbench.Simulator):
         """Units are the eligible nodes whose attribute is known."""
         import pandas as pd
 
-        column = _column(network.attributes, str(self.confounder))
+        column = find_column(network.attributes, str(self.confounder), "confounder")
         eligible = True if network.eligible is None else network.eligible
         units = np.flatnonzero(column.notna().to_numpy() & eligible)
         values = column.iloc[units]
@@ -77,11 +77,12 @@ class AttributeSimulator(netbench.Simulator):
         return Levels(units, *_by_tercile(values.to_numpy(dtype=float)))
 
 
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
+def find_column(table: pd.DataFrame, name: str, option: str) -> pd.Series:
+    """The column that this option names, in any case."""
     loose = [column for column in table.columns if column.strip().casefold() == name.strip().casefold()]
     if name not in table.columns and len(loose) != 1:
         message = f'there is no column "{name}". {netbench.suggest(name, table.columns, "Columns")}'
-        raise netbench.OptionError(message, "confounder")
+        raise netbench.OptionError(message, option)
     return table[name if name in table.columns else loose[0]]
 
 

@@ -9,8 +9,8 @@ from netbench_simulators.levels import AttributeSimulator
 class Spillover(AttributeSimulator):
     """y = t + β(g − 0.5) + spillover × (the treated share of neighbours) + N(0, 1).
 
-    The truth is the direct effect, at the neighbours' treatments as drawn. The share is among the
-    neighbours that are units, and is 0 where there are none.
+    The share is among the neighbours that are units, and is 0 where there are none. The direct effect is at
+    the share as drawn. The peer effect takes the share from 0 to 1, and the total effect the treatment too.
     """
 
     name = "spillover"
@@ -31,5 +31,7 @@ class Spillover(AttributeSimulator):
         mu0 = self.beta * (g - 0.5) + self.spillover * exposure
         mu1 = mu0 + 1 + self.interaction * exposure
         y = np.where(t == 1, mu1, mu0) + rng.normal(size=len(units))
-        note = "Under spillover, the truth is the direct effect of a unit's own treatment."
-        return netbench.Simulation(units, t, y, mu0, mu1, g[:, None], levels.record, (note,))
+        peer = self.spillover + self.interaction * t
+        effects = {"peer": peer, "total": np.full(len(t), 1 + self.spillover + self.interaction)}
+        note = "Under spillover, the truth is the direct effect, unless an estimate names the peer or total effect."
+        return netbench.Simulation(units, t, y, mu0, mu1, g[:, None], levels.record, (note,), effects, g)

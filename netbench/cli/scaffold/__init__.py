@@ -9,6 +9,7 @@ class Kind(StrEnum):
     METHOD = "method"
     LEARNER = "learner"
     ESTIMATOR = "estimator"
+    METRIC = "metric"
     SIMULATOR = "simulator"
     DATASET = "dataset"
     REPORT_SECTION = "report-section"

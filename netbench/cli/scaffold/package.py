@@ -10,6 +10,8 @@ from netbench.cli.scaffold import Kind
 from netbench.cli.scaffold.names import Names
 from netbench.core.errors import InputError
 
+SMALL_RUN = 'name: "$plugin"\nseed: 0\nreplicates: 3\nfolds: 3\n'
+
 
 def render(kind: Kind, names: Names) -> dict[str, str]:
     """The text of each file, by its path in the package."""
@@ -20,13 +22,13 @@ def render(kind: Kind, names: Names) -> dict[str, str]:
         "suite.yaml": f"{kind.value}/suite.yaml",
         f"src/{names.module}/__init__.py": f"{kind.value}/plugin.py",
         f"tests/test_{names.module}.py": f"{kind.value}/test.py",
+        f"tests/test_{names.module}_conforms.py": "test_checks.py",
     }
     values = vars(names) | {"kind": kind.noun, "version": __version__}
     templates = files("netbench.cli.scaffold") / "templates"
-    return {
-        path: Template((templates / f"{source}.tmpl").read_text("utf-8")).substitute(values)
-        for path, source in sources.items()
-    }
+    texts = {path: (templates / f"{source}.tmpl").read_text("utf-8") for path, source in sources.items()}
+    texts["suite.yaml"] += SMALL_RUN
+    return {path: Template(text).substitute(values) for path, text in texts.items()}
 
 
 def write_package(folder: Path, kind: Kind, names: Names) -> None:

@@ -5,14 +5,16 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from netbench.core.columns import NO_METHOD
-from netbench.report.blocks import Block, Column, Section, Table, Text, cells, text_columns
-from netbench.report.evidence import Paired
+import pandas as pd
+
+from netbench.core.columns import entry_name
+from netbench.core.wording import count, listed, without_folders
+from netbench.report.blocks import Block, Section, Table, Text
+from netbench.report.evidence import Evidence
 from netbench.report.joining import Joined, agree
-from netbench.report.layout import Layout, setting_of
 from netbench.report.sections.provenance import HASH_LENGTH, machine
-from netbench.report.wording import count_cell, counted, listed, number_cell, without_folders
-from netbench.results.folder import Run
+from netbench.report.standings import mean_over_draws
+from netbench.results.run import Run
 
 ABSENT = "absent"
 
@@ -51,11 +53,11 @@ def overview(runs: Mapping[str, Run], joined: Joined) -> Section:
     for name, run in runs.items():
         others = set().union(*(_draws(joined, other) for other in runs if other != name))
         own = _draws(joined, name)
-        names = cells(name, run.name, listed(map(without_folders, run.info["datasets"])), listed(run.info["methods"]))
-        rows.append([*names, *map(count_cell, (len(own), len(own & others), len(run.failed)))])
-    columns = [*text_columns("Run", "Suite", "Datasets", "Methods"), *map(Column, ("Draws", "Shared", "Failed"))]
+        names = name, run.name, listed(map(without_folders, run.info["datasets"])), listed(run.info["methods"])
+        rows.append((*names, len(own), len(own & others), len(run.failed)))
+    table = pd.DataFrame(rows, columns=["Run", "Suite", "Datasets", "Methods", "Draws", "Shared", "Failed"])
     note = "A draw is one set of treatments and outcomes on one dataset. An estimate that runs share counts once."
-    return Section("Runs", [Table("runs", "The runs compared", columns, rows, [note])])
+    return Section("Runs", [Table.of("runs", "The runs compared", table, None, note)])
 
 
 def _facts(run: Run) -> dict[tuple[str, ...], Any]:
@@ -64,8 +66,8 @@ def _facts(run: Run) -> dict[tuple[str, ...], Any]:
     facts: dict[tuple[str, ...], Any] = {
         ("suite", key): info["suite"].get(key) for key in ("seed", "replicates", "folds", "embedding_seeds")
     }
-    for kind in ("datasets", "methods", "estimators"):
-        for label, entry in info[kind].items():
+    for kind in ("datasets", "methods", "estimators", "metrics"):
+        for label, entry in info.get(kind, {}).items():
             owner = f"{kind.removesuffix('s')} {label}"
             facts[owner,] = entry["plugin"]
             facts |= {(owner, option): value for option, value in entry["options"].items()}
@@ -96,44 +98,42 @@ def _differences(before: Run, after: Run) -> Iterator[tuple[str, str, str]]:
             yield without_folders(": ".join(key)), _shown(old.get(key, ABSENT)), _shown(new.get(key, ABSENT))
 
 
-def _estimates(joined: Joined, layout: Layout, a: str, b: str) -> list[Block]:
-    settings = layout.run.settings
-    keys = [*settings, "method", "estimator"]
-    shared = joined.rows[a].merge(joined.rows[b], on=[*keys, "draw"])
+def _estimates(joined: Joined, evidence: Evidence, a: str, b: str) -> list[Block]:
+    keys = [*evidence.run.settings, "method", "estimator", "draw"]
+    shared = joined.rows[a].drop_duplicates(keys).merge(joined.rows[b].drop_duplicates(keys), on=keys)
     if shared.empty:
         return [Text("No method and estimator ran on a draw that both runs have, so no estimate can be paired.")]
-    shared["moved"] = ~agree(shared["estimate_x"], shared["estimate_y"])
-    if not shared["moved"].any():
-        return [Text(f"The runs agree on the {counted(len(shared), 'estimate')} that they share.")]
-    scenarios, rows = {repr(scenario.setting): scenario for scenario in layout.scenarios}, []
-    for values, part in shared.groupby(keys, sort=False, dropna=False):
-        if part["moved"].any():
-            names = part[keys].head(1).to_dict("records")[0]
-            scenario, (method, estimator) = scenarios[repr(setting_of(names, settings))], values[-2:]
-            change = Paired.of((part["estimate_y"] - part["estimate_x"]).to_numpy())
-            numbers = (part["estimate_x"].mean(), part["estimate_y"].mean(), change.mean, change.error)
-            name = str(estimator) if method == NO_METHOD else f"{method} + {estimator}"
-            shown = [number_cell(value, 3) for value in (*numbers, *change.interval())]
-            rows.append([*cells(scenario.dataset, scenario.name, name), *shown, count_cell(change.draws)])
-    columns = [*text_columns("Dataset", "Simulation", "Method"), *map(Column, (a, b, "Change", "Monte Carlo error"))]
-    columns += [Column("from", "95% interval"), Column("to", "95% interval"), Column("Shared draws")]
+    pairs = pd.DataFrame({"before": shared["estimate_x"], "after": shared["estimate_y"]})
+    if not (moved := ~agree(pairs["before"], pairs["after"])).any():
+        return [Text(f"The runs agree on the {count(len(shared), 'estimate')} that they share.")]
+    entry = list(map(entry_name, shared["method"], shared["estimator"]))
+    parts = []
+    for (scenario, name), own in pairs.groupby([evidence.locate(shared)["scenario"], entry], sort=False):
+        if moved[own.index].any():
+            change = mean_over_draws((own["after"] - own["before"]).to_numpy()[None])
+            parts.append(change.assign(scenario=scenario, entry=name, **own.mean()))
+    frame = pd.concat(parts, ignore_index=True).join(evidence.scenarios, on="scenario")
+    columns = {"Dataset": "dataset", "Simulation": "simulation", "Method": "entry"}
+    figures = {("", a): "before", ("", b): "after", "Change": "mean", "Monte Carlo error": "error"}
+    figures |= {("95% interval", "from"): "low", ("95% interval", "to"): "high"}
+    every = {**columns, **{heading: (key, ".3f") for heading, key in figures.items()}, "Shared draws": ("draws", ",")}
     note = "Mean estimates on shared draws, and their paired difference."
     return [
-        Text(f"{shared['moved'].sum():,} of the {counted(len(shared), 'estimate')} that the runs share changed."),
-        Table(f"changed-estimates-{b}", "Estimates that changed", columns, rows, [note]),
+        Text(f"{moved.sum():,} of the {count(len(shared), 'estimate')} that the runs share changed."),
+        Table.of(f"changed-estimates-{b}", "Estimates that changed", frame, every, note),
     ]
 
 
-def changes(runs: Mapping[str, Run], joined: Joined, layout: Layout | None) -> Section:
+def changes(runs: Mapping[str, Run], joined: Joined, evidence: Evidence | None) -> Section:
     """Each run against the last before it of the same suite, or else against the first."""
     blocks: list[Block] = []
     names = list(runs)
     for place, b in enumerate(names[1:], start=1):
         a = next((name for name in reversed(names[:place]) if runs[name].name == runs[b].name), names[0])
         blocks.append(Text(f"From {a} to {b}", "heading"))
-        if rows := [cells(*difference) for difference in _differences(runs[a], runs[b])]:
-            blocks.append(Table(f"changes-{b}", "Options, data, code and versions", text_columns("What", a, b), rows))
+        if len(table := pd.DataFrame(_differences(runs[a], runs[b]), columns=["What", a, b])):
+            blocks.append(Table.of(f"changes-{b}", "Options, data, code and versions", table))
         else:
             blocks.append(Text("Options, data, plugin code and package versions are the same."))
-        blocks += _estimates(joined, layout, a, b) if layout else []
+        blocks += _estimates(joined, evidence, a, b) if evidence else []
     return Section("What changed", blocks)

@@ -1,202 +1,107 @@
-"""The finding: who removed how much bias, and whether that exceeds Monte Carlo error."""
+"""The first screen's ranking, as a table and as a figure, and the same by each metric."""
 
-import itertools
-import math
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from netbench.report.blocks import Block, Cell, Column, Section, Table, Text, cells, text_columns
-from netbench.report.evidence import SMALLEST_GAIN, Standings, advantage, with_share
-from netbench.report.grids import grid, missing, record, row_heading
-from netbench.report.layout import UNADJUSTED, Entry, Layout
-from netbench.report.wording import BLANK, count_cell, counted, listed, number, number_cell, percent, percent_cell
+from netbench.core.wording import count
+from netbench.report.blocks import Block, Chart, Section, Table, Text
+from netbench.report.evidence import Evidence
+from netbench.report.sections.verdict import verdict
+from netbench.report.standings import Standings, mean_over_draws
 
-MOST_LEADS = 6
-MOST_PAIRED = 12
-"""With more entries than this, only the leader is paired with the rest."""
-
-
-def finding(layout: Layout, tables: Sequence[Standings], comparing: bool = False) -> Section:
-    blocks: list[Block] = [Text(_lead(layout, table), "lead") for table in tables[:MOST_LEADS]]
-    if tables[MOST_LEADS:]:
-        blocks.append(Text(f"The tables hold {counted(len(tables) - MOST_LEADS, 'more dataset')}."))
-    if len(layout.run.failed):
-        failed = f"{len(layout.run.failed):,} of {len(layout.run.estimates):,} estimates failed, and are left out."
-        blocks.append(Text(f"{failed} See Failed tasks.", "warning"))
-    if ranked := [table for table in tables if table.gains]:
-        blocks += [_standings(layout, ranked), *_ranks(ranked, 1 if comparing else 2), *_pairs(ranked)]
-        blocks += [_by_simulation(layout, table) for table in ranked]
-    return Section("Finding", blocks)
+MOST_RANKED = 12
+MOST_UNRANKED = 6
+MOST_METRICS = 4
+RANKS = "A rank such as 1–3 spans the places that Monte Carlo error leaves open."
+COVERS = "Covers: how often the entry's own 95% interval, or finite range, held the truth."
 
 
-def _lead(layout: Layout, table: Standings) -> str:
-    scenarios, where = layout.main[table.dataset], f"On {table.dataset}"
-    results = [(entry, result) for scenario in scenarios for entry, result in scenario.results.items()]
-    if not results:
-        return f"{where}, every task failed, so there is no finding."
-    if not any(entry in layout.headline and entry.ranked and entry != UNADJUSTED for entry, _ in results):
-        return f"{where}, no ranked method has a result to set against the unadjusted estimate, so there is no finding."
-    if not any(entry == UNADJUSTED for entry, _ in results):
-        return f"{where}, the unadjusted estimate failed, so the bias removed cannot be worked out."
-    if not table.ranked and any(e.ranked for s in scenarios for e in with_share(s, layout.headline)):
-        return f"{where}, no method has a replicate that succeeded in every simulation, so there is no finding."
-    if not table.ranked:
-        return f"{where}, the unadjusted bias cannot be told from 0. With none to remove, no improvement is claimed."
-
-    over = table.scenarios[0].name if len(table.scenarios) == 1 else f"mean of {len(table.scenarios)} simulations"
-    reference = table.scenarios[0].reference(layout.headline)
-    if reference and reference.summary["estimand"] not in ("ate", "weighted ate"):
-        over += f"; estimand {reference.summary['estimand']}"
-    where, first = f"{where} ({over})", table.ranked[0]
-    if all(table.gains[entry].draws < 2 for entry in table.ranked):
-        seen = f"{first.name} came nearest the truth, with {percent(table.gains[first].mean)} less error than"
-        if table.gains[first].mean < SMALLEST_GAIN:
-            seen = "no method came appreciably nearer the truth than"
-        return (
-            f"{where}, {seen} the unadjusted estimate. With one replicate, it cannot be told whether any "
-            "difference exceeds Monte Carlo error: run three or more."
-        )
-    if not table.improved:
-        advice = " More replicates may settle it." if table.gains[first].mean >= SMALLEST_GAIN else ""
-        return (
-            f"{where}, no improvement is claimed: no method reduced the bias both by {percent(SMALLEST_GAIN)} or "
-            f"more and by more than Monte Carlo error.{advice}"
-        )
-    leader = table.improved[0]
-    gain = table.gains[leader]
-    low, high = gain.interval(table.comparisons)
-    claim = (
-        f"{where}, {leader.name} removed {percent(gain.mean)} of the unadjusted bias, which exceeds Monte Carlo "
-        f"error (interval {percent(low)} to {percent(min(high, 1))})."
-    )
-    return claim + _rivals(table, leader)
+def finding(evidence: Evidence) -> list[Block]:
+    """The verdict, then the ranking with each entry's other figures. Entries that are not ranked follow it."""
+    table, rows, lead = evidence.ranking, evidence.run.overview.query("headline"), Text(verdict(evidence), "lead")
+    if not rows["replicates"].any():
+        return [lead]
+    rows = rows[rows["scenario"].isin(table.scenarios if len(table.scenarios) else evidence.main.index)]
+    points = rows[["estimate", "truth", "rmse"]].mask(rows["is_range"], axis=0)
+    figures = points.assign(covers=rows["held"].where(rows["is_range"], rows["coverage"])).groupby(rows["entry"]).mean()
+    frame = evidence.entries.loc[list(dict.fromkeys([*table.entries.index, *rows["entry"]]))].join(figures)
+    frame["heading"] = [f"{name} ({why})" if (why := _unranked(rows, name)) else name for name in frame.index]
+    frame["heading"] = frame["heading"].mask(frame.index.isin(table.ranked.index), frame.index)
+    alone = {"Estimate": ("estimate", "s"), "Truth": ("truth", "s")}
+    columns: dict[Any, Any] = alone if rows["scenario"].nunique() == 1 else {"RMSE": ("rmse", "s")}
+    columns["Covers"] = ("covers", ".0%")
+    for place, metric in enumerate([each for each in evidence.metrics if each is not table.measure][:MOST_METRICS]):
+        means = evidence.standings(metric).entries.join(evidence.entries[["method", "estimator"]])
+        of_fits = means[means["estimator"] == ""].set_index("method")["mean"]
+        frame[place] = means["mean"].reindex(frame.index).fillna(frame["method"].map(of_fits))
+        columns["", metric.title] = (place, "s")
+    return [lead, _ranking("ranking", "Ranking", table, frame, columns, COVERS)]
 
 
-def _rivals(table: Standings, leader: Entry) -> str:
-    names = {e: f"{e.name} ({percent(table.gains[e].mean)})" for e in table.ranked if e != leader}
-    if level := [name for entry, name in names.items() if not table.is_ahead(leader, entry)]:
-        return f" It cannot be told apart from {listed(level, 4)}."
-    if names:
-        return f" Its lead over the next, {next(iter(names.values()))}, exceeds Monte Carlo error too."
-    return ""
+def _unranked(rows: pd.DataFrame, name: str) -> str:
+    own = rows[rows["entry"] == name]
+    done = own[own["replicates"] > 0]
+    if done.empty:
+        return "failed" if len(own) else ""
+    if not done["ranked"].all():
+        return "a range" if done["is_range"].all() else "sees the confounder"
+    unknown = ", truth unknown" if done["truth"].isna().all() else ""
+    return "" if done["comparable"].all() else f"estimand {done['estimand'].iloc[0]}{unknown}"
 
 
-def _verdict(table: Standings, entry: Entry) -> str:
-    gain = table.gains[entry]
-    low, high = gain.interval(table.comparisons)
-    if not entry.ranked:
-        return "given the true confounders"
-    if gain.draws < 2:
-        return "cannot be told from one draw"
-    if entry in table.improved:
-        return "less biased"
-    if low > 0 or (high < 0 and gain.mean > -SMALLEST_GAIN):
-        return "too small to matter"
-    return "more biased" if high < 0 else "within Monte Carlo error"
+def _ranking(name: str, title: str, table: Standings, frame: pd.DataFrame, more: dict[Any, Any], *notes: str) -> Table:
+    """`frame` has the entries to show, in order, with their `heading` and the columns that `more` names."""
+    frame = frame.join(table.entries.drop(columns="ranked")).join(table.places).reset_index(names="entry")
+    frame["look"] = np.select([frame["rank"] == "1", frame["rank"].isna()], ["best", "unranked"], "")
+    measure = {table.measure.title: ("mean", table.measure.form)}
+    shown = pd.concat([frame[frame["rank"].notna()].head(MOST_RANKED), frame[frame["rank"].isna()].head(MOST_UNRANKED)])
+    if len(shown) < len(frame):
+        notes += (f"Its CSV file has {count(len(frame) - len(shown), 'more row')}.",)
+    exact = {"Method": "entry", "Best rank": "best", "Worst rank": "worst", **measure, "From": "low", "To": "high"}
+    data = Table.of(name, title, frame, {**exact, "Draws": "draws", **more}).data
+    columns = {"Rank": "rank", "Method": "heading", **measure, "95% interval": ("interval", ""), **more}
+    return replace(Table.of(name, title, shown, columns, RANKS, *notes), data=data)
 
 
-def _standings(layout: Layout, tables: Sequence[Standings]) -> Table:
-    rows = []
-    notes = [
-        "Bias removed is 1 − |mean error| / |mean unadjusted error|, averaged over simulations. Intervals are paired "
-        "t intervals on shared draws, widened so that all of a dataset's hold at once with 95% confidence."
-    ]
-    for table in tables:
-        best = table.improved[:1]
-        for entry, gain in table.gains.items():
-            low, high = gain.interval(table.comparisons)
-            share = replace(percent_cell(gain.mean), look="best" if entry in best else "")
-            ends = [percent_cell(low), percent_cell(min(high, 1))]
-            verdict = Cell(_verdict(table, entry))
-            rows.append([Cell(table.dataset), row_heading(entry), share, *ends, count_cell(gain.draws), verdict])
-        scenarios = layout.main[table.dataset]
-        if left := [scenario.name for scenario in scenarios if scenario not in table.scenarios]:
-            notes.append(
-                f"Left out on {table.dataset}, for want of a clear unadjusted bias or of a result for one estimand "
-                f"from every entry: {listed((f'“{name}”' for name in left), 6)}."
-            )
-        run = [e for e in layout.headline if e.ranked and e != UNADJUSTED and any(e in s.attempted for s in scenarios)]
-        if absent := [entry.name for entry in run if entry not in table.gains]:
-            notes.append(f"Too few comparable results on {table.dataset}: {listed(absent)}.")
-    if layout.sweeps and not any(sweep[0] in layout.main[sweep[0].dataset] for sweep in layout.sweeps):
-        notes.append("The sweep over exogeneity has its own section, and is no part of these means.")
-    columns = [*text_columns("Dataset", "Method"), Column("Bias removed")]
-    columns += [Column("from", "Interval"), Column("to", "Interval"), Column("Draws")]
-    columns += text_columns("Against unadjusted")
-    return Table("finding", "Share of the unadjusted bias removed", columns, rows, notes)
-
-
-def _ranks(tables: Sequence[Standings], fewest: int) -> list[Table]:
-    # Where nothing was removed, an order would be noise.
-    telling = [table for table in tables if table.ranked and table.gains[table.ranked[0]].mean >= SMALLEST_GAIN]
-    telling = [table for table in telling if table.improved or table.gains[table.ranked[0]].draws < 2]
-    entries = list(dict.fromkeys(entry for table in telling for entry in table.ranked))
-    complete = [table for table in telling if len(table.ranked) == len(entries)]
-    recurring = sum(len(table.ranked) for table in telling) > len(entries)
-    if len(entries) < 2 or len(telling) < fewest or not (complete or recurring):
+def ranking_chart(evidence: Evidence) -> list[Chart]:
+    table = evidence.ranking
+    if (entries := table.entries.head(MOST_RANKED)).empty:
         return []
-    means = {e: float(np.mean([t.ranked.index(e) + 1 for t in complete])) if complete else math.nan for e in entries}
-    rows = [
-        [
-            Cell(entry.name),
-            *(number_cell(t.ranked.index(entry) + 1 if entry in t.ranked else math.nan, 0) for t in telling),
-            number_cell(means[entry], 1),
-        ]
-        for entry in sorted(entries, key=means.__getitem__)
-    ]
-    columns = [*text_columns("Method"), *(Column(table.dataset) for table in telling), Column("Mean rank")]
-    note = (
-        "By bias removed. Neighbouring ranks may lie within Monte Carlo error. The mean is over the datasets on "
-        "which every method ran, and a dataset on which none helped is left out."
-    )
-    return [Table("ranks", "Ranks over datasets", columns, rows, [note])]
+    scale, title = table.measure.axis
+    means = (entries[["mean", "low", "high"]] * scale).rename(columns={"mean": "x"})
+    parts = [means.assign(look=np.where(entries["ranked"], "", "unranked"))]
+    caption = "The ranking's means and intervals."
+    if len(table.scenarios) > 1:
+        caption += " Each faint mark is one simulation."
+        rows = evidence.entries.loc[entries.index, "row"].to_numpy()
+        each = (table.measure.in_simulation(rows, scenario)["mean"] * scale for scenario in table.scenarios)
+        parts += [pd.DataFrame({"x": x.to_numpy(), "look": "faint"}, index=entries.index) for x in each]
+    points = pd.concat(parts).reset_index(names="entry")
+    if table.measure is evidence.removed:
+        points = pd.concat([points, pd.DataFrame({"x": [0, 100], "look": "rule"})])
+    return [Chart("ranking", caption, "dots", points.assign(x_label=title))]
 
 
-def _pairs(tables: Sequence[Standings]) -> list[Table]:
-    rows = []
-    for table in tables:
-        ranked = table.ranked
-        pairs = itertools.combinations(ranked, 2)
-        for entry, rival in pairs if len(ranked) <= MOST_PAIRED else itertools.islice(pairs, len(ranked) - 1):
-            gap = advantage(table.scenarios, entry, rival)
-            numbers = [percent_cell(value, 1) for value in (gap.mean, gap.error, *gap.interval())]
-            rows.append([*cells(table.dataset, entry.name, rival.name), *numbers, count_cell(gap.draws)])
-    columns = [*text_columns("Dataset", "Method", "Against"), Column("Difference"), Column("Monte Carlo error")]
-    columns += [Column("from", "95% interval"), Column("to", "95% interval"), Column("Shared draws")]
-    note = (
-        "Differences in the share of bias removed. Each interval stands alone, so about one in twenty misses by "
-        "chance. Methods with no shared draws have no difference."
-    )
-    title = "Paired differences between methods"
-    return [Table("paired-differences", title, columns, rows, [note], folded=True)] if rows else []
-
-
-def _by_simulation(layout: Layout, table: Standings) -> Table:
-    scenarios = layout.main[table.dataset]
-    entries = [e for e in layout.headline if e != UNADJUSTED and not e.is_range]
-    entries = [entry for entry in entries if any(entry in scenario.attempted for scenario in scenarios)]
-    comparisons = sum(entry.ranked for entry in entries)
-    if not table.improved:
-        # With no improvement overall, a search through the simulations for one must allow for their number.
-        comparisons *= len(scenarios)
-    rows, records = [[row_heading(entry)] for entry in entries], []
-    for scenario in scenarios:
-        shown = with_share(scenario, layout.headline)
-        for row, entry in zip(rows, entries, strict=True):
-            if entry not in shown:
-                row.append(Cell(BLANK) if entry in scenario.results else missing(scenario, entry))
-                continue
-            gain = advantage([scenario], entry, UNADJUSTED)
-            clear = entry.ranked and gain.exceeds(SMALLEST_GAIN, comparisons)
-            error = scenario.results[entry].summary["bias_removed_mcse"]
-            text = percent(gain.mean) + ("" if math.isnan(error) else f" ± {number(100 * error, 1)}")
-            row.append(Cell(f"{text} *" if clear else text, look="" if entry.ranked else "unranked"))
-            records.append(record(scenario, entry) | {"bias_removed": gain.mean, "mcse": error, "clear": clear})
-    note = (
-        f"± Monte Carlo error, in points. * At least {percent(SMALLEST_GAIN)} and clear of Monte Carlo error, allowing "
-        "for the number of methods. Blank where the unadjusted bias cannot be told from 0, or the estimand differs."
-    )
-    title = f"Bias removed in each simulation on {table.dataset}"
-    return replace(grid(f"bias-removed-{table.dataset}", title, scenarios, rows, [note], records), folded=True)
+def scores(evidence: Evidence) -> Section:
+    """A ranking by each metric that says which way is better, and every metric in every simulation."""
+    blocks: list[Block] = []
+    parts = []
+    for metric in evidence.metrics:
+        table, title = evidence.standings(metric), f"Ranking by {metric.title}: {metric.better} is better"
+        if metric.better and metric is not evidence.ranking.measure and len(table.ranked):
+            blocks.append(
+                _ranking(f"ranking-{metric.title}", title, table, evidence.entries.loc[table.entries.index], {})
+            )
+        scenario, row = np.nonzero(~np.isnan(metric.values).all(axis=2).T)
+        if not len(row):
+            blocks.append(Text(f"{metric.title} gave no score: it failed, or does not apply here.", "note"))
+        names = evidence.scenarios.iloc[scenario].reset_index().join(evidence.entries.iloc[row].reset_index())
+        parts.append(names.join(mean_over_draws(metric.values[row, scenario])).assign(metric=metric.title))
+    if parts:
+        columns = {"Metric": "metric", "Dataset": "dataset", "Simulation": "simulation", "Method": "heading"}
+        figures = {"Mean": ("mean", "s"), "Monte Carlo error": ("error", "s"), "Draws": ("draws", ",")}
+        blocks.append(Table.of("scores", "Mean scores", pd.concat(parts), {**columns, **figures}))
+    return Section("Scores", blocks)

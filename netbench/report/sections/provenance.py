@@ -4,14 +4,16 @@ import io
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from netbench.report.blocks import Block, Bullets, Section, Table, Text, cells, text_columns
-from netbench.report.wording import counted, without_folders
-from netbench.results.folder import Run
+from netbench.core.wording import count, without_folders
+from netbench.report.blocks import Block, Section, Table, Text
+from netbench.results.run import Run
 
 HASH_LENGTH = 12
+OPTIONAL = ("plugins", "metrics", "keep_predictions")
 
 
 def _inline(value: Any) -> Any:
@@ -24,7 +26,7 @@ def _inline(value: Any) -> Any:
 
 def suite_yaml(suite: Mapping[str, Any]) -> str:
     """The suite as a user would type it, with each entry on a line."""
-    document = {key: value for key, value in suite.items() if value is not None and (value or key != "plugins")}
+    document = {key: value for key, value in suite.items() if value is not None and (value or key not in OPTIONAL)}
     for key, items in document.items():
         if isinstance(items, list):
             document[key] = [{k: _inline(v) for k, v in i.items()} if isinstance(i, dict) else i for i in items]
@@ -38,7 +40,7 @@ def suite_yaml(suite: Mapping[str, Any]) -> str:
 def machine(run: Run) -> str:
     hardware = run.info.get("hardware", {})
     parts = [hardware.get("system"), hardware.get("processor")]
-    parts += [counted(hardware["cores"], "core")] if hardware.get("cores") else []
+    parts += [count(hardware["cores"], "core")] if hardware.get("cores") else []
     parts += [f"{hardware['memory_gb']} GB"] if hardware.get("memory_gb") else []
     return ", ".join(filter(None, parts)) or "not recorded"
 
@@ -60,9 +62,9 @@ def repeating(runs: Mapping[str, Run]) -> Section:
             for label, dataset in info["datasets"].items()
         ]
         facts.append(f"Versions: {', '.join(f'{p} {version}' for p, version in info.get('packages', {}).items())}.")
-        blocks.append(Bullets([*facts, f"Hardware: {machine(run)}.{cluster}"]))
+        blocks += [Text(fact, "item") for fact in (*facts, f"Hardware: {machine(run)}.{cluster}")]
         for plugin in info.get("plugins", []):
             origin = [plugin[key] for key in ("kind", "name", "package", "version")]
-            rows.append(cells(name, *origin, plugin["code"][:HASH_LENGTH]))
-    columns = text_columns("Run", "Kind", "Plugin", "Package", "Version", "Code hash")
-    return Section("How to repeat", [*blocks, Table("plugins", "Plugins", columns, rows, folded=True)])
+            rows.append((name, *origin, plugin["code"][:HASH_LENGTH]))
+    table = pd.DataFrame(rows, columns=["Run", "Kind", "Plugin", "Package", "Version", "Code hash"])
+    return Section("How to repeat", [*blocks, Table.of("plugins", "Plugins", table)])

@@ -4,10 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+import pandas as pd
+
 from netbench.core.columns import NO_METHOD
-from netbench.report.blocks import Block, Bullets, Cell, Column, Section, Table, Text, cells, text_columns
-from netbench.report.wording import count_cell, counted, listed, without_folders
-from netbench.results.folder import Run
+from netbench.core.wording import count, listed, without_folders
+from netbench.report.blocks import Block, Section, Table, Text
+from netbench.results.run import Run
 
 _NUMBER = re.compile(r"-?\d[\d,]*(\.\d+)?")
 Occurrence = tuple[str, str, str, str]
@@ -30,7 +32,25 @@ def _embedding_note(run: Run) -> list[str]:
 
 def caveats(runs: Sequence[Run]) -> list[Block]:
     """What bears on the finding itself."""
-    return [Text(note, "note") for note in dict.fromkeys(note for run in runs for note in _embedding_note(run))]
+    alerts = [
+        without_folders(f"{label}: {without_folders(warning)}")
+        for run in runs
+        for label, dataset in run.info["datasets"].items()
+        for warning in dataset.get("warnings", [])
+    ]
+    if failed := failed_share(runs):
+        alerts.insert(0, f"{failed} failed, and are left out. See Failed tasks.")
+    notes = dict.fromkeys(note for run in runs for note in _embedding_note(run))
+    return [*(Text(alert, "warning") for alert in dict.fromkeys(alerts)), *(Text(note, "note") for note in notes)]
+
+
+def failed_share(runs: Sequence[Run]) -> str:
+    """Such as "3 of 40 estimates", or nothing."""
+    counts = {
+        "estimate": [sum(len(run.failed) for run in runs), sum(len(run.estimates) for run in runs)],
+        "score": [sum(len(run.failed_scores) for run in runs), sum(len(run.scores) for run in runs)],
+    }
+    return listed(f"{failed:,} of {count(total, noun)}" for noun, (failed, total) in counts.items() if failed)
 
 
 def _grouped(name: str, title: str, note: str, occurrences: Sequence[Occurrence]) -> Table:
@@ -42,19 +62,17 @@ def _grouped(name: str, title: str, note: str, occurrences: Sequence[Occurrence]
     for group in sorted(groups.values(), key=len, reverse=True):
         names = (estimator if method == NO_METHOD else method for _, _, method, estimator in group)
         datasets = listed(without_folders(dataset) for dataset in dict.fromkeys(each[1] for each in group))
-        rows.append([Cell(without_folders(group[0][0])), *cells(datasets, listed(names)), count_cell(len(group))])
-    columns = [Column("Message", look="text prose"), *text_columns("Datasets", "Methods"), Column("Times")]
-    return Table(name, title, columns, rows, [note])
+        rows.append((without_folders(group[0][0]), datasets, listed(names), len(group)))
+    columns = {"Message": 0, "Datasets": 1, "Methods": 2, "Times": (3, ",")}
+    return Table.of(name, title, pd.DataFrame(rows), columns, note)
 
 
 def notes(runs: Sequence[Run]) -> Section:
     lines: list[str] = []
-    alerts: list[str] = []
     occurrences: list[Occurrence] = []
     for run in runs:
         for label, dataset in run.info["datasets"].items():
             lines += [f"{label}: {without_folders(note)}" for note in dataset.get("notes", [])]
-            alerts += [f"{label}: {without_folders(warning)}" for warning in dataset.get("warnings", [])]
         lines += [note for simulation in run.info.get("simulations", []) for note in simulation["notes"]]
         lines += run.info.get("notes", [])
         lines += [
@@ -65,19 +83,15 @@ def notes(runs: Sequence[Run]) -> Section:
         if "warnings" in run.diagnostics:
             stored = run.diagnostics[["warnings", "dataset", "method", "estimator"]].explode("warnings").dropna()
             occurrences += stored.itertuples(index=False, name=None)
-    blocks: list[Block] = [Text(without_folders(alert), "warning") for alert in dict.fromkeys(alerts)]
-    blocks += [Bullets([without_folders(line) for line in dict.fromkeys(lines)])] if lines else []
+    blocks: list[Block] = [Text(without_folders(line), "item") for line in dict.fromkeys(lines)]
     if occurrences:
         note = "Warnings that differ only in their numbers are shown once. diagnostics.jsonl holds each."
         blocks.append(_grouped("warnings", "Warnings", note, occurrences))
-    return Section("Notes and warnings", blocks)
+    return Section(f"Notes and {count(len(occurrences), 'warning')}" if occurrences else "Notes", blocks)
 
 
 def failures(runs: Sequence[Run]) -> Section:
-    columns = ["error", "dataset", "method", "estimator"]
-    failed = [row for run in runs for row in run.failed[columns].itertuples(index=False, name=None)]
-    total = counted(sum(len(run.estimates) for run in runs), "estimate")
-    if not failed:
-        return Section("Failed tasks", [Text(f"None of the {total} failed.")])
-    note = "estimates.csv names each, and run.json has the plugins' tracebacks. Running the suite again retries them."
-    return Section("Failed tasks", [_grouped("failed", f"{len(failed):,} of {total} failed", note, failed)])
+    tables = (table for run in runs for table in (run.failed, run.failed_scores) if len(table))
+    failed = [row for table in tables for row in table[["error", "dataset", "method", "estimator"]].to_numpy().tolist()]
+    note = "run.json has the plugins' tracebacks, and --debug stops at the first. Running the suite again retries them."
+    return Section("Failed tasks", [_grouped("failed", f"{failed_share(runs)} failed", note, failed)] if failed else [])

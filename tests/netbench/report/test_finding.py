@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from netbench.report.layout import lay_out
 from scipy import stats
 
 from netbench.report.evidence import Paired, standings
-from netbench.report.layout import lay_out
 
 
 def test_interval_is_the_paired_t_interval():

@@ -4,12 +4,12 @@ import math
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
+from netbench.report.wording import without_folders
 from ruamel.yaml import YAML
 
 from netbench.planning.suite import read_suite
 from netbench.report.blocks import Chart, Table, cells, text_columns
 from netbench.report.table_formats import as_csv, as_latex, as_markdown
-from netbench.report.wording import without_folders
 
 PAPER = [{"confounder": name, "beta": beta} for beta in (1.0, 10.0) for name in ("district", "age")]
 

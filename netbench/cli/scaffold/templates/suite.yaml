@@ -42,3 +42,6 @@ methods:
 
 # An estimator turns predictions into an effect. Others: ols, q, iptw, tmle, bounds.
 estimators: [unadjusted, aiptw, proximal]
+
+# A metric scores each unit's predictions against the truth.
+# metrics: [pehe, policy-regret, outcome-rmse, propensity-rmse]

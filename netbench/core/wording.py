@@ -3,41 +3,29 @@
 import math
 import re
 from collections.abc import Iterable
+from numbers import Real
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
-
-from netbench.report.blocks import Cell
 
 BLANK = "–"
 _FOLDERS = re.compile(r"""(?<![^\s"'(\[=,])(?:/|[A-Za-z]:\\)(?:[^\s/\\"'][^/\\"',:;\n]*[/\\]+)+""")
 
 
-def number(value: float, digits: int = 2) -> str:
-    if math.isnan(value):
-        return BLANK
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    return (f"{value:.2e}" if abs(value) >= 1e6 else f"{value:z.{digits}f}").replace("-", "−")
+def figure(value: Any, form: str = "s") -> str:
+    """A value in a `format` specification, with a true minus sign. "s" is three digits or more, at any scale."""
+    if not isinstance(value, Real) or isinstance(value, bool) or not form:
+        missing = value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))
+        return BLANK if missing else str(value)
+    if not math.isfinite(size := abs(value)):
+        return BLANK if math.isnan(size) else "∞" if float(value) > 0 else "−∞"
+    if form == "s":
+        form = ".2e" if 0 < size < 1e-4 else f".{max(0, 2 - math.floor(math.log10(size or 1)))}f"
+    form = ".2e" if size >= 1e6 and form.endswith("f") else ",.0f" if form == "," else form
+    return format(float(value), f"z{form}").replace("-", "−")
 
 
-def percent(share: float, digits: int = 0) -> str:
-    return BLANK if math.isnan(share) else f"{number(100 * share, digits)}%"
-
-
-def number_cell(value: float, digits: int = 2) -> Cell:
-    return Cell(number(value, digits), float(value))
-
-
-def percent_cell(share: float, digits: int = 0) -> Cell:
-    return Cell(percent(share, digits), float(share))
-
-
-def count_cell(count: int) -> Cell:
-    return Cell(f"{count:,}", int(count))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:

@@ -1,0 +1,106 @@
+"""The one way in which tasks are run: in workers, on a cluster, or here under a debugger."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cached_property
+
+from rich.console import Console
+from threadpoolctl import threadpool_limits
+
+from netbench.core.errors import OptionError
+from netbench.discovery.options import whole_number
+from netbench.execution import worker
+from netbench.execution.cluster import ClusterBackend
+from netbench.execution.engine import Backend, Backlog, execute, find_backlog
+from netbench.execution.jobs import Job, Outcome
+from netbench.execution.processes import ONE_THREAD, LocalBackend, available_cores
+from netbench.execution.progress import ProgressDisplay
+from netbench.execution.store import Store
+from netbench.planning.packing import Stored
+from netbench.planning.tasks import Task
+
+
+@dataclass(frozen=True)
+class Finished:
+    """The results of tasks that have run. A task whose input failed has that input's failure."""
+
+    store: Store
+    failures: Mapping[str, Outcome]
+
+    def result(self, task: Task) -> Stored | None:
+        return None if task.key in self.failures else self.store.require(task.key)
+
+    def error(self, task: Task) -> str:
+        return self.failures.get(task.key, Outcome()).error
+
+    @property
+    def tracebacks(self) -> dict[str, str]:
+        return {outcome.error: outcome.trace for outcome in self.failures.values() if outcome.trace}
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where to work, and whether to say so on standard error. None of it changes a result."""
+
+    jobs: int | None = None
+    progress: bool = True
+    debug: bool = False
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None:
+            whole_number("jobs", self.jobs, 1)
+        if self.debug and self.scheduler:
+            raise OptionError("--debug runs in this process, so it cannot go with --scheduler.", "debug")
+
+    @property
+    def cores(self) -> int:
+        return 1 if self.debug else int(self.jobs or available_cores())
+
+    @cached_property
+    def _console(self) -> Console:
+        return Console(stderr=True, quiet=not self.progress, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+    def say(self, lines: Iterable[object], prefix: str = "") -> None:
+        for line in lines:
+            self._console.print(f"{prefix}{line}")
+
+    def backlog(self, tasks: Iterable[Task], store: Store) -> Backlog:
+        # A debugger cannot stop in work that comes from the cache.
+        return find_backlog(tasks, store, afresh=self.debug)
+
+    def perform(self, backlog: Backlog, store: Store, time_limit: float | None = None) -> Finished:
+        for data in backlog.data.values():
+            store.put(data.key, data.stored)
+        failures: dict[str, Outcome] = {}
+        if self.debug:
+            _perform_here(backlog.tasks.values(), store)
+        elif backlog.tasks:
+            backend: Backend = (
+                ClusterBackend(store, self.scheduler, time_limit)
+                if self.scheduler
+                else LocalBackend(store, self.cores, time_limit)
+            )
+            with closing(backend), ProgressDisplay(backlog.tasks.values(), self._console) as display:
+                failures = execute(backlog, store, backend, display)
+        return Finished(store, failures)
+
+
+def _perform_here(tasks: Iterable[Task], store: Store) -> None:
+    """The first failure is raised as it is. Libraries get one thread, loaded yet or not, as they do in a worker."""
+    before = {name: os.environ.get(name) for name in ONE_THREAD}
+    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
+    try:
+        with threadpool_limits(1):
+            for task in tasks:
+                try:
+                    worker.compute(Job.of(task), task.plugin, store)
+                except (Exception, SystemExit) as error:
+                    error.add_note(worker.blame(Job.of(task), error))
+                    raise
+    finally:
+        for name, value in before.items():
+            del os.environ[name]
+            os.environ.update({} if value is None else {name: value})

@@ -1,0 +1,128 @@
+"""The plan of a suite: every pair on every replicate of every simulation, and what the metrics score."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from netbench.core.contracts import checked_network
+from netbench.core.errors import InputError, suggest
+from netbench.core.interfaces import Dataset, Simulator
+from netbench.core.records import Network
+from netbench.discovery import fingerprints
+from netbench.discovery.options import configure, dumped
+from netbench.planning.entries import Entry
+from netbench.planning.plan import Plan, Row, pair_up, ready, rows_on, unpaired
+from netbench.planning.suite import Suite
+from netbench.planning.tasks import Population, Task, TaskMaker
+
+MOST_ROWS = 500_000
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A dataset, with the simulations to run on it."""
+
+    entry: Entry[Dataset]
+    population: Population
+    maker: TaskMaker
+    simulators: list[Entry[Simulator]]
+
+    @property
+    def network(self) -> Network:
+        return self.population.network
+
+
+@dataclass(frozen=True)
+class SuitePlan(Plan):
+    suite: Suite
+    datasets: list[Loaded]
+    scores: list[Row] = field(default_factory=list)
+    kept: list[Row] = field(default_factory=list)
+    """The fits whose predictions the run stores."""
+
+    @property
+    def tasks(self) -> list[Task]:
+        draws = [labels for row in self.kept if isinstance(labels := row.task.inputs["labels"], Task)]
+        return [*(row.task for row in (*self.rows, *self.scores, *self.kept)), *draws]
+
+
+def plan_suite(suite: Suite) -> SuitePlan:
+    """Load the data, and refuse all that can be refused before training."""
+    pairs, replicates = pair_up(suite.methods, suite.estimators), suite.settings.replicates
+    _limit(suite, len(suite.datasets) * len(suite.simulators) * replicates * len(pairs))
+    notes = [*suite.document.warnings, *unpaired([*suite.methods, *suite.estimators], pairs)]
+    notes += ready([*suite.methods, *suite.estimators, *suite.metrics, *suite.datasets, *suite.simulators])
+    datasets = [_load(suite, entry) for entry in suite.datasets]
+    _limit(suite, sum(len(loaded.simulators) for loaded in datasets) * replicates * len(pairs))
+    plan = SuitePlan(pairs, [], notes, suite, datasets)
+    for loaded in datasets:
+        for simulator, replicate in itertools.product(loaded.simulators, range(replicates)):
+            _add_draw(plan, loaded, simulator, replicate)
+    return plan
+
+
+def _add_draw(plan: SuitePlan, loaded: Loaded, simulator: Entry[Simulator], replicate: int) -> None:
+    suite, maker = plan.suite, loaded.maker
+    names: dict[str, Any] = {"dataset": loaded.entry.label, "simulator": simulator.label, **dumped(simulator.plugin)}
+    names["replicate"], index = replicate, replicate % suite.settings.embedding_seeds
+    with simulator.blamed():
+        draw = maker.simulate(simulator.plugin, loaded.population, replicate)
+    estimates, fits = list(rows_on(maker, draw, plan.pairs, names, index)), []
+    for method in suite.methods if suite.metrics or suite.settings.keep_predictions else ():
+        with method.blamed():
+            fits.append(Row(names | {"method": method.label, "estimator": ""}, maker.fit(method.plugin, draw, index)))
+    plan.rows.extend(estimates)
+    plan.kept.extend(fits if suite.settings.keep_predictions else ())
+    for metric in suite.metrics:
+        for row in fits if metric.plugin.needs == "nuisances" else estimates:
+            plan.scores.append(Row(row.names, maker.score(metric.plugin, row.task), metric.label))
+
+
+def _limit(suite: Suite, rows: int) -> None:
+    if rows > MOST_ROWS:
+        message = f"the grid has {rows:,} estimates, past the limit of {MOST_ROWS:,}. Split the suite."
+        raise suite.document.fault(("replicates",), message)
+
+
+def _load(suite: Suite, entry: Entry[Dataset]) -> Loaded:
+    dataset, settings = entry.plugin, suite.settings
+    rng = np.random.default_rng(fingerprints.seed(settings.seed, dataset.name, dumped(dataset, changed_only=True)))
+    with entry.blamed():
+        network = checked_network(dataset, dataset.load(rng))
+    confounders = []
+    for name in entry.confounders:
+        columns = list(network.attributes.columns)
+        matches = [name] if name in columns else [c for c in columns if c.casefold() == name.strip().casefold()]
+        if len(matches) != 1:
+            message = f'"{entry.label}" has no column "{name}". {suggest(name, columns, "Its columns")}'
+            raise suite.document.fault((*entry.place, "confounders"), message)
+        confounders += matches
+    network = replace(network, confounders=tuple(dict.fromkeys(confounders or network.confounders)))
+
+    simulators: dict[str, Entry[Simulator]] = {}
+    for simulator in suite.simulators:
+        with simulator.blamed(f'on "{entry.label}", '):
+            for filled in _with_confounders(suite, simulator, network):
+                filled.plugin.check(network)
+                identity = fingerprints.digest(filled.label, dumped(filled.plugin))
+                if simulators.setdefault(identity, filled) is not filled:
+                    raise InputError(f'this repeats an earlier "{filled.label}". Remove it, or give it a label.')
+    eligible = int(np.sum(np.asarray(network.eligible)))
+    if eligible < 2 * settings.folds:
+        message = f'"{entry.label}" has {eligible} units, too few for two arms in each of {settings.folds} folds.'
+        raise suite.document.fault(("folds",), message)
+    maker = TaskMaker(network.graph, suite.registry, settings.seed)
+    return Loaded(entry, Population.of(network, settings.folds), maker, list(simulators.values()))
+
+
+def _with_confounders(suite: Suite, entry: Entry[Simulator], network: Network) -> list[Entry[Simulator]]:
+    if getattr(entry.plugin, "confounder", "") is not None:
+        return [entry]
+    if not network.confounders:
+        columns = ", ".join(network.attributes.columns[:20]) or "none"
+        raise InputError(f"name a confounder here, or list confounders on the dataset. Its columns: {columns}.")
+    options = [{**entry.typed, "confounder": name} for name in network.confounders]
+    cls = type(entry.plugin)
+    return [replace(entry, plugin=configure(cls, typed, suite.document.folder), typed=typed) for typed in options]

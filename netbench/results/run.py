@@ -1,0 +1,91 @@
+"""A finished run, as tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from netbench.core.columns import LEADING, SUMMARY, TRAILING
+from netbench.core.errors import InputError
+from netbench.results.overview import further_estimands, overview
+from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
+from netbench.results.summary import AVERAGED, summarise
+
+REPORT = "report.html"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A finished run."""
+
+    folder: Path
+    info: Mapping[str, Any]
+    """The content of run.json."""
+    estimates: pd.DataFrame
+    """A row for each dataset, simulation, replicate, method and estimator."""
+    diagnostics: pd.DataFrame
+    """Keyed like `estimates`. `estimator` is empty in the rows that describe a method's predictions."""
+    scores: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Keyed like `diagnostics`, with `metric` and `score`. NaN where the metric failed or does not apply."""
+
+    @property
+    def name(self) -> str:
+        return str(self.info["name"])
+
+    @property
+    def settings(self) -> list[str]:
+        """The columns that name a simulation: dataset, simulator, and the simulators' options."""
+        others = {*LEADING, *TRAILING, *self.axes}
+        return [*LEADING, *(name for name in self.estimates.columns if name not in others)]
+
+    @property
+    def axes(self) -> list[str]:
+        """The columns that hold the numeric axes of datasets, methods and estimators."""
+        return list(self.info.get("axis_columns", ()))
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        return self.estimates[self.estimates["status"] != "ok"]
+
+    @property
+    def failed_scores(self) -> pd.DataFrame:
+        """The rows of `scores` that are missing through a failure, with its `error`."""
+        failures = self.info.get("failed_scores", [])
+        return self.scores.iloc[[each["row"] for each in failures]].assign(error=[each["error"] for each in failures])
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+    @cached_property
+    def _figures(self) -> pd.DataFrame:
+        unranked = [label for label, entry in self.info["estimators"].items() if not entry["ranked"]]
+        return summarise(self.estimates, self.settings, unranked, further_estimands(self.info))
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """Bias, RMSE, coverage and the share of bias removed, over replicates."""
+        names, figures = self.estimates.loc[self._figures.index], self._figures[["estimand", *SUMMARY, *AVERAGED]]
+        parts = [names[[*self.settings, "method", "estimator"]], figures, names[self.axes]]
+        return pd.concat(parts, axis=1).reset_index(drop=True)
+
+    @cached_property
+    def overview(self) -> pd.DataFrame:
+        """`summary` as reports show it, row for row: headings in place of options, and what may be ranked."""
+        figures = self._figures[["estimand", *SUMMARY, *AVERAGED, "low", "high", "held"]].reset_index(drop=True)
+        return overview(self.info, self.summary, self.settings, figures)
+
+    def predictions(self, **where: Any) -> pd.DataFrame:
+        """A row for each fit and unit. Keywords such as `method="spectral"` keep to some, to spare memory."""
+        if not self.info["suite"].get("keep_predictions"):
+            raise InputError(
+                f"{self.folder}: this run kept no predictions. Add keep_predictions: true to its suite and run it "
+                "again. What is in the cache is not fitted again."
+            )
+        return read_predictions(self.folder / PREDICTIONS_FILE, where)
+
+    def __repr__(self) -> str:
+        return f"Run({self.name!r}, {len(self.estimates):,} estimates, {len(self.failed):,} failed, in {self.folder})"

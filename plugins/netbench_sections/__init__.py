@@ -1,0 +1,11 @@
+"""netbench's own report sections."""
+
+import netbench
+from netbench_sections.diagnostics import Diagnostics
+from netbench_sections.paper import Paper
+from netbench_sections.performance import Coverage, Estimates
+
+
+@netbench.hookimpl(trylast=True)
+def netbench_report_sections() -> list[type]:
+    return [Estimates, Coverage, Diagnostics, Paper]

@@ -1,0 +1,37 @@
+"""The figures that the paper reports, for the set-up to which they apply."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+CREDIT = (
+    "Rows marked published are from Veitch, Wang and Blei (2019), “Using Embeddings to Correct for Unobserved "
+    "Confounding in Networks”, Tables 1 and 2. They come from one draw, and are not ranked."
+)
+COLUMNS = [(confounder, beta) for confounder in ("age", "district", "join_date") for beta in (1, 10)]
+Figures = Mapping[str, Sequence[tuple[float, float]]]
+_AIPTW = [(1.24, 0.04), (3.40, 0.04), (1.09, 0.02), (2.03, 0.07), (1.21, 0.05), (3.26, 0.09)]
+TABLE_1: Figures = {
+    "unadjusted": [(1.32, 0.02), (4.34, 0.05), (1.34, 0.03), (4.51, 0.05), (1.29, 0.03), (4.03, 0.06)],
+    "parametric": [(1.30, 0.00), (4.06, 0.01), (1.21, 0.00), (3.22, 0.01), (1.26, 0.00), (3.73, 0.01)],
+    "two-stage": [(1.33, 0.02), (4.55, 0.05), (1.34, 0.02), (4.55, 0.05), (1.30, 0.03), (4.16, 0.06)],
+    "relational-erm + aiptw": _AIPTW,
+}
+TABLE_2: Figures = {
+    "q": [(1.05, 0.24), (2.77, 0.35), (1.03, 0.25), (1.75, 0.20), (1.17, 0.35), (2.41, 0.45)],
+    "iptw": [(1.27, 0.03), (3.12, 0.06), (1.10, 0.03), (1.66, 0.07), (1.29, 0.05), (3.10, 0.07)],
+    "aiptw": _AIPTW,
+    "tmle": [(1.21, 0.03), (3.26, 0.07), (1.09, 0.04), (2.02, 0.05), (1.20, 0.05), (3.13, 0.09)],
+}
+
+
+def column_of(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> int | None:
+    """The paper's column for this row of a run's summary, if its simulation is one of the paper's own."""
+    place = (setting.get("confounder"), setting.get("beta"))
+    if info["datasets"][setting["dataset"]]["plugin"] != "pokec" or place not in COLUMNS:
+        return None
+    for entry in info["simulators"].get(setting["simulator"], []):
+        if entry["plugin"] == "confounded" and set(entry["changed"]) <= {"confounder", "beta"}:
+            rest = {name: value for name, value in entry["options"].items() if name not in ("confounder", "beta")}
+            if all(setting.get(name) == ("" if value == {} else value) for name, value in rest.items()):
+                return COLUMNS.index(place)
+    return None

@@ -1,0 +1,99 @@
+"""Data that bring their own potential outcomes."""
+
+import numpy as np
+from pydantic import ConfigDict
+
+import netbench
+from netbench_simulators.levels import find_column
+
+WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
+CLEAR = 6.0
+"""How many standard errors from 0 the mean of y − mu must be, in an arm, to cast doubt on the columns."""
+
+
+class Given(netbench.Simulator):
+    """Takes the treatment, the outcome and both potential outcomes from the dataset's own columns.
+
+    Every replicate is the same draw, split into other folds, so there is no Monte Carlo error.
+    """
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    name = "given"
+    same_every_replicate = True
+    treatment: str = "t"
+    """The column of treatments: 0 and 1, true and false, or yes and no."""
+    outcome: str = "y"
+    """The column of observed outcomes."""
+    mu0: str = "mu0"
+    """The column of outcomes without treatment, expected or realised."""
+    mu1: str = "mu1"
+    """The same with treatment."""
+    propensity: str | None = None
+    """The column of true propensities, if there is one."""
+
+    def check(self, network: netbench.Network) -> None:
+        self.simulate(network, np.random.default_rng(0))
+
+    def simulate(
+        self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
+    ) -> netbench.Simulation:
+        eligible = np.flatnonzero(np.ones(network.graph.n_nodes) if network.eligible is None else network.eligible)
+        options = ["treatment", "outcome", "mu0", "mu1", *["propensity"] * (self.propensity is not None)]
+        columns = np.array([self._numbers(network, option, eligible) for option in options])
+        complete = ~np.isnan(columns).any(axis=0)
+        units, (t, y, mu0, mu1, *g) = eligible[complete], columns[:, complete]
+        if not 0 < t.sum() < len(t):
+            message = (
+                f"the rows with all of these columns are {t.sum():,.0f} treated and {(1 - t).sum():,.0f} untreated."
+            )
+            raise netbench.OptionError(message, "treatment")
+        notes = ["given repeats one draw, so its results have no Monte Carlo error."]
+        if not complete.all():
+            notes.append(
+                f"given left out {(~complete).sum():,} nodes with a gap in its columns. They stay in the graph."
+            )
+        seen = np.empty((0, 0)) if network.covariates is None else network.covariates[units].T
+        for option, values in zip(options, columns[:, complete], strict=True):
+            if np.ptp(values) and any(np.array_equal(values, covariate) for covariate in seen):
+                cause = f'a covariate holds the very values of "{getattr(self, option)}", so every method sees them.'
+                if option in ("treatment", "outcome"):
+                    raise netbench.OptionError(f"{cause} Take it out of the dataset's covariates.", option)
+                notes.append(f"Warning: {cause}")
+        for arm, mu in enumerate((mu0, mu1)):
+            gap = (y - mu)[t == arm]
+            if abs(gap.mean()) > CLEAR * gap.std() / np.sqrt(len(gap)) + 1e-3 * y.std():
+                notes.append(
+                    f'Warning: where the treatment is {arm}, "{self.outcome}" is {gap.mean():.3g} away from mu{arm} on '
+                    "average. Check that mu0 and mu1 are the right columns, the right way round."
+                )
+        # The two outcomes account for all that confounds y, so `oracle` is still the ceiling.
+        confounders = np.column_stack([mu0, mu1, *g])
+        return netbench.Simulation(
+            units, t, y, mu0, mu1, confounders, notes=tuple(notes), propensity=g[0] if g else None
+        )
+
+    def _numbers(self, network: netbench.Network, option: str, nodes: np.ndarray) -> np.ndarray:
+        """An option's column at these nodes, with NaN for a gap."""
+        import pandas as pd
+
+        column = find_column(network.attributes, getattr(self, option), option).iloc[nodes]
+        cells = (
+            column if pd.api.types.is_numeric_dtype(column) else column.astype(object).map(_number, na_action="ignore")
+        )
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        valid, wanted = np.isfinite(values), "a finite number"
+        if option == "treatment":
+            valid, wanted = np.isin(values, (0, 1)), "0 or 1"
+        elif option == "propensity":
+            valid, wanted = (values >= 0) & (values <= 1), "a probability"
+        if (wrong := column.notna().to_numpy() & ~valid).any():
+            node, cell = network.graph.ids[nodes[wrong.argmax()]], column.iloc[wrong.argmax()]
+            raise netbench.OptionError(
+                f'"{column.name}" is "{cell}" for the node "{node}", and must be {wanted}.', option
+            )
+        return values
+
+
+def _number(cell: object) -> object:
+    return WORDS.get(str(cell).casefold(), cell)
