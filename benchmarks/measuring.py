@@ -15,7 +15,7 @@ from typing import Any
 import psutil
 
 import netbench
-from netbench.results.collecting import hardware
+from netbench.results.record import hardware
 
 THREADS = 2
 

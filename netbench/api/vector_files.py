@@ -10,7 +10,7 @@ import pandas as pd
 
 from netbench.api.arguments import protect_inputs
 from netbench.core.errors import InputError
-from netbench.core.folders import write_atomically
+from netbench.core.folders import write_atomically, writing_to
 
 SUFFIXES = (".csv", ".parquet")
 
@@ -20,14 +20,11 @@ def check_destination(path: Path, inputs: Iterable[Any]) -> None:
     protect_inputs([path], inputs)
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: --out must end in {' or '.join(SUFFIXES)}.")
-    try:
+    with writing_to(path, "Choose another --out.", InputError):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a file. Choose another --out.")
         nearest = next(folder for folder in path.absolute().parents if os.path.lexists(folder))
-        with tempfile.NamedTemporaryFile(dir=nearest):
-            pass
-    except OSError as error:
-        raise InputError(f"{path}: cannot write here: {error.strerror}. Choose another --out.") from None
+        tempfile.NamedTemporaryFile(dir=nearest).close()
 
 
 def write_vectors(table: pd.DataFrame, path: Path) -> None:

@@ -1,5 +1,6 @@
 """`netbench init`."""
 
+import os
 import shlex
 from importlib.resources import files
 from pathlib import Path
@@ -8,18 +9,17 @@ from typing import Annotated
 import typer
 
 from netbench.core.errors import InputError
+from netbench.core.folders import writing_to
 
 
 def init(suite: Annotated[Path, typer.Argument(help="The file to write.")] = Path("suite.yaml")) -> None:
     """Write a commented suite that runs as it stands."""
     content = files("netbench.cli.scaffold").joinpath("templates", "suite.yaml").read_bytes()
-    try:
+    with writing_to(suite, "Give another file name.", InputError):
+        if os.path.lexists(suite):
+            raise InputError(f"{suite}: this exists already. Nothing was changed. Give another file name.")
         if not suite.parent.exists():
             suite.parent.mkdir(parents=True)
         with suite.open("xb") as file:
             file.write(content)
-    except FileExistsError:
-        raise InputError(f"{suite}: this exists already. Nothing was changed. Give another file name.") from None
-    except OSError as error:
-        raise InputError(f"{suite}: cannot write here: {error.strerror}.") from None
     print(f"Wrote {suite}. Run it with: netbench run {shlex.quote(str(suite))}")

@@ -3,13 +3,15 @@
 import contextlib
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import platformdirs
 
-from netbench.core.errors import StorageError
+from netbench.core.errors import NetbenchError, StorageError
+
+MAKE_ROOM = "Finished work is kept: make room or choose another folder, and run the same command again."
 
 
 def data_folder() -> Path:
@@ -22,19 +24,20 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NETBENCH_CACHE") or platformdirs.user_cache_dir("netbench")).expanduser()
 
 
+@contextlib.contextmanager
+def writing_to(place: Path, advice: str = MAKE_ROOM, kind: type[NetbenchError] = StorageError) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{place}: cannot write here: {error.strerror or error}. {advice}") from error
+
+
 def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
     """A reader finds the whole file or the one before it, whenever the writer dies."""
     draft = path.with_name(f".{uuid.uuid4().hex}.unfinished")
-    try:
+    with writing_to(path.parent), contextlib.ExitStack() as afterwards:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
+            afterwards.callback(draft.unlink, missing_ok=True)
             file.writelines(chunks)
         os.replace(draft, path)
-    except OSError as error:
-        raise StorageError(
-            f"{path.parent}: cannot write here: {error.strerror}. Finished work is kept: make room or choose "
-            "another folder, and run the same command again."
-        ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

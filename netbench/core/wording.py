@@ -16,7 +16,7 @@ def figure(value: Any, form: str = "s") -> str:
     if not isinstance(value, Real) or isinstance(value, bool) or not form:
         missing = value is None or (not isinstance(value, str) and str(value) in ("nan", "<NA>", "NaT"))
         return BLANK if missing else str(value)
-    if not math.isfinite(size := abs(value)):
+    if not math.isfinite(size := abs(float(value))):
         return BLANK if math.isnan(size) else "∞" if float(value) > 0 else "−∞"
     if form == "s":
         form = ".2e" if 0 < size < 1e-4 else f".{max(0, 2 - math.floor(math.log10(size or 1)))}f"

@@ -187,12 +187,9 @@ class Registry:
         claims: dict[tuple[str, str], list[str]] = {}
         for plugin in (plugin for plugin in self.plugins if not self.is_displaced(plugin)):
             claims.setdefault((plugin.cls.kind, plugin.cls.name), []).append(plugin.package)
+        message = 'the {} "{}" is registered by both {}. Rename or remove one.'
         return [
-            Fault(
-                packages[-1],
-                name,
-                f'the {kind} "{name}" is registered by both {" and ".join(packages)}. Rename or remove one.',
-            )
+            Fault(packages[-1], name, message.format(kind, name, " and ".join(packages)))
             for (kind, name), packages in claims.items()
             if len(packages) > 1
         ]

@@ -114,7 +114,8 @@ def score(metric: Metric, seed: int, inputs: Inputs) -> Stored:
         values = answer.values
         interval = None if math.isnan(values["ci_low"]) else (values["ci_low"], values["ci_high"])
         rest = {"interval": interval, "about": answer.arrays.get("about"), "warnings": tuple(values["warnings"])}
-        trial = replace(trial, estimate=Estimate(**{name: values[name] for name in ANSWERED} | rest))
+        fields: dict[str, Any] = {name: values[name] for name in ANSWERED} | rest
+        trial = replace(trial, estimate=Estimate(**fields))
     return Stored({"score": checked_score(metric, metric.score(trial))})
 
 

@@ -42,7 +42,7 @@ def choose(registry: Registry, methods: Sequence[str], estimators: Sequence[str]
             f'Name a method that does, such as "{DEFAULT_METHODS["features"]}", or use "{DEFAULT_ESTIMATOR}".'
         )
     pairs = [baseline, *sorted(others, key=lambda pair: pair.method is None)]
-    used = [*(pair.method for pair in pairs if pair.method), *(pair.estimator for pair in pairs)]
+    used: list[Entry[Any]] = [*(pair.method for pair in pairs if pair.method), *(pair.estimator for pair in pairs)]
     return Choice(pairs, ready(dict.fromkeys(used)), unpaired([*chosen, *applied], pairs))
 
 

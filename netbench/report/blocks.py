@@ -13,6 +13,7 @@ from netbench.fitting.diagnostics import BINS, CLIP
 
 FORMS = {"f": ".4g", "i": "", "u": "", "b": ""}
 """For each kind of number, where a table is given no formats."""
+Columns = dict[Any, Any]
 
 
 class Cell(NamedTuple):

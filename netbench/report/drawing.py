@@ -57,7 +57,7 @@ def _curves(axes: Axes, points: pd.DataFrame, looks: Looks) -> None:
             axes.set_xticks(x)
 
 
-def _dots(axes: Axes, points: pd.DataFrame, rows: Sequence[str], shapes: Looks) -> None:
+def _dots(axes: Axes, points: pd.DataFrame, rows: Sequence[str], shapes: Looks, rules: pd.Series) -> None:
     row = points["label"].map(rows.index)
     # Marks of one kind are spread down their row in order, so that equal values do not hide each other.
     alike = points.groupby(["label", "look"])
@@ -71,10 +71,10 @@ def _dots(axes: Axes, points: pd.DataFrame, rows: Sequence[str], shapes: Looks) 
         axes.scatter(own["x"], own["y"], size, faces, marker=marker, alpha=alpha, edgecolors=own["colour"], zorder=3)
     for y in points.loc[thick & points["low"].isna(), "y"]:
         axes.text(0.5, y, "no finite bound", transform=axes.get_yaxis_transform(), ha="center", va="center", color=GREY)
-    span = [*points.loc[~thick, ["x", "low", "high"]].stack().dropna(), *(line.get_xdata()[0] for line in axes.lines)]
+    span = [*points.loc[~thick, ["x", "low", "high"]].stack().dropna(), *rules]
     if thick.any() and span and (reach := np.ptp(span)):
         # A range may widen the axis only so far, or it would squeeze the estimates into one dot.
-        axes.set_xlim(np.clip(axes.get_xlim(), min(span) - reach / 2, max(span) + reach / 2))
+        axes.set_xlim(*np.clip(axes.get_xlim(), min(span) - reach / 2, max(span) + reach / 2))
     named = (spec := axes.get_subplotspec()) is not None and spec.is_first_col()
     axes.set_yticks(range(len(rows) * named), [_short(name) for name in rows] * named)
     axes.set_ylim(len(rows) - 0.5, -0.5)
@@ -109,7 +109,7 @@ def figure_of(drawing: str, points: pd.DataFrame) -> Figure:
             for value in values[is_rule].dropna().unique():
                 rule(value, color=INK, linewidth=1, linestyle="--")
         if drawing == "dots":
-            _dots(axes, own[~is_rule], rows, looks)
+            _dots(axes, own[~is_rule], rows, looks, own.loc[is_rule, "x"].dropna())
         else:
             _curves(axes, own[~is_rule], looks)
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}".replace("-", "−")))

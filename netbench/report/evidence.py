@@ -91,16 +91,11 @@ class Evidence:
         if (scores := self.run.scores).empty:
             return []
         keys = {new: old for old, new in aside(self.run.settings, SCORES).items()}
-        points = self.locate(scores.drop(columns=list(SCORES)).rename(columns=keys)).join(
-            scores[["replicate", *SCORES]]
-        )
+        points = self.locate(scores.drop(columns=list(SCORES)).rename(columns=keys))
+        points = points.assign(replicate=scores["replicate"], metric=scores["metric"], value=scores["score"])
         points = points.merge(self._errors[["scenario", "replicate", "draw"]].drop_duplicates())
-        return [
-            Measure(
-                name, self._cube(points[points["metric"] == name].rename(columns={"score": "value"})), own["better"]
-            )
-            for name, own in self.run.info["metrics"].items()
-        ]
+        records = self.run.info["metrics"].items()
+        return [Measure(name, self._cube(points[points["metric"] == name]), own["better"]) for name, own in records]
 
     def standings(self, measure: Measure, scenarios: pd.DataFrame | None = None) -> Standings:
         """Of the headline entries. By default, on the main simulations."""

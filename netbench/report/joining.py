@@ -30,11 +30,8 @@ class Joined:
 def run_names(runs: Sequence[Run]) -> dict[str, Run]:
     """Runs go by their suite's name, or where that does not tell them apart, by their folder's."""
     folders = [run.folder.resolve() for run in runs]
-    for names in (
-        [run.name for run in runs],
-        [f.name for f in folders],
-        [f"{f.parent.name}/{f.name}" for f in folders],
-    ):
+    short, long = [folder.name for folder in folders], [f"{folder.parent.name}/{folder.name}" for folder in folders]
+    for names in ([run.name for run in runs], short, long):
         if len(set(names)) == len(runs):
             return dict(zip(names, runs, strict=True))
     return {f"run {place}": run for place, run in enumerate(runs, start=1)}
@@ -133,30 +130,20 @@ def join(runs: Mapping[str, Run]) -> Joined:
     datasets = _datasets(runs)
     rows = _aligned(runs, datasets, options)
     methods, estimators = (_variants(runs, kind, _same_work(runs, rows, kind)) for kind in ("methods", "estimators"))
-
-    metrics = _variants(
-        runs, "metrics", lambda label, a, b: len({repr(runs[n].info["metrics"][label]) for n in (a, b)}) == 1
-    )
+    records = {name: run.info.get("metrics", {}) for name, run in runs.items()}
+    metrics = _variants(runs, "metrics", lambda label, a, b: records[a][label] == records[b][label])
+    labels = {"datasets": datasets, "methods": methods, "estimators": estimators, "metrics": metrics}
 
     info: dict[str, Any] = {"name": "comparison", "simulators": defaultdict(list), "simulations": []}
     for name, run in reversed(list(runs.items())):
-        for kind, labels in {
-            "datasets": datasets,
-            "methods": methods,
-            "estimators": estimators,
-            "metrics": metrics,
-        }.items():
-            info.setdefault(kind, {}).update(
-                {labels[name][label]: own for label, own in run.info.get(kind, {}).items()}
-            )
+        for kind, called in labels.items():
+            info[kind] = info.get(kind, {}) | {new: run.info[kind][old] for old, new in called[name].items()}
         for label, entries in run.info["simulators"].items():
             info["simulators"][label] += entries
         info["simulations"] += run.info.get("simulations", [])
 
     def renamed(name: str, table: pd.DataFrame) -> pd.DataFrame:
-        return table.assign(
-            method=table["method"].replace(methods[name]), estimator=table["estimator"].replace(estimators[name])
-        )
+        return table.replace({"method": methods[name], "estimator": estimators[name]})
 
     if not (parts := [renamed(name, own) for name, own in rows.items() if len(own)]):
         return Joined(None, rows, datasets, methods, estimators)
@@ -164,11 +151,7 @@ def join(runs: Mapping[str, Run]) -> Joined:
     estimates = pd.concat(parts).drop_duplicates([*settings, "draw", "method", "estimator"], ignore_index=True)
     by_simulation = estimates.groupby(settings, sort=False, dropna=False)["draw"]
     estimates["replicate"] = by_simulation.transform(lambda draws: pd.factorize(draws)[0]).astype(int)
-    scored = [
-        renamed(name, _scores(run, rows[name], settings, metrics[name]))
-        for name, run in runs.items()
-        if len(run.scores)
-    ]
+    scored = [renamed(n, _scores(run, rows[n], settings, metrics[n])) for n, run in runs.items() if len(run.scores)]
     scores = pd.DataFrame()
     if scored:
         draws = estimates[[*settings, "draw", "replicate"]].drop_duplicates().rename(columns=aside(settings, SCORES))

@@ -126,10 +126,6 @@ def as_latex(table: Table) -> str:
     lines = []
     for number, start in enumerate(_floats(table), start=1):
         # LaTeX can keep only so many floats waiting for a page.
-        lines += [
-            *start,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table}" + r"\clearpage" * (number % FLOATS_AT_ONCE == 0),
-        ]
+        flush = r"\clearpage" * (number % FLOATS_AT_ONCE == 0)
+        lines += [*start, r"\bottomrule", r"\end{tabular}", r"\end{table}" + flush]
     return "\n".join(lines) + "\n"

@@ -31,6 +31,12 @@ def mean_over_draws(values: np.ndarray, comparisons: int = 1) -> pd.DataFrame:
     return pd.DataFrame({"mean": mean, "error": error, "low": mean - reach, "high": mean + reach, "draws": draws})
 
 
+def mean_columns(title: str, form: str) -> dict[Any, Any]:
+    """How a table shows a paired `mean_over_draws`."""
+    ends = {("95% interval", "from"): ("low", form), ("95% interval", "to"): ("high", form)}
+    return {title: ("mean", form), "Monte Carlo error": ("error", form), **ends, "Shared draws": ("draws", ",")}
+
+
 @dataclass(frozen=True, eq=False)
 class Measure:
     """A figure for each entry, simulation and distinct draw, with NaN where there is none."""

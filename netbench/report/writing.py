@@ -28,7 +28,7 @@ def write_report(
     """
     tables, charts = report.every(Table), report.every(Chart | Picture)
     table_stems = dict(zip(tables, stems(table.name for table in tables), strict=True))
-    texts, pictures, images = dict(files or {}), {}, {}
+    texts, pictures, images = dict(files or {}), dict[str, bytes](), {}
     for table, stem in table_stems.items():
         texts |= {f"tables/{stem}.{suffix}": write(table) for suffix, write in FORMATS.items()}
     for chart, stem in zip(charts, stems(chart.name for chart in charts), strict=True):
@@ -36,12 +36,8 @@ def write_report(
         pictures |= {f"figures/{stem}.png": drawn.png, f"figures/{stem}.pdf": drawn.pdf}
         # Somewhat under the width in the PNG's header, which keeps it sharp.
         width = round(0.8 * int.from_bytes(drawn.png[16:20]))
-        images[chart] = {
-            "stem": stem,
-            "png": base64.b64encode(drawn.png).decode(),
-            "width": width,
-            "caption": drawn.caption,
-        }
+        png = base64.b64encode(drawn.png).decode()
+        images[chart] = {"stem": stem, "png": png, "width": width, "caption": drawn.caption}
     texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=list(files or ()))
     publish(folder, pictures | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})
     return folder / REPORT

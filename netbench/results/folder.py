@@ -6,15 +6,15 @@ import os
 import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from netbench.core.columns import LEADING, SCORES, TEXT, TRAILING, WITHIN_SIMULATION
-from netbench.core.errors import InputError, StorageError, describe
-from netbench.core.folders import write_atomically
+from netbench.core.errors import InputError, describe
+from netbench.core.folders import write_atomically, writing_to
 from netbench.results.axes import aside
 from netbench.results.csv_text import csv_text, unguarded
 from netbench.results.predictions import PREDICTIONS_FILE
@@ -58,22 +58,17 @@ def claim(folder: Path, holder: str) -> Iterator[None]:
             raise InputError(f"{folder}: this folder holds {other}. Nothing was changed. Choose another --out.")
 
     lock = FileLock(folder / LOCK, timeout=0)
-    try:
+    with writing_to(folder, "Choose another --out.", InputError):
         check()
         folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.") from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here: {error.strerror}. Choose another --out.") from None
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.") from None
     try:
         check()
-        try:
-            if _holder(folder) != holder:
-                (folder / MARKER).write_text(holder, "utf-8")
-        except OSError as error:
-            (folder / MARKER).unlink(missing_ok=True)
-            raise StorageError(f"{folder}: cannot write here: {error.strerror}.") from error
+        if _holder(folder) != holder:
+            write_atomically(folder / MARKER, [holder.encode()])
         yield
     finally:
         lock.release()
@@ -103,7 +98,8 @@ def save(
     contents = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     contents["diagnostics.jsonl"] = "".join(json.dumps(strict_json(record)) + "\n" for record in diagnostics)
     contents["run.json"] = json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n"
-    try:
+    with writing_to(folder), ExitStack() as afterwards:
+        afterwards.callback(shutil.rmtree, staging, ignore_errors=True)
         for name, text in contents.items():
             write_atomically(staging / name, [text.encode()])
         run = _read(staging, folder)
@@ -115,10 +111,6 @@ def save(
             (folder / PREDICTIONS_FILE).unlink(missing_ok=True)
         for name in ("summary.csv", *contents):
             os.replace(staging / name, folder / name)
-    except OSError as error:
-        raise StorageError(f"{folder}: cannot write here: {error.strerror or error}. Finished work is kept.") from error
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
     return run
 
 

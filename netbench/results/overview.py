@@ -33,9 +33,8 @@ def overview(
     given = [{name: value for name, value in row.items() if not pd.isna(value) and value != ""} for row in own]
     table = pd.DataFrame(_headings(info, given)).iloc[scenario].reset_index(drop=True).assign(scenario=scenario)
     table = table.join(named_entries(info, summary[["method", "estimator"]])).join(figures)
-    table["comparable"] = _comparable(
-        table, table["estimand"].where(table["estimand"].isin(further_estimands(info)), "")
-    )
+    target = table["estimand"].where(table["estimand"].isin(further_estimands(info)), "")
+    table["comparable"] = _comparable(table, target)
     return table.assign(headline=~table["entry"].isin(_passed_over(info, table)))
 
 
@@ -45,14 +44,10 @@ def named_entries(info: Mapping[str, Any], pairs: pd.DataFrame) -> pd.DataFrame:
         kind: [label for label, own in info[f"{kind}s"].items() if not own.get("ranked", True)] for kind in pairs
     }
     table = pairs.assign(entry=list(map(entry_name, pairs["method"], pairs["estimator"])))
-    table["is_range"], table["ranked"] = (
-        pairs["estimator"].isin(unranked["estimator"]),
-        ~pairs.isin(unranked).any(axis=1),
-    )
-    heading = [
-        name if ranked else f"{name} (not ranked)" for name, ranked in zip(table["entry"], table["ranked"], strict=True)
-    ]
-    return table.assign(heading=heading, look=np.where(table["ranked"], "", "unranked"))
+    table["is_range"] = pairs["estimator"].isin(unranked["estimator"])
+    table["ranked"] = ranked = ~pairs.isin(unranked).any(axis=1)
+    heading = [name + " (not ranked)" * (not own) for name, own in zip(table["entry"], ranked, strict=True)]
+    return table.assign(heading=heading, look=np.where(ranked, "", "unranked"))
 
 
 def _passed_over(info: Mapping[str, Any], table: pd.DataFrame) -> pd.Series:
@@ -106,7 +101,7 @@ def _titles(labels: Sequence[str]) -> dict[str, str]:
 
 def _headings(info: Mapping[str, Any], settings: Sequence[Mapping[Any, Any]]) -> Iterator[dict[str, Any]]:
     """For each simulation, a heading to share and one of its own, which name only what tells it from the rest."""
-    alike, plain, confounders = defaultdict(list), defaultdict(set), defaultdict(set)
+    alike, confounders, plain = defaultdict(list), defaultdict(set), defaultdict[str, set[str]](set)
     for setting in settings:
         dataset, simulator = setting["dataset"], setting["simulator"]
         alike[dataset, simulator].append(setting)

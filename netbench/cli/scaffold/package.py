@@ -9,6 +9,7 @@ from netbench import __version__
 from netbench.cli.scaffold import Kind
 from netbench.cli.scaffold.names import Names
 from netbench.core.errors import InputError
+from netbench.core.folders import writing_to
 
 SMALL_RUN = 'name: "$plugin"\nseed: 0\nreplicates: 3\nfolds: 3\n'
 
@@ -33,8 +34,7 @@ def render(kind: Kind, names: Names) -> dict[str, str]:
 
 def write_package(folder: Path, kind: Kind, names: Names) -> None:
     """The folder may hold hidden entries, such as .git, and nothing else."""
-    written: list[Path] = []
-    try:
+    with writing_to(folder, "Name another folder.", InputError), contextlib.ExitStack() as undo:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: this is a file. Nothing was changed. Name a new folder.")
         if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
@@ -43,9 +43,6 @@ def write_package(folder: Path, kind: Kind, names: Names) -> None:
             path = folder / name
             path.parent.mkdir(parents=True, exist_ok=True)
             with contextlib.suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
-                written.append(path)
+                undo.callback(path.unlink, missing_ok=True)
                 file.write(text)
-    except OSError as error:
-        for path in written:
-            path.unlink(missing_ok=True)
-        raise InputError(f"{folder}: cannot write here: {error.strerror}. Name another folder.") from None
+        undo.pop_all()

@@ -13,7 +13,7 @@ from netbench.report.blocks import Block, Section, Table, Text
 from netbench.report.evidence import Evidence
 from netbench.report.joining import Joined, agree
 from netbench.report.sections.provenance import HASH_LENGTH, machine
-from netbench.report.standings import mean_over_draws
+from netbench.report.standings import mean_columns, mean_over_draws
 from netbench.results.run import Run
 
 ABSENT = "absent"
@@ -113,14 +113,12 @@ def _estimates(joined: Joined, evidence: Evidence, a: str, b: str) -> list[Block
             change = mean_over_draws((own["after"] - own["before"]).to_numpy()[None])
             parts.append(change.assign(scenario=scenario, entry=name, **own.mean()))
     frame = pd.concat(parts, ignore_index=True).join(evidence.scenarios, on="scenario")
-    columns = {"Dataset": "dataset", "Simulation": "simulation", "Method": "entry"}
-    figures = {("", a): "before", ("", b): "after", "Change": "mean", "Monte Carlo error": "error"}
-    figures |= {("95% interval", "from"): "low", ("95% interval", "to"): "high"}
-    every = {**columns, **{heading: (key, ".3f") for heading, key in figures.items()}, "Shared draws": ("draws", ",")}
+    columns: dict[Any, Any] = {"Dataset": "dataset", "Simulation": "simulation", "Method": "entry"}
+    columns |= {("", a): ("before", ".3f"), ("", b): ("after", ".3f"), **mean_columns("Change", ".3f")}
     note = "Mean estimates on shared draws, and their paired difference."
     return [
         Text(f"{moved.sum():,} of the {count(len(shared), 'estimate')} that the runs share changed."),
-        Table.of(f"changed-estimates-{b}", "Estimates that changed", frame, every, note),
+        Table.of(f"changed-estimates-{b}", "Estimates that changed", frame, columns, note),
     ]
 
 

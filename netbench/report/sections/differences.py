@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.wording import figure, listed
-from netbench.report.blocks import Block, Chart, Section, Table, Text
+from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
 from netbench.report.evidence import Evidence
-from netbench.report.standings import SMALLEST_GAIN, Standings
+from netbench.report.standings import SMALLEST_GAIN, Standings, mean_columns
 
 MOST_PAIRED = 20
 """With more entries than this, only the leader's pairs are listed."""
-SHARES = {"Dataset": "dataset", "Method": "heading", "Bias removed": ("mean", ".0%")}
+SHARES: Columns = {"Dataset": "dataset", "Method": "heading", "Bias removed": ("mean", ".0%")}
 METHOD = (
     "Bias removed is 1 − |mean error| / |mean unadjusted error|. Figures are means over simulations. Intervals are t "
     "intervals over distinct draws, widened for the number of entries that are ranked (Bonferroni)."
@@ -56,17 +56,15 @@ def _pairs(evidence: Evidence, tables: dict[str, Standings]) -> Iterator[Table]:
         frame, form = pd.concat(parts), evidence.ranking.measure.form.replace(".0", ".1")
         doubts = [frame["ahead"], frame["draws"] == 0, frame["draws"] == 1]
         frame["verdict"] = np.select(doubts, ["ahead", "other draws", "one draw"], "cannot be told apart")
-        columns = {"Dataset": "dataset", "Method": "entry", "Against": "rival", "Difference": ("mean", form)}
-        ends = {("95% interval", "from"): ("low", form), ("95% interval", "to"): ("high", form)}
-        every = {
-            **columns,
-            "Monte Carlo error": ("error", form),
-            **ends,
-            "Shared draws": ("draws", ","),
-            "Verdict": "verdict",
+        columns: Columns = {
+            "Dataset": "dataset",
+            "Method": "entry",
+            "Against": "rival",
+            **mean_columns("Difference", form),
         }
+        columns["Verdict"] = "verdict"
         note = f"How far each is ahead in “{evidence.ranking.measure.title}”. The ranks come from these very intervals."
-        yield Table.of("paired-differences", "Paired differences between methods", frame, every, note)
+        yield Table.of("paired-differences", "Paired differences between methods", frame, columns, note)
 
 
 def _judged(evidence: Evidence, table: Standings) -> pd.DataFrame:
@@ -92,7 +90,7 @@ def _ranks(tables: dict[str, Standings], fewest: int) -> Iterator[Table]:
     complete = frame.dropna(axis=1)
     if len(frame) > 1 and len(telling) >= fewest and (not complete.empty or frame.count(axis=1).max() > 1):
         frame = frame.assign(mean=complete.mean(axis=1), entry=frame.index).sort_values("mean", kind="stable")
-        columns = {"Method": "entry", **{("", name): (n, ".0f") for n, name in enumerate(telling)}}
+        columns: Columns = {"Method": "entry", **{("", name): (n, ".0f") for n, name in enumerate(telling)}}
         note = (
             "By bias removed. Neighbouring ranks may lie within Monte Carlo error. The mean is over the datasets on "
             "which every method ran, and a dataset on which none helped is left out."
@@ -101,9 +99,8 @@ def _ranks(tables: dict[str, Standings], fewest: int) -> Iterator[Table]:
 
 
 def _by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) -> Table:
-    rows = evidence.run.overview.query("scenario in @scenarios.index and not is_range").join(
-        evidence.entries["row"], on="entry"
-    )
+    rows = evidence.run.overview.join(evidence.entries["row"], on="entry")
+    rows = rows[rows["scenario"].isin(scenarios.index) & ~rows["is_range"]]
     # With no improvement overall, a search through the simulations for one must allow for their number.
     searched = len(scenarios) if evidence.standings(evidence.removed, scenarios).improved.empty else 1
     comparisons = searched * (rows.loc[rows["ranked"], "entry"].nunique() - 1)

@@ -1,13 +1,12 @@
 """The first screen's ranking, as a table and as a figure, and the same by each metric."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netbench.core.wording import count
-from netbench.report.blocks import Block, Chart, Section, Table, Text
+from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
 from netbench.report.evidence import Evidence
 from netbench.report.sections.verdict import verdict
 from netbench.report.standings import Standings, mean_over_draws
@@ -31,7 +30,7 @@ def finding(evidence: Evidence) -> list[Block]:
     frame["heading"] = [f"{name} ({why})" if (why := _unranked(rows, name)) else name for name in frame.index]
     frame["heading"] = frame["heading"].mask(frame.index.isin(table.ranked.index), frame.index)
     alone = {"Estimate": ("estimate", "s"), "Truth": ("truth", "s")}
-    columns: dict[Any, Any] = alone if rows["scenario"].nunique() == 1 else {"RMSE": ("rmse", "s")}
+    columns: Columns = alone if rows["scenario"].nunique() == 1 else {"RMSE": ("rmse", "s")}
     columns["Covers"] = ("covers", ".0%")
     for place, metric in enumerate([each for each in evidence.metrics if each is not table.measure][:MOST_METRICS]):
         means = evidence.standings(metric).entries.join(evidence.entries[["method", "estimator"]])
@@ -52,7 +51,7 @@ def _unranked(rows: pd.DataFrame, name: str) -> str:
     return "" if done["comparable"].all() else f"estimand {done['estimand'].iloc[0]}{unknown}"
 
 
-def _ranking(name: str, title: str, table: Standings, frame: pd.DataFrame, more: dict[Any, Any], *notes: str) -> Table:
+def _ranking(name: str, title: str, table: Standings, frame: pd.DataFrame, more: Columns, *notes: str) -> Table:
     """`frame` has the entries to show, in order, with their `heading` and the columns that `more` names."""
     frame = frame.join(table.entries.drop(columns="ranked")).join(table.places).reset_index(names="entry")
     frame["look"] = np.select([frame["rank"] == "1", frame["rank"].isna()], ["best", "unranked"], "")
@@ -92,9 +91,8 @@ def scores(evidence: Evidence) -> Section:
     for metric in evidence.metrics:
         table, title = evidence.standings(metric), f"Ranking by {metric.title}: {metric.better} is better"
         if metric.better and metric is not evidence.ranking.measure and len(table.ranked):
-            blocks.append(
-                _ranking(f"ranking-{metric.title}", title, table, evidence.entries.loc[table.entries.index], {})
-            )
+            entries = evidence.entries.loc[table.entries.index]
+            blocks.append(_ranking(f"ranking-{metric.title}", title, table, entries, {}))
         scenario, row = np.nonzero(~np.isnan(metric.values).all(axis=2).T)
         if not len(row):
             blocks.append(Text(f"{metric.title} gave no score: it failed, or does not apply here.", "note"))

@@ -44,9 +44,8 @@ def _of_entries(evidence: Evidence, kind: str) -> Iterator[Part]:
         names = evidence.entries.assign(**{kind: [without(label, [option]) for label in evidence.entries[kind]]})
         lines = pd.Series(list(map(entry_name, names["method"], names["estimator"])), names.index)
         for measure in dict.fromkeys([evidence.ranking.measure, *evidence.metrics]):
-            points = (
-                _points(evidence.standings(measure)).assign(main=True).join(x.rename("x")).join(lines.rename("label"))
-            )
+            points = _points(evidence.standings(measure)).assign(main=True)
+            points["x"], points["label"] = x, lines
             level = points[points["x"].isna()].drop(columns=["low", "high"]).assign(look="line")
             if len(level) < len(points):
                 yield option, pd.concat([points.dropna(subset="x"), level.assign(x=x.min()), level.assign(x=x.max())])
@@ -66,7 +65,5 @@ def _of_draws(evidence: Evidence) -> Iterator[Part]:
             everywhere = all(len(evidence.standings(evidence.removed, step).ranked) for step in steps.values())
             for measure in (evidence.removed if everywhere else evidence.absolute_error, *evidence.metrics):
                 for value, step in steps.items():
-                    yield (
-                        option,
-                        _points(evidence.standings(measure, step), *where).assign(x=value, main=step["main"].any()),
-                    )
+                    points = _points(evidence.standings(measure, step), *where)
+                    yield option, points.assign(x=value, main=step["main"].any())
