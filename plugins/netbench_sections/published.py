@@ -32,6 +32,6 @@ def column_of(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> int | None
     for entry in info["simulators"].get(setting["simulator"], []):
         if entry["plugin"] == "confounded" and set(entry["changed"]) <= {"confounder", "beta"}:
             rest = {name: value for name, value in entry["options"].items() if name not in ("confounder", "beta")}
-            if all(setting.get(name) == ("" if value == {} else value) for name, value in rest.items()):
+            if all(setting.get(name, "") == ("" if value == {} else value) for name, value in rest.items()):
                 return COLUMNS.index(place)
     return None

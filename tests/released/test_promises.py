@@ -88,6 +88,7 @@ KINDS = {
     "simulator": ("Simulator", "simulate"),
     "method": ("Embedder", "embed"),
     "estimator": ("Estimator", "estimate"),
+    "report section": ("ReportSection", "render"),
 }
 NEWER = {(cls.kind, cls.name) for cls in surface.built_ins() if f"{cls.kind} {cls.name}" not in FIRST["options"]}
 
@@ -95,8 +96,8 @@ NEWER = {(cls.kind, cls.name) for cls in surface.built_ins() if f"{cls.kind} {cl
 @pytest.mark.parametrize(("kind", "name"), sorted(NEWER | {("simulator", "given"), ("method", "vectors")}))
 def test_an_installed_plugin_keeps_a_name_that_a_new_built_in_takes(kind, name, install):
     kind = kind if kind in KINDS else "estimator"
-    base, function = KINDS[kind]
-    install("stranger", STRANGER.format(base=base, name=name, function=function, hook=f"netbench_{kind}s"))
+    (base, function), hook = KINDS[kind], f"netbench_{kind.replace(' ', '_')}s"
+    install("stranger", STRANGER.format(base=base, name=name, function=function, hook=hook))
     # Of the two, only the stranger's returns nothing.
     verdict = netbench.testing.check(name)
     assert (verdict.kind, "returned NoneType" in verdict.failures[0].message) == (kind, True)

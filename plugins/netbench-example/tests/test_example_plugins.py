@@ -3,13 +3,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from netbench_example import Calibration, Louvain, Matching, PeerNorms, Schools
+from netbench_example import Calibration, IntervalScore, Louvain, Matching, PeerNorms, Schools
 
 import netbench
 import netbench.testing
 
 
-@pytest.mark.parametrize("name", ["louvain", "matching", "schools", "peer-norms", "calibration"])
+@pytest.mark.parametrize("name", ["louvain", "matching", "schools", "peer-norms", "interval-score", "calibration"])
 def test_each_plugin_passes_the_checks(name: str) -> None:
     netbench.testing.assert_conforms(name)
 
@@ -63,6 +63,15 @@ def test_full_conformity_gives_each_of_a_pair_the_others_rank() -> None:
     draw = PeerNorms(confounder="income", conformity=1).simulate(network, np.random.default_rng(0))
     assert draw.units.tolist() == [0, 1, 2]
     np.testing.assert_allclose(draw.confounders[:, 0], 0.15 + 0.7 * np.array([5, 1, 3]) / 6)
+
+
+@pytest.mark.parametrize(("interval", "expected"), [((0.5, 1.5), 1), ((1.5, 2), 20.5), ((0, 0.75), 10.75)])
+def test_the_interval_score_is_the_width_and_a_penalty(interval: tuple[float, float], expected: float) -> None:
+    zero, one = np.zeros(1), np.ones(1)
+    truth = netbench.Simulation(np.arange(1), one, one, zero, one, zero)
+    answer = netbench.Estimate(1, interval=interval)
+    trial = netbench.Trial(netbench.Graph.from_edges([], [], 1), truth, zero, estimate=answer)
+    assert IntervalScore().score(trial) == pytest.approx(expected)
 
 
 def test_calibration_separates_bias_from_spread(tmp_path: Path) -> None:

@@ -5,7 +5,7 @@ import pytest
 import netbench
 from netbench.execution.engine import find_backlog
 from netbench.execution.store import Store
-from netbench.planning.plan import make_plan
+from netbench.planning.benchmark import plan_suite
 from netbench.planning.suite import read_suite
 
 
@@ -31,7 +31,7 @@ def test_relational_erm_gives_its_pretraining_which_a_suite_then_finds_in_the_ca
     assert "before it sees any treatment or outcome" in embedding.notes[-1]
 
     dataset = {"edges": str(files[0]), "nodes": str(files[1]), "confounders": ["side"]}
-    plan = make_plan(read_suite({"datasets": [{"files": dataset}], "methods": [{"relational-erm": options}]}))
+    plan = plan_suite(read_suite({"datasets": [{"files": dataset}], "methods": [{"relational-erm": options}]}))
     steps = {task.step for task in find_backlog((row.task for row in plan.rows), Store()).tasks.values()}
     assert steps == {"simulate", "fit", "estimate"}
 

@@ -4,10 +4,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from netbench.execution.pooling import default_splits
 from scipy.sparse import coo_array
 
 import netbench
+from netbench.planning.study import default_splits
 from netbench.results.findings import outcome_worries
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 3, "splits": 1, "jobs": 1, "progress": False}

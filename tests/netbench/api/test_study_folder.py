@@ -4,10 +4,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from netbench.planning.checks import with_permuted_treatment, with_shuffled_graph
 
 import netbench
 from netbench.fitting.crossfit import Labelled
+from netbench.planning.study import with_permuted_treatment, with_shuffled_graph
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 3, "splits": 2, "progress": False}
 

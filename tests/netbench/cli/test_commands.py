@@ -7,7 +7,7 @@ import pytest
 
 import netbench
 from netbench.cli.flags import READING
-from netbench.planning.plan import make_plan
+from netbench.planning.benchmark import plan_suite
 from netbench.planning.suite import read_suite
 
 ESTIMATE = ["estimate", "--edges", "links.csv", "--nodes", "people.csv", "--treatment", "t", "--outcome", "y"]
@@ -91,4 +91,4 @@ def test_the_suites_commented_entries_are_valid(command, tmp_path):
     for key in ("name", "embedding_seeds", "time_limit"):
         head = head.replace(f"# {key}:", f"{key}:")
     suite.write_text(f"{head}simulators:\n{tail.replace('  # - ', '  - ')}")
-    assert len(make_plan(read_suite(suite)).suite.methods) == 9
+    assert len(plan_suite(read_suite(suite)).suite.methods) == 9

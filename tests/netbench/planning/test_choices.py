@@ -23,7 +23,7 @@ def chosen(methods=(), estimators=(), options=()):
 )
 def test_pairs_follow_the_baseline(methods, estimators, expected):
     pairs = chosen(methods, estimators).pairs
-    names = [" ".join(plugin.name for plugin in (pair.method, pair.estimator) if plugin) for pair in pairs]
+    names = [" ".join(entry.label for entry in (pair.method, pair.estimator) if entry) for pair in pairs]
     assert names == ["unadjusted", *expected]
 
 
@@ -33,8 +33,9 @@ def test_a_method_that_pairs_with_nothing_is_mentioned():
 
 def test_an_option_reaches_every_plugin_that_has_it_unless_one_is_named():
     pair = chosen(options=["aiptw.hops=1", "hops=2", "clip=1e-2", "trim=true", "variance=network"]).pairs[1]
-    assert (pair.method.hops, pair.estimator.hops) == (2, 1)
-    assert (pair.estimator.clip, pair.estimator.trim, pair.estimator.variance) == (0.01, True, "network")
+    method, estimator = pair.method.plugin, pair.estimator.plugin
+    assert (method.hops, estimator.hops) == (2, 1)
+    assert (estimator.clip, estimator.trim, estimator.variance) == (0.01, True, "network")
 
 
 def test_set_reads_lists_and_keeps_other_text_as_typed():

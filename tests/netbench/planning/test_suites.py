@@ -4,8 +4,8 @@ import pytest
 
 import netbench
 from builders import cli
+from netbench.planning.benchmark import plan_suite
 from netbench.planning.document import shipped_suites
-from netbench.planning.plan import make_plan
 from netbench.planning.suite import read_suite
 
 START = "datasets:\n  - synthetic: {nodes: 100}\n"
@@ -54,7 +54,7 @@ def write(tmp_path):
 )
 def test_a_fault_is_refused_with_its_file_line_and_cause(write, text, line, cause):
     with pytest.raises(netbench.InputError) as caught:
-        make_plan(read_suite(write(START + text)))
+        plan_suite(read_suite(write(START + text)))
     assert f"study.yaml, line {line}: " in str(caught.value)
     assert cause in str(caught.value)
 
@@ -98,7 +98,7 @@ def test_yaml_values_mean_what_was_typed(write, tmp_path, monkeypatch):
           - node2vec: &walks {learning_rate: 1e-3}
           - node2vec: {<<: *walks, label: again}
     """
-    plan = make_plan(read_suite(write(suite, "utf-16")))
+    plan = plan_suite(read_suite(write(suite, "utf-16")))
     (loaded,) = plan.datasets
     assert (plan.suite.name, loaded.entry.label) == ("study", "007")
     assert [entry.plugin.learning_rate for entry in plan.suite.methods] == [0.001, 0.001]
@@ -106,7 +106,7 @@ def test_yaml_values_mean_what_was_typed(write, tmp_path, monkeypatch):
 
 
 def test_a_suite_in_a_code_page_is_read_with_a_warning_and_pasted_spaces_are_spaces(write):
-    plan = make_plan(read_suite(write(f"name:\xa0café\n{START.replace('  ', chr(0xA0) * 2)}", "cp1252")))
+    plan = plan_suite(read_suite(write(f"name:\xa0café\n{START.replace('  ', chr(0xA0) * 2)}", "cp1252")))
     assert plan.suite.name == "café"
     assert "read as cp1252" in plan.notes[0]
 
@@ -124,7 +124,7 @@ def test_the_plan_crosses_axes_and_pairs_estimators_with_what_supplies_them(writ
           - node2vec: {p: 1, q: [0.5, 2]}
         estimators: [ols, aiptw, proximal]
     """
-    rows = [row.names for row in make_plan(read_suite(write(suite))).rows]
+    rows = [row.names for row in plan_suite(read_suite(write(suite))).rows]
     embedders = ["two-stage", "node2vec[q=0.5]", "node2vec[q=2]"]
     assert {(row["method"], row["estimator"]) for row in rows} == {
         ("none", "unadjusted"),
@@ -137,7 +137,7 @@ def test_the_plan_crosses_axes_and_pairs_estimators_with_what_supplies_them(writ
 
 def test_keys_do_not_depend_on_a_tasks_place_or_label(write):
     def keys(methods):
-        return {row.task.key for row in make_plan(read_suite(write(f"{START}methods: {methods}"))).rows}
+        return {row.task.key for row in plan_suite(read_suite(write(f"{START}methods: {methods}"))).rows}
 
     assert keys("[spectral, mmsb]") == keys("[mmsb: {communities: 128}, spectral: {label: mine}]")
     assert keys("[spectral]") < keys("[spectral, mmsb]") != keys("[spectral, mmsb: {communities: 9}]")
@@ -145,7 +145,9 @@ def test_keys_do_not_depend_on_a_tasks_place_or_label(write):
 
 def test_embedding_seeds_spread_the_replicates_over_embeddings(write):
     def embeddings(seeds):
-        rows = make_plan(read_suite(write(f"{START}methods: [spectral]\nreplicates: 6\nembedding_seeds: {seeds}"))).rows
+        rows = plan_suite(
+            read_suite(write(f"{START}methods: [spectral]\nreplicates: 6\nembedding_seeds: {seeds}"))
+        ).rows
         return {row.task.inputs["fit"].inputs["features"].seed for row in rows if "fit" in row.task.inputs}
 
     assert (len(embeddings(1)), len(embeddings(3))) == (1, 3)

@@ -9,8 +9,8 @@ from PIL import Image
 import netbench
 from netbench.core.columns import LEADING, TRAILING
 from netbench.discovery.registry import Registry
-from netbench.report import write_report, writing
-from netbench.report.blocks import Picture, Table, Text
+from netbench.report import writing
+from netbench.report.blocks import Chart, Picture, Table, Text
 from netbench.report.contents import contents
 from netbench.results.folder import save
 
@@ -72,7 +72,7 @@ def made(tmp_path):
                 row["dataset"]: entry("synthetic", nodes=100, edges=500, hashes={"graph": row["dataset"]})
                 for row in rows
             },
-            "simulators": {"confounded": [entry("confounded")]},
+            "simulators": {row["simulator"]: [entry(row["simulator"])] for row in rows},
             "methods": {m: entry(m, ranked=m != "oracle") for m, _ in pairs if m != "none"},
             "estimators": {
                 e: entry(e, ranked=e != "bounds", needs="labels" if m == "none" else "nuisances") for m, e in pairs
@@ -83,7 +83,7 @@ def made(tmp_path):
         if edit:
             edit(info)
         estimates = pd.DataFrame(rows, columns=[*LEADING, *options, *TRAILING])
-        return save(tmp_path / (folder or f"run{next(numbers)}"), info, estimates, [])
+        return save(tmp_path / (folder or f"run{next(numbers)}"), info, {"estimates": estimates}, [])
 
     return make
 
@@ -91,16 +91,21 @@ def made(tmp_path):
 class Read:
     """A report's words and tables, without drawing it."""
 
-    def __init__(self, *runs, registry=None):
-        self.blocks = [block for part in contents(runs, registry or Registry()).sections for block in part.blocks]
+    def __init__(self, *runs):
+        self.contents = contents(runs, Registry.discover(), debug=True)
+        self.blocks = self.contents.every(object)
         self.leads = self.texts("lead")
-        self.tables = {block.name: block for block in self.blocks if isinstance(block, Table)}
+        self.tables = {block.name: block for block in self.contents.every(Table)}
+        self.charts = {block.name: block for block in self.contents.every(Chart)}
 
     def texts(self, look):
         return [block.text for block in self.blocks if isinstance(block, Text) and block.look == look]
 
     def rows(self, name):
         return [[cell.text for cell in row] for row in self.tables[name].rows]
+
+    def data(self, name):
+        return self.tables[name].data
 
     def best(self, name):
         return [row[0].text for row in self.tables[name].rows if any(cell.look == "best" for cell in row)]
@@ -116,9 +121,12 @@ def blank_figures(monkeypatch):
     """Drawing is slow, and most tests are not about it."""
     png = io.BytesIO()
     Image.new("RGB", (8, 8)).save(png, "png")
-    monkeypatch.setattr(writing, "picture", lambda chart, store: chart.picture or Picture(png.getvalue(), b"%PDF"))
+    monkeypatch.setattr(writing, "picture", lambda chart, *_: Picture(chart.name, "", png.getvalue(), b"%PDF"))
 
 
 @pytest.fixture
 def page(blank_figures):
-    return lambda run, *plugins: write_report([run], run.folder, Registry.discover(plugins)).read_text("utf-8")
+    def write(run, *plugins):
+        return writing.write_report(contents([run], Registry.discover(plugins)), run.folder).read_text("utf-8")
+
+    return write

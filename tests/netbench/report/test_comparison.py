@@ -15,8 +15,8 @@ def test_methods_of_different_runs_are_paired_by_draw(made, read):
     second.estimates["draw"] = second.estimates["draw"].to_numpy()[::-1]
     report = read(first, second)
     assert "lead over the next, slow + aiptw (50%), exceeds" in report.leads[0]
-    (row,) = report.tables["paired-differences"].rows
-    assert [row[3].value, row[4].value, row[-1].value] == pytest.approx([0.25, 0.01 / 4 / 3**0.5, 3])
+    (row,) = report.data("paired-differences")[["Difference", "Monte Carlo error", "Shared draws"]].to_numpy().tolist()
+    assert row == pytest.approx([0.25, 0.01 / 4 / 3**0.5, 3])
     assert report.texts("warning") == []
 
 
@@ -32,7 +32,7 @@ def test_same_data_and_draws_are_matched_under_other_labels(made, read):
         info["datasets"]["renamed"]["hashes"] = {"graph": "net"}
 
     second = made({"slow": SLOW}, dataset="renamed", settings=[{"simulator": "other"}], edit=edit)
-    assert read(made({"good": GOOD}), second).rows("paired-differences")[0][-1] == "3"
+    assert read(made({"good": GOOD}), second).data("paired-differences")["Shared draws"].tolist() == [3]
 
 
 def test_ranks_are_averaged_over_datasets(made, read):
@@ -66,7 +66,7 @@ def test_changes_list_options_code_versions_and_estimates(made, read):
 def test_runs_with_no_shared_draws_are_not_paired(made, read):
     report = read(made({"good": GOOD}), made({"slow": SLOW}, seed=1))
     assert "no shared draws" in report.texts("warning")[0]
-    assert report.rows("paired-differences")[0][3:] == ["–", "–", "–", "–", "0"]
+    assert report.rows("paired-differences")[0][3:] == ["–", "–", "–", "–", "0", "other draws"]
     assert "lead over" not in report.leads[0]
 
 

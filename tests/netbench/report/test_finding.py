@@ -1,15 +1,43 @@
 import numpy as np
+import pandas as pd
 import pytest
-from netbench.report.layout import lay_out
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
-from netbench.report.evidence import Paired, standings
+from netbench.report.standings import Measure, mean_over_draws, standings
 
 
-def test_interval_is_the_paired_t_interval():
+def ranked(measure):
+    entries = pd.DataFrame({"ranked": True, "row": range(len(measure.values))}).rename(index="m{}".format)
+    return standings(measure, entries, range(measure.values.shape[1]))
+
+
+@pytest.mark.parametrize(("comparisons", "level"), [(1, 0.95), (5, 0.99)])
+def test_interval_is_the_paired_t_interval(comparisons, level):
     a, b = np.random.default_rng(0).normal(size=(2, 6))
-    assert Paired.of(a - b).interval() == pytest.approx(stats.ttest_rel(a, b).confidence_interval())
-    assert Paired.of(a - b).interval(5) == pytest.approx(stats.ttest_rel(a, b).confidence_interval(0.99))
+    interval = mean_over_draws((a - b)[None], comparisons).loc[0, ["low", "high"]].tolist()
+    assert interval == pytest.approx(stats.ttest_rel(a, b).confidence_interval(level))
+
+
+@given(st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 3), st.integers(1, 6), st.sampled_from([0, 0.1, 0.4]))
+def test_the_ranking_and_its_paired_differences_never_disagree(seed, entries, simulations, draws, missing):
+    rng = np.random.default_rng(seed)
+    errors = rng.normal(rng.normal(size=(entries, simulations, 1)), 0.3, (entries, simulations, draws))
+    errors[rng.random(errors.shape) < missing] = np.nan
+    for measure in (
+        Measure("Bias removed", errors, "higher", rng.normal(3, 0.3, errors.shape[1:])),
+        Measure("Error", np.abs(errors), "lower"),
+    ):
+        table, beaten_by = ranked(measure), {}
+        means = table.ranked["mean"]
+        for place in range(len(means) - 1):
+            for lead in table.leads(place).query("draws > 0").itertuples():
+                assert lead.mean == pytest.approx(abs(means[lead.entry] - means[lead.rival]))
+                assert lead.ahead == (lead.low > 1e-9)
+                beaten_by[lead.rival] = beaten_by.get(lead.rival, 0) + lead.ahead
+        assert table.places["best"].tolist() == [1 + beaten_by.get(name, 0) for name in means.index]
+        assert (table.places["best"] <= table.places["worst"]).all()
 
 
 def test_lead_names_the_method_its_share_and_its_margin(made, read):
@@ -30,8 +58,10 @@ def test_overshooting_counts_as_bias(made, read):
 
 
 def test_close_methods_are_not_told_apart(made, read):
-    (lead,) = read(made({"a": [1.0, 1.1, 0.9], "b": [1.1, 0.95, 1.05]})).leads
-    assert "cannot be told apart from b + aiptw" in lead
+    report = read(made({"a": [1.0, 1.1, 0.9], "b": [1.1, 0.95, 1.05], "c": [3.0, 3.1, 2.9]}))
+    assert "cannot be told apart from b + aiptw" in report.leads[0]
+    assert [row[0] for row in report.rows("ranking")] == ["1–2", "1–2", "3", "–"]
+    assert report.data("paired-differences")["Verdict"].tolist() == ["cannot be told apart", "ahead", "ahead"]
 
 
 @pytest.mark.parametrize(
@@ -48,14 +78,9 @@ def test_no_improvement_is_claimed(made, read, errors):
     assert "finding" not in report.tables or report.rows("finding")[0][-1] != "less biased"
 
 
-def test_the_luckiest_of_many_useless_methods_is_rarely_a_finding(made):
-    rng = np.random.default_rng(0)
-    layout = lay_out(made({f"m{k}": [4.0] * 3 for k in range(20)}))
-    claims = 0
-    for _ in range(100):
-        for entry in layout.headline[1:]:
-            layout.scenarios[0].results[entry].estimate[:] = 5 + rng.normal(size=3)
-        claims += bool(standings("net", layout.scenarios, layout.headline).improved)
+def test_the_luckiest_of_many_useless_methods_is_rarely_a_finding():
+    errors = np.random.default_rng(0).normal(4, 1, (100, 20, 1, 3))
+    claims = sum(len(ranked(Measure("", own, "higher", np.full((1, 3), 4.0))).improved) > 0 for own in errors)
     # Unadjusted intervals would make about 40 claims.
     assert claims <= 6
 
@@ -66,15 +91,28 @@ def test_one_replicate_says_that_it_cannot_be_told(made, read):
     assert "With one replicate, it cannot be told" in lead
 
 
+def test_replicates_that_are_one_draw_have_no_monte_carlo_error(made, read):
+    pairs = [("none", "unadjusted"), ("a", "aiptw"), ("b", "aiptw")]
+    run = made({"a": [1.0, 1.001, 0.999], "b": [2.0, 2.001, 1.999]}, cells={pair: {"draw": "one"} for pair in pairs})
+    assert run.summary.filter(like="mcse").isna().all(axis=None)
+    report = read(run)
+    assert "Every replicate is the same draw" in report.leads[0]
+    assert [row[:4] for row in report.rows("ranking")[:2]] == [
+        ["1–2", "a + aiptw", "75%", "–"],
+        ["1–2", "b + aiptw", "50%", "–"],
+    ]
+
+
 def test_real_run_claims_a_gain_only_where_the_graph_has_homophily(real, read):
     report = read(real)
-    assert "exceeds Monte Carlo error" in report.leads[0]
-    assert "(block, β = 10)" in report.leads[0]
-    assert "no improvement is claimed" in report.leads[1]
+    assert report.leads[0].endswith("On mixed, no improvement is claimed.")
+    verdicts = report.data("finding").set_index(["Dataset", "Method"])["Against unadjusted"]
+    assert verdicts["blocks", "spectral + aiptw"] == "less biased"
+    assert "less biased" not in set(verdicts["mixed"])
     assert not any("*" in text for row in report.rows("bias-removed-mixed") for text in row)
     summary = real.summary.query("dataset == 'blocks' and beta == 10 and method == 'spectral' and estimator == 'aiptw'")
-    (row,) = [row for row in report.tables["finding"].rows[:2] if row[1].text == "spectral + aiptw"]
-    assert row[2].value == pytest.approx(summary["bias_removed"].item())
+    row = report.data("finding").query("Dataset == 'blocks' and Method == 'spectral + aiptw'")
+    assert row["Bias removed"].item() == pytest.approx(summary["bias_removed"].item())
 
 
 def test_a_method_that_mostly_fails_does_not_take_the_finding_from_the_rest(made, read):

@@ -4,12 +4,13 @@ import math
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
-from netbench.report.wording import without_folders
 from ruamel.yaml import YAML
 
+from netbench.core.wording import without_folders
 from netbench.planning.suite import read_suite
-from netbench.report.blocks import Chart, Table, cells, text_columns
-from netbench.report.table_formats import as_csv, as_latex, as_markdown
+from netbench.report.blocks import Table
+from netbench.report.latex import as_latex
+from netbench.report.table_formats import as_csv, as_markdown
 
 PAPER = [{"confounder": name, "beta": beta} for beta in (1.0, 10.0) for name in ("district", "age")]
 
@@ -52,20 +53,20 @@ def test_another_estimand_is_shown_with_its_truth_and_not_ranked(made, read):
 
 
 def test_bounds_show_their_width_and_how_often_they_were_finite(real, read):
-    rows = {(row[0].text, row[1].text): row for row in read(real).tables["bounds"].rows}
+    table = read(real).data("bounds").set_index(["Dataset", "Simulation"])
     own = real.estimates.query("dataset == 'blocks' and beta == 10 and estimator == 'bounds'")
-    assert rows["blocks", "block, β = 10"][5].value == pytest.approx((own["ci_high"] - own["ci_low"]).mean())
-    assert rows["blocks", "block, β = 10"][6].text == "100%"
-    assert [cell.text for cell in rows["mixed", "block, β = 10"][4:7]] == ["no finite bound", "–", "0%"]
+    width = (own["ci_high"] - own["ci_low"]).mean()
+    assert table.loc[("blocks", "block, β = 10"), ["Width", "Finite"]].tolist() == pytest.approx([width, 1])
+    assert read(real).rows("bounds")[-1][4:7] == ["no finite bound", "–", "0%"]
 
 
 def test_diagnostics_are_means_over_replicates_and_warnings_are_grouped(real, read):
     report = read(real)
     own = real.diagnostics.query("dataset == 'blocks' and beta == 0 and method == 'spectral' and estimator == ''")
-    assert report.tables["diagnostics"].rows[0][3].value == pytest.approx(own["auc"].mean())
+    assert report.data("diagnostics").iat[0, 3] == pytest.approx(own["auc"].mean())
     assert [row[2] for row in report.rows("first-stage")] == ["proximal"] * 4
-    warnings = report.tables["warnings"].rows
-    assert sum(row[-1].value for row in warnings) == real.diagnostics["warnings"].map(len).sum()
+    warnings = report.data("warnings")
+    assert warnings["Times"].sum() == real.diagnostics["warnings"].map(len).sum()
     assert len(warnings) < 12
 
 
@@ -89,20 +90,26 @@ def test_a_sweep_over_exogeneity_is_drawn_and_kept_out_of_the_finding(made, read
     sweep = [{"simulator": "exogeneity", "exogeneity": p} for p in (1.0, 0.0, 0.5)]
     report = read(made({"m": [1.0, 1.02]}, settings=[{}, *sweep]))
     assert "(block, β = 10)" in report.leads[0]
-    (chart,) = [block for block in report.blocks if isinstance(block, Chart) and block.drawing == "exogeneity"]
-    assert chart.data["x"] == [0, 0.5, 1]
-    assert chart.data["panels"][0]["lines"][1]["y"] == pytest.approx([2.01] * 3)
+    line = report.charts["exogeneity-net"].points.query("entry == 'm + aiptw'")
+    assert line["x"].tolist() == [0, 0.5, 1]
+    assert line["y"].tolist() == pytest.approx([2.01] * 3)
 
 
-def test_many_labelled_simulators_are_cut_into_panels(made, read):
+def test_the_papers_section_appears_only_where_a_run_has_what_it_needs(made, read):
+    assert "table1-net" in read(made({"m": [1.0]})).tables
+    report = read(made({"m": [1.0]}, settings=[{"simulator": "own", "confounder": "", "beta": None}]))
+    assert not any("paper" in section.title for section in report.contents.sections)
+    assert report.rows("ranking")[0][1] == "m + aiptw"
+
+
+def test_many_labelled_simulators_each_get_a_column(made, read):
     table = read(made({"m": [1.0]}, settings=[{"simulator": f"s{k}"} for k in range(15)])).tables["table1-net"]
-    assert [len(panel.columns) - 1 for panel in table.panels()] == [6, 6, 3]
     assert [column.group for column in table.columns[1:]] == [f"s{k}" for k in range(15)]
 
 
 def test_users_text_stays_text_in_every_format():
     texts = ["<script>x</script>", "=1+1", "a_b_ *c*", "$x$ 5% & #1", "a|b", "[1](x)", "\\input{x}", "Žilina 東京"]
-    table = Table("t", "T", text_columns("=name"), [cells(text) for text in texts])
+    table = Table.of("t", "T", pd.DataFrame({"=name": texts}))
     assert as_csv(table).splitlines()[:3] == ["'=name", "<script>x</script>", "'=1+1"]
     tokens = [token for token in MarkdownIt().enable("table").parse(as_markdown(table)) if token.type == "inline"]
     assert [[(c.type, c.content) for c in token.children] for token in tokens[2:]] == [[("text", t)] for t in texts]

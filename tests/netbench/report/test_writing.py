@@ -8,23 +8,25 @@ import pytest
 from matplotlib.figure import Figure
 
 import netbench
+from builders import cli
 from netbench.execution.store import Store
-from netbench.report import drawing, write_report
+from netbench.report import drawing
 from netbench.report.blocks import Chart
 from netbench.report.files import stems
-from netbench.report.pictures import picture
+from netbench.report.pictures import drawable, picture
 
 NASTY = "<script>alert(1)</script> $\\oops$ ../../東京"
-CHART = Chart("c", "", "cost", {"panels": [{"title": NASTY, "points": [{"name": "_a", "seconds": 0, "share": 0.5}]}]})
+CHART = Chart("c", "", "curves", pd.DataFrame({"panel": [NASTY], "entry": "_a", "x": 0, "y": 0.5}))
 
 
 @pytest.fixture(scope="module")
 def drawn(real, tmp_path_factory):
     """The real run's whole report, and the cache that holds its figures."""
-    cache = tmp_path_factory.mktemp("figures")
+    cache, folder = tmp_path_factory.mktemp("figures"), tmp_path_factory.mktemp("report")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NETBENCH_CACHE", str(cache))
-        return write_report([real], tmp_path_factory.mktemp("report")), cache
+        assert cli("report", real.folder, "--out", folder).returncode == 0
+    return folder / "report.html", cache
 
 
 def files(folder):
@@ -44,10 +46,14 @@ def test_report_opens_offline_in_chromium(drawn):
         tab.on("request", lambda request: requests.append(request.url))
         tab.goto(report.as_uri())
         assert "of the unadjusted bias" in tab.locator(".lead").first.inner_text()
+        assert [tab.locator(f"{tag}:visible").count() for tag in ("table", "img")] == [1, 1]
+        assert tab.evaluate("document.documentElement.scrollHeight") < 2500
+        for summary in tab.locator("summary").all():
+            summary.click()
         for name in ("table1-blocks", "table2-blocks"):
             assert tab.locator(f"#table-{name} td.best").first.is_visible()
         widths = tab.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list(report.parent.glob("figures/*.png"))) == 7
+        assert len(widths) == len(list(report.parent.glob("figures/*.png"))) == 9
         assert min(widths) > 500
         assert tab.evaluate("document.documentElement.scrollWidth") <= 390
         browser.close()
@@ -58,12 +64,12 @@ def test_report_opens_offline_in_chromium(drawn):
 def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, drawn, tmp_path, monkeypatch):
     monkeypatch.setenv("NETBENCH_CACHE", str(drawn[1]))
     script = (
-        "import sys, pathlib, netbench, netbench.report;"
-        "netbench.report.write_report([netbench.load(sys.argv[1])], pathlib.Path(sys.argv[2]));"
+        "import sys, netbench.cli;"
+        "netbench.cli.app(['report', sys.argv[1], '--out', sys.argv[2]], standalone_mode=False);"
         "print([name for name in ('matplotlib', 'seaborn', 'scipy.stats') if name in sys.modules])"
     )
     done = subprocess.run([sys.executable, "-c", script, real.folder, tmp_path], capture_output=True, text=True)
-    assert done.stdout == "[]\n", done.stderr
+    assert done.stdout.endswith("\n[]\n"), done.stderr
     assert files(tmp_path) == files(drawn[0].parent)
     assert max(len(content) for name, content in files(tmp_path).items() if name.startswith("figures/")) < 100_000
 
@@ -71,21 +77,22 @@ def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, 
 def test_drawing_is_reproducible_whatever_the_users_settings_and_leaves_them_alone(tmp_path):
     (tmp_path / "file").touch()
     unwritable = Store(tmp_path / "file")
-    first = picture(CHART, unwritable)
+    first = picture(CHART, {}, unwritable)
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "savefig.bbox": "tight"}):
         before = matplotlib.rcParams.copy()
-        assert picture(CHART, unwritable) == first
+        assert vars(picture(CHART, {}, unwritable)) == vars(first)
         assert dict.items(matplotlib.rcParams) == dict.items(before)
     assert (first.png[:4], first.pdf[:4]) == (b"\x89PNG", b"%PDF")
     assert sys.modules["matplotlib.pyplot"].get_fignums() == []
 
 
-def test_exogeneity_figure_draws_each_line_with_its_own_marker_and_dash():
-    lines = [{"name": n, "baseline": False, "y": [k, k + 1], "error": [0.1, 0.1]} for k, n in enumerate("abc")]
+def test_lines_of_one_colour_have_their_own_markers_and_dashes():
+    points = pd.DataFrame({"entry": list("aabbcc"), "x": [0, 1] * 3, "y": [0, 1, 1, 2, 2, 3]})
+    points, _ = drawable(Chart("c", "", "curves", points), dict.fromkeys("abc", "red"))
     with drawing.style():
-        (axes,) = drawing.exogeneity([0, 1], [{"title": "", "truth": [1, 1], "lines": lines}]).axes
-    assert [line.get_ydata().tolist() for line in axes.lines] == [[1, 1], [0, 1], [1, 2], [2, 3]]
-    assert len({line.get_marker() for line in axes.lines[1:]}) == len({line.get_ls() for line in axes.lines[1:]}) == 3
+        (axes,) = drawing.figure_of("curves", points).axes
+    assert [line.get_ydata().tolist() for line in axes.lines] == [[0, 1], [1, 2], [2, 3]]
+    assert len({line.get_marker() for line in axes.lines}) == len({line.get_ls() for line in axes.lines}) == 3
 
 
 def test_names_and_paths_do_not_escape(made, page, tmp_path):

@@ -86,19 +86,29 @@ def table_of(baseline, errors, std_error=0.1):
     rows = [
         {"dataset": "d", "simulator": "s", "replicate": replicate, "method": method, "estimator": estimator}
         | {"estimate": 1 + error, "ci_low": 0.5 + error, "ci_high": 1.5 + error, "truth": 1.0, "std_error": std_error}
-        | {"status": "failed" if np.isnan(error) else "ok", "estimand": "ate"}
+        | {"status": "failed" if np.isnan(error) else "ok", "estimand": "ate", "draw": str(replicate)}
         for method, estimator, values in (("none", "unadjusted", baseline), ("m", "aiptw", errors))
         for replicate, error in enumerate(values)
     ]
     return pd.DataFrame(rows).assign(fold_std=0.0, n_units=9, seconds=0.0, embedding_seconds=0.0)
 
 
+def summary_of(estimates):
+    return summarise(estimates, ["dataset", "simulator"])
+
+
 def test_the_summary_matches_a_calculation_by_formula():
-    row = summarise(table_of([4, 4, 4, 100], [0, 1, 2, np.nan])).iloc[1]
+    row = summary_of(table_of([4, 4, 4, 100], [0, 1, 2, np.nan])).iloc[1]
     assert (row["replicates"], row["failed"], row["bias"], row["ci_width"]) == (3, 1, 1, 1)
     assert row[["bias_mcse", "rmse", "coverage"]].tolist() == pytest.approx([3**-0.5, (5 / 3) ** 0.5, 1 / 3])
     assert row[["bias_removed", "bias_removed_mcse"]].tolist() == pytest.approx([0.75, 3**-0.5 / 4])
 
 
 def test_no_share_is_given_of_a_bias_that_cannot_be_told_from_zero():
-    assert summarise(table_of([0.1, 0.11, 0.09], [0, 0, 0]))["bias_removed"].isna().all()
+    assert summary_of(table_of([0.1, 0.11, 0.09], [0, 0, 0]))["bias_removed"].isna().all()
+
+
+def test_replicates_that_repeat_a_draw_count_once_in_the_monte_carlo_error():
+    repeated = table_of([4] * 6, [0, 0, 1, 1, 2, 2])
+    row = summary_of(repeated.assign(draw=repeated["replicate"] // 2)).iloc[1]
+    assert row[["replicates", "bias", "bias_mcse"]].tolist() == pytest.approx([6, 1, 3**-0.5])

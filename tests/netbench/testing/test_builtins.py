@@ -3,12 +3,12 @@ import pytest
 import netbench.testing
 from netbench.discovery.registry import Registry
 
-NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch"}
+NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "vectors"}
 BUILT_IN = sorted({item.cls.name for item in Registry.discover().plugins if item.package == "netbench"} - NEED_FILES)
 
 
 def test_the_list_of_built_ins_is_not_empty():
-    assert {"gnn", "bounds", "exogeneity", "synthetic"} <= set(BUILT_IN)
+    assert {"gnn", "bounds", "exogeneity", "synthetic", "pehe", "paper", "given"} <= set(BUILT_IN)
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -16,7 +16,7 @@ def test_built_in_passes_with_its_defaults(name):
     verdict = netbench.testing.check(name)
     assert verdict.passed, verdict
     skipped = [finding.check for finding in verdict.findings if finding.status == "skipped"]
-    assert skipped == (["interval covers"] if name == "q" else [])
+    assert skipped == {"q": ["interval covers"], "given": ["replicates differ", "truth matches outcomes"]}.get(name, [])
 
 
 @pytest.mark.parametrize(

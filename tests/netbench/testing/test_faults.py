@@ -321,6 +321,31 @@ def test_faulty_dataset(make, check, words):
     assert_fails(dataset(make), check, words)
 
 
+def metric(function):
+    class Sample(netbench.Metric):
+        name = "sample"
+        better = "lower"
+
+        def score(self, trial):
+            return function(trial, np.abs(trial.nuisances.q1 - trial.simulation.mu1))
+
+    return Sample
+
+
+@pytest.mark.parametrize(
+    ("function", "check", "words"),
+    [
+        (lambda trial, errors: errors, "shapes", "one number"),
+        (lambda trial, errors: np.nan, "finite values", "Return a finite number"),
+        (lambda trial, errors: -errors.mean(), "prefers the truth", "Check its sign"),
+        (lambda trial, errors: errors.mean() + np.random.default_rng().random(), "same seed, same result", ""),
+        (lambda trial, errors: trial.simulation.mu1.sort(), "inputs unchanged", "work on a copy"),
+    ],
+)
+def test_faulty_metric(function, check, words):
+    assert_fails(metric(function), check, words)
+
+
 def section(function):
     class Sample(netbench.ReportSection):
         name = "sample"

@@ -2,6 +2,7 @@
 
 import netbench
 from netbench_example.calibration import Calibration
+from netbench_example.interval_score import IntervalScore
 from netbench_example.louvain import Louvain
 from netbench_example.matching import Matching
 from netbench_example.peer_norms import PeerNorms
@@ -26,6 +27,11 @@ def netbench_methods() -> list[type]:
 @netbench.hookimpl
 def netbench_estimators() -> list[type]:
     return [Matching]
+
+
+@netbench.hookimpl
+def netbench_metrics() -> list[type]:
+    return [IntervalScore]
 
 
 @netbench.hookimpl

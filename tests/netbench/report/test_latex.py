@@ -1,0 +1,53 @@
+"""Every table fits the page, and loses no row or column."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from netbench.report.blocks import Table
+from netbench.report.latex import PAGE_LINES, as_latex
+
+WORDS = "A sentence that goes on, with_a_long/path/inside/it/that/has/no/space/to/break/at/anywhere/at/all. "
+HARD = {
+    "wide": pd.DataFrame({"Method": ["relational-erm + aiptw"] * 3} | {f"column {k}": 1000.5 + k for k in range(30)}),
+    "long": pd.DataFrame({"Row": [f"row{k}" for k in range(900)], "Value": np.arange(900.0)}),
+    "wordy": pd.DataFrame({"Message": [WORDS * 3] * 40, "Where": "W" * 90, "Times": 3}),
+    "signs": pd.DataFrame({"a_b & c": ["[1] *x* 5% $ # {} ~ ^ \\ < > |", "β = 1 ± 2 − ∞ † R² “Žilina”"], "n": 1}),
+    "empty": pd.DataFrame({"Nothing": []}),
+}
+TABLES = {name: Table.of(name, f"A {name} table", frame, None, WORDS) for name, frame in HARD.items()}
+DOCUMENT = r"\documentclass[%s]{article}\usepackage{booktabs}\begin{document}%s\end{document}"
+
+
+def bodies(table):
+    return [part.strip().splitlines() for part in re.findall(r"\\midrule(.*?)\\bottomrule", as_latex(table), re.DOTALL)]
+
+
+def test_a_long_table_runs_over_pages_and_keeps_every_row():
+    parts = bodies(TABLES["long"])
+    assert max(map(len, parts)) < PAGE_LINES
+    assert [row.split()[0] for part in parts for row in part] == HARD["long"]["Row"].tolist()
+
+
+def test_a_wide_table_is_cut_into_parts_that_each_name_their_rows():
+    rows = [part[0].removesuffix(r" \\").split(" & ") for part in bodies(TABLES["wide"])]
+    assert max(map(len, rows)) <= 8
+    assert all(row[0].startswith("relational-") for row in rows)
+    assert [cell for row in rows for cell in row[1:]] == [cell.text for cell in TABLES["wide"].rows[0][1:]]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
+@pytest.mark.parametrize("size", ["10pt", "12pt"])
+def test_every_table_compiles_with_nothing_past_a_margin(size, real, read, tmp_path):
+    tables = [*TABLES.values(), *read(real).tables.values()]
+    (tmp_path / "all.tex").write_text(DOCUMENT % (size, "\\clearpage\n".join(map(as_latex, tables))), "utf-8")
+    done = subprocess.run(
+        ["pdflatex", "-interaction=batchmode", "-draftmode", "all"], cwd=tmp_path, capture_output=True
+    )
+    log = (tmp_path / "all.log").read_text("latin-1")
+    assert re.findall(r"^(?:!|Overfull|.*Float too large).*", log, re.MULTILINE) == []
+    assert done.returncode == 0
