@@ -19,6 +19,8 @@ class Vectors(netbench.Embedder):
     name = "vectors"
     path: Path
     """The file of vectors."""
+    id: str | None = None
+    """A table's column of ids. Default: the one called id, or else the first."""
     absent: Literal["refuse", "mean"] = "refuse"
     """What to do where a linked node has no vector. A node with no links always gets the mean one."""
     decimal: Literal[".", ","] | None = None
@@ -66,7 +68,7 @@ class Vectors(netbench.Embedder):
 
     def _read(self) -> tuple[Sequence[str] | None, np.ndarray]:
         if self.path.suffix.lower() not in (".npy", ".npz"):
-            table = netbench.read_vectors(self.path, netbench.ReadOptions(decimal=self.decimal))
+            table = netbench.read_vectors(self.path, netbench.ReadOptions(id=self.id, decimal=self.decimal))
             return list(table.index), table.to_numpy()
         try:
             with self.path.open("rb") as file:

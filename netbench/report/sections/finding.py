@@ -48,7 +48,7 @@ def _unranked(rows: pd.DataFrame, name: str) -> str:
     if not done["ranked"].all():
         return "a range" if done["is_range"].all() else "sees the confounder"
     unknown = ", truth unknown" if done["truth"].isna().all() else ""
-    return "" if done["comparable"].all() else f"estimand {done['estimand'].iloc[0]}{unknown}"
+    return next((f"estimand {name}{unknown}" for name in done.loc[~done["comparable"], "estimand"]), "")
 
 
 def _ranking(name: str, title: str, table: Standings, frame: pd.DataFrame, more: Columns, *notes: str) -> Table:

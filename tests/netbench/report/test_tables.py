@@ -50,6 +50,7 @@ def test_another_estimand_is_shown_with_its_truth_and_not_ranked(made, read):
     report = read(made({"m": [0.5, 0.5], ("m", "att"): [1.0, 1.0]}, cells=other))
     assert report.rows("table2-net")[-1] == ["att", "2.00 ± 0.25 († 2.00)"]
     assert "att" not in report.best("table2-net")
+    assert report.rows("ranking")[-1][:3] == ["–", "m + att (estimand att)", "–"]
 
 
 def test_bounds_show_their_width_and_how_often_they_were_finite(real, read):

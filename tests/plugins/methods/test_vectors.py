@@ -30,6 +30,11 @@ def test_a_table_is_matched_by_id(text, tmp_path):
     assert embedded(tmp_path / "v.txt") == VECTORS
 
 
+def test_the_column_of_ids_can_be_named(tmp_path):
+    (tmp_path / "v.csv").write_text("a,b,who\n3.5,2,3\n1.5,0,1\n2.5,1,2\n")
+    assert embedded(tmp_path / "v.csv", id="who") == VECTORS
+
+
 def test_numpy_files_are_read_without_pickles(tmp_path):
     np.save(tmp_path / "v.npy", VECTORS)
     np.savez(tmp_path / "v.npz", IDs=["3", "2", "1"], data=VECTORS[2::-1])
