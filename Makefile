@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: quick test lint
+.PHONY: quick test lint reference
 
 quick: .venv/installed
 	$(BIN)/netbench run quick
@@ -14,6 +14,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Each whole run goes to results/<name>. The repository keeps only the files that results/reference has.
+reference: .venv/installed
+	for suite in results/reference/*.yaml stress; do $(BIN)/netbench run $$suite || exit; done
+	cd results/reference && for kept in */summary.csv */figures/*; do cp ../$$kept $$kept || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
