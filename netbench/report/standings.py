@@ -99,7 +99,8 @@ class Standings:
         Only entries with the very same draws are paired, so a mean difference is the difference of the means.
         """
         own, rivals = self.values[place], self.values[place + 1 : len(self.ranked)]
-        gaps = np.where((np.isnan(rivals) == np.isnan(own)).all(axis=1)[:, None], own - rivals, np.nan)
+        with np.errstate(invalid="ignore"):
+            gaps = np.where((np.isnan(rivals) == np.isnan(own)).all(axis=1)[:, None], own - rivals, np.nan)
         table = mean_over_draws(-gaps if self.measure.better == "lower" else gaps, len(self.ranked))
         # Entries that differ by rounding alone may do so in every draw.
         table["ahead"] = table["low"] > 1e-9 * abs(self.entries["mean"].iloc[place])

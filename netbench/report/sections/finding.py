@@ -55,7 +55,7 @@ def _ranking(name: str, title: str, table: Standings, frame: pd.DataFrame, more:
     """`frame` has the entries to show, in order, with their `heading` and the columns that `more` names."""
     frame = frame.join(table.entries.drop(columns="ranked")).join(table.places).reset_index(names="entry")
     frame["look"] = np.select([frame["rank"] == "1", frame["rank"].isna()], ["best", "unranked"], "")
-    measure = {table.measure.title: ("mean", table.measure.form)}
+    measure: Columns = {("", table.measure.title): ("mean", table.measure.form)}
     shown = pd.concat([frame[frame["rank"].notna()].head(MOST_RANKED), frame[frame["rank"].isna()].head(MOST_UNRANKED)])
     if len(shown) < len(frame):
         notes += (f"Its CSV file has {count(len(frame) - len(shown), 'more row')}.",)

@@ -42,10 +42,9 @@ def _of_entries(evidence: Evidence, kind: str) -> Iterator[Part]:
     for option in dict.fromkeys(option for own in axes.values() for option in own):
         x = pd.Series({name: own[option] for name, own in axes.items() if option in own})
         names = evidence.entries.assign(**{kind: [without(label, [option]) for label in evidence.entries[kind]]})
-        lines = pd.Series(list(map(entry_name, names["method"], names["estimator"])), names.index)
+        along = names[[]].assign(x=x, label=list(map(entry_name, names["method"], names["estimator"])), main=True)
         for measure in dict.fromkeys([evidence.ranking.measure, *evidence.metrics]):
-            points = _points(evidence.standings(measure)).assign(main=True)
-            points["x"], points["label"] = x, lines
+            points = _points(evidence.standings(measure)).join(along)
             level = points[points["x"].isna()].drop(columns=["low", "high"]).assign(look="line")
             if len(level) < len(points):
                 yield option, pd.concat([points.dropna(subset="x"), level.assign(x=x.min()), level.assign(x=x.max())])
