@@ -5,7 +5,9 @@ floats. Lengths are in ems of the table's font. The limits are those of `article
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from netbench.report.blocks import Cell, Column, Table, spans
 
@@ -13,6 +15,7 @@ PAGE_WIDTH = 38.0
 PAGE_LINES = 42
 GAP = 0.9
 WIDEST_VALUE = 13.0
+NARROWEST_KEY = 7.0
 MOST_KEYS = 4
 LONGEST_TEXT = 400
 FLOATS_AT_ONCE = 12
@@ -27,6 +30,7 @@ _ESCAPES = str.maketrans(
     | {"−": "$-$", "–": "--", "²": "$^2$", "†": r"\dag{}", "‡": r"\ddag{}", "…": r"\dots{}", "“": "``", "”": "''"}
     | {"`": r"\textasciigrave{}", "\0": "{}", "\1": r"\allowbreak{}"}
 )
+_WORD = re.compile(r"(?:± )?[^ ]+ ?")
 _WIDTHS = dict.fromkeys(" .,:;'!|()[]iljftr-", 0.42) | dict.fromkeys("0123456789abcdeghknopqsuvxyz_*/–", 0.6)
 
 
@@ -43,7 +47,7 @@ def _clean(text: str) -> str:
 def _wrapped(text: str, width: float) -> tuple[str, int]:
     """The text escaped, and at most how many lines it takes in this width."""
     lines, used, pieces = 1, 0.0, []
-    for word in re.findall(r"[^ ]+ ?", text):
+    for word in _WORD.findall(text):
         # A word that is too long may break after its punctuation, and failing that anywhere.
         parts = [word] if _width(word.strip()) <= width else re.findall(r".+?(?:[-,=\[/_] ?|$)", word)
         for piece in (piece for part in parts for piece in ([part] if _width(part.strip()) <= width else part)):
@@ -56,7 +60,8 @@ def _wrapped(text: str, width: float) -> tuple[str, int]:
 def _boxed(cell: Cell, width: float, side: str) -> tuple[str, int]:
     text, lines = _wrapped(_clean(cell.text), width)
     text = {"best": r"\textbf{%s}", "unranked": r"\textit{%s}"}.get(cell.look, "%s") % text
-    return text if lines == 1 else rf"\parbox[t]{{{width:.2f}em}}{{\{side} {text}\strut}}", lines
+    tied = text.replace(r"$\pm$ ", r"$\pm$~")
+    return text if lines == 1 else rf"\parbox[t]{{{width:.2f}em}}{{\{side} {tied}\strut}}", lines
 
 
 def _row(cells: Sequence[Cell], columns: Sequence[Column], widths: Sequence[float]) -> tuple[str, int]:
@@ -65,19 +70,30 @@ def _row(cells: Sequence[Cell], columns: Sequence[Column], widths: Sequence[floa
     return " & ".join(texts) + r" \\", max(heights)
 
 
+def _widths(table: Table, wrapping: bool) -> dict[int, float]:
+    """Of each column's widest cell, or if cells are to wrap, of its widest word."""
+    widths, sharing = {}, Counter(column.group for column in table.columns)
+    for place, column in enumerate(table.columns):
+        texts = {row[place].text for row in table.rows}
+        texts = {word.strip() for text in texts for word in _WORD.findall(text)} if wrapping else texts
+        heading = column.title if sharing[column.group] > 1 else column.heading
+        widths[place] = max(map(_width, {"mm", *heading.split(), *texts}))
+    return widths
+
+
 def _parts(table: Table) -> list[dict[int, float]]:
     """Each part's columns, with their widths."""
-    widths = {
-        place: max(map(_width, {"mm", *column.heading.split(), *(row[place].text for row in table.rows)}))
-        for place, column in enumerate(table.columns)
-    }
+    widths = _widths(table, wrapping=False)
     keys = [place for place, column in enumerate(table.columns) if column.is_text]
     keys = keys if len(keys) == len(widths) <= 2 * MOST_KEYS else keys[:MOST_KEYS]
-    values = {place: min(width, WIDEST_VALUE) for place, width in widths.items() if place not in keys}
-    # The text columns get what the others leave, or failing that a fair share. The widest are cut to fit it.
-    room = max(
-        PAGE_WIDTH - sum(width + GAP for width in values.values()), PAGE_WIDTH * min(0.6, 0.2 + 0.15 * len(keys))
-    )
+    # The text columns get what the values leave, wrapped if that keeps the table whole, or else a fair share.
+    for own in (widths, _widths(table, wrapping=True), widths):
+        values = {place: min(width, WIDEST_VALUE) for place, width in own.items() if place not in keys}
+        room = PAGE_WIDTH - sum(width + GAP for width in values.values())
+        if room >= sum(min(widths[place], NARROWEST_KEY) + GAP for place in keys):
+            break
+    else:
+        room = PAGE_WIDTH * min(0.6, 0.2 + 0.15 * len(keys))
     ordered = sorted(widths[place] + GAP for place in keys)
     most = max(((room - sum(ordered[:n])) / (len(keys) - n) - GAP for n in range(len(keys))), default=0.0)
     shared = {place: min(widths[place], most) for place in keys}
@@ -101,7 +117,18 @@ def _head(columns: Sequence[Column], widths: Sequence[float]) -> tuple[list[str]
     return [*lines, *([" & ".join(shared) + r" \\", *rules] if shared else []), titles, r"\midrule"], height + own + 2
 
 
+def _shortened(table: Table) -> Table:
+    """A short text that is the same in every row is said once, in the title."""
+    texts = {n: {row[n].text for row in table.rows} for n, own in enumerate(table.columns[:MOST_KEYS]) if own.is_text}
+    same = {n: own.pop() for n, own in texts.items() if len(own) == 1 and _width(max(own)) < PAGE_WIDTH}
+    title = table.title + "".join(f"; {table.columns[n].heading}: {text}" for n, text in same.items())
+    kept = [n for n in range(len(table.columns)) if n not in same]
+    rows = [[row[n] for n in kept] for row in table.rows]
+    return replace(table, title=title, columns=[table.columns[n] for n in kept], rows=rows)
+
+
 def _floats(table: Table) -> Iterator[list[str]]:
+    table = _shortened(table) if len(table.rows) > 1 and len(_parts(table)) > 1 else table
     # LaTeX numbers tables itself.
     title = _clean(re.sub(r"^Table \d\. ", "", table.title))
     caption = " ".join([f"{title}.", *map(_clean, table.notes)])
@@ -116,7 +143,7 @@ def _floats(table: Table) -> Iterator[list[str]]:
             while rows and (not body or rows[-1][1] <= room):
                 body.append(rows[-1][0])
                 room -= rows.pop()[1]
-            look = rf"\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP / 2}em}}"
+            look = rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP / 2}em}}"
             yield [r"\begin{table}[tp]", rf"\caption{{\protect\raggedright {text}}}", look, *head, *body]
             caption, started = f"{title}, continued.", True
 

@@ -79,7 +79,7 @@ class Coverage(netbench.ReportSection):
                 "Replicates": ("replicates", ","),
             }
             figures |= {"Estimate": ("estimate", ".3f"), "Truth": ("truth", ".3f")}
-            columns = {**WHERE, "Method": "heading", "Estimand": "estimand", **figures}
+            columns = {**WHERE, "Method": "heading", "Estimand": ("estimand", ""), **figures}
             parts.append(netbench.Table.of("coverage", "Bias, coverage and width of every estimate", rows, columns))
         if len(ranges := done[done["is_range"] & done["finite_share"].notna()]):
             parts.append(_ranges(ranges))

@@ -13,13 +13,20 @@ from netbench.report.latex import PAGE_LINES, as_latex
 
 WORDS = "A sentence that goes on, with_a_long/path/inside/it/that/has/no/space/to/break/at/anywhere/at/all. "
 HARD = {
-    "wide": pd.DataFrame({"Method": ["relational-erm + aiptw"] * 3} | {f"column {k}": 1000.5 + k for k in range(30)}),
+    "wide": pd.DataFrame(
+        {"Dataset": "pokec", "Method": [f"relational-erm + {k}" for k in "abc"]}
+        | {f"column {k}": 1000.5 + k for k in range(30)}
+    ),
+    "paper": pd.DataFrame(
+        {"Method": ["parametric (mmsb + ols)", "bounds"]} | dict.fromkeys("abcdef", ("1.25 ± 0.06", "[−7.27, 1.28]"))
+    ),
     "long": pd.DataFrame({"Row": [f"row{k}" for k in range(900)], "Value": np.arange(900.0)}),
     "wordy": pd.DataFrame({"Message": [WORDS * 3] * 40, "Where": "W" * 90, "Times": 3}),
     "signs": pd.DataFrame({"a_b & c": ["[1] *x* 5% $ # {} ~ ^ \\ < > |", "β = 1 ± 2 − ∞ † R² “Žilina”"], "n": 1}),
     "empty": pd.DataFrame({"Nothing": []}),
 }
 TABLES = {name: Table.of(name, f"A {name} table", frame, None, WORDS) for name, frame in HARD.items()}
+TABLES["paper"] = Table.of("paper", "Table 1", HARD["paper"], {"Method": "Method"} | {c: (c, "") for c in "abcdef"})
 DOCUMENT = r"\documentclass[%s]{article}\usepackage{booktabs}\begin{document}%s\end{document}"
 
 
@@ -37,7 +44,13 @@ def test_a_wide_table_is_cut_into_parts_that_each_name_their_rows():
     rows = [part[0].removesuffix(r" \\").split(" & ") for part in bodies(TABLES["wide"])]
     assert max(map(len, rows)) <= 8
     assert all(row[0].startswith("relational-") for row in rows)
-    assert [cell for row in rows for cell in row[1:]] == [cell.text for cell in TABLES["wide"].rows[0][1:]]
+    assert [cell for row in rows for cell in row[1:]] == [cell.text for cell in TABLES["wide"].rows[0][2:]]
+    assert "A wide table; Dataset: pokec." in as_latex(TABLES["wide"])
+
+
+def test_values_wrap_where_that_keeps_a_table_whole():
+    (part,) = bodies(TABLES["paper"])
+    assert part[0].count(r"1.25 $\pm$~0.06") == 6
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
