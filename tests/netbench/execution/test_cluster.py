@@ -47,12 +47,15 @@ def test_dask_gives_the_estimates_of_one_process_even_when_a_worker_is_killed(tr
     address, workers, client = cluster
     methods = [{"logged": {"pause": 0.1}}, {"spectral": {"dimensions": 4}}, {"faulty": {"fault": "crash"}}]
     suite = trial.suite(*methods, replicates=10, estimators=["aiptw", "proximal"])
+    suite |= {"metrics": ["pehe"], "keep_predictions": True}
     local = run(suite, trial.folder / "local")
     trial.calls()
 
     monkeypatch.setenv("NETBENCH_CACHE", str(trial.folder / "calm"))
     calm = run(suite, trial.folder / "calm-run", scheduler=address)
     pd.testing.assert_frame_equal(numbers(local), numbers(calm), check_exact=True)
+    pd.testing.assert_frame_equal(local.scores, calm.scores, check_exact=True)
+    pd.testing.assert_frame_equal(local.predictions(), calm.predictions(), check_exact=True)
     assert trial.calls().count("prepare a") == 1
     logs = client.run(lambda dask_worker: [list(record["keys"]) for record in dask_worker.transfer_incoming_log])
     transfers = [[key for keys in log for key in keys if key.startswith("input")] for log in logs.values()]
