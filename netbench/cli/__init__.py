@@ -1,5 +1,6 @@
 """The `netbench` command. Each command imports what it needs when it runs, so that help is instant."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -48,6 +49,8 @@ def _options(
 
 def main() -> None:
     """Exit status: 0 done, 1 some task or check failed, 2 bad input, 130 interrupted."""
+    # Imports and plans make many objects that last, and Python would search them for cycles after every 700.
+    gc.set_threshold(20_000)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

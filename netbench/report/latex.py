@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from netbench.report.blocks import Cell, Column, Table, spans
 
@@ -34,6 +35,7 @@ _WORD = re.compile(r"(?:± )?[^ ]+ ?")
 _WIDTHS = dict.fromkeys(" .,:;'!|()[]iljftr-", 0.42) | dict.fromkeys("0123456789abcdeghknopqsuvxyz_*/–", 0.6)
 
 
+@lru_cache(maxsize=4096)
 def _width(text: str) -> float:
     """A little over the truth in Computer Modern, bold or not."""
     return sum(_WIDTHS.get(sign, 1.15 if sign in "MW…" or sign > "\u2e7f" else 0.92) for sign in text)
@@ -44,6 +46,7 @@ def _clean(text: str) -> str:
     return text if len(text) <= LONGEST_TEXT else text[:LONGEST_TEXT] + "…"
 
 
+@lru_cache(maxsize=4096)
 def _wrapped(text: str, width: float) -> tuple[str, int]:
     """The text escaped, and at most how many lines it takes in this width."""
     lines, used, pieces = 1, 0.0, []
