@@ -18,6 +18,12 @@ from netbench.execution import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
 
+# Both act on timers, and may discard a worker's copy of an input. Without them, a second transfer is netbench's doing.
+STEADY = {
+    "DASK_DISTRIBUTED__SCHEDULER__ACTIVE_MEMORY_MANAGER__START": "False",
+    "DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False",
+}
+
 
 @pytest.fixture
 def cluster(trial):
@@ -28,7 +34,7 @@ def cluster(trial):
         environment = os.environ | {"NETBENCH_CACHE": str(folder / "cache"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", str(address_file)]
-        processes.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+        processes.append(subprocess.Popen(command, cwd=folder, env=environment | STEADY, stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "scheduler", "--port", "0")
