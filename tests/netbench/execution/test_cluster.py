@@ -18,7 +18,8 @@ from netbench.execution import cluster as cluster_module
 
 distributed = pytest.importorskip("distributed")
 
-# Both act on timers, and may discard a worker's copy of an input. Without them, a second transfer is netbench's doing.
+# Dask's memory manager and work stealing act on timers, and may discard a worker's copy of an input.
+# Without them, a second transfer is netbench's doing.
 STEADY = {
     "DASK_DISTRIBUTED__SCHEDULER__ACTIVE_MEMORY_MANAGER__START": "False",
     "DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False",
