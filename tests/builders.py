@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import netbench
-from netbench.fitting.crossfit import Labelled
+from netbench.fitting.labelled import Labelled
 from netbench_datasets.synthetic import Synthetic
 from netbench_simulators.confounded import Confounded
 

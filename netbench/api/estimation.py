@@ -15,11 +15,12 @@ from netbench.planning.choices import choose
 from netbench.planning.study import Sampling, default_splits, plan_study
 from netbench.reading.network import Reading, read_network
 from netbench.reading.study import read_study
-from netbench.report import study as pages
+from netbench.report.study import pages
 from netbench.report.writing import write_report
-from netbench.results.findings import Findings, gather, outcome_worries, worries
+from netbench.results.findings import Findings, gather
 from netbench.results.folder import claim
 from netbench.results.run import REPORT
+from netbench.results.worries import outcome_worries, reasons, worries
 
 MOST_FOLDS = 1000
 MOST_SPLITS = 100
@@ -54,6 +55,11 @@ def estimate(
     plugins: Iterable[Any] = (),
     progress: bool = True,
     debug: bool = False,
+    cluster: str | None = None,
+    survey_weight: str | None = None,
+    categorical: str | Iterable[str] | None = None,
+    by: str | None = None,
+    estimand: str | None = None,
     **reading: Any,
 ) -> Analysis:
     """Estimate the effect of the column `treatment` on the column `outcome`, adjusting for the network.
@@ -61,6 +67,10 @@ def estimate(
     `edges` is a path, a DataFrame, a scipy sparse matrix, or a networkx or DGL graph. `nodes` is a path or a
     DataFrame; without it, a graph's own node attributes serve. Neither is changed. Other keywords, such as
     `id`, `missing` and `where`, are the fields of `ReadOptions`.
+
+    `cluster` names the column of groups within which units are not independent, `survey_weight` that of their
+    weights, and `by` that of subgroups. `categorical` names covariates that are categories, however coded.
+    `estimand` is "ate", the average effect, or "att", the effect on the treated.
 
     `options` maps OPTION or NAME.OPTION to a value. Predictions are averaged over `splits` draws of the folds:
     by default from five in a small study to one in a large. `plugins` adds plugin classes or Python files.
@@ -74,29 +84,29 @@ def estimate(
     if folder is not None:
         protect_inputs((folder / name for name in (*pages.FILES, REPORT)), (edges, nodes))
     registry = Registry.discover(as_list(plugins))
-    choice = choose(registry, as_list(method), as_list(estimator), as_mapping(options))
+    choice = choose(registry, as_list(method), as_list(estimator), as_mapping(options), estimand)
 
     network = read_network(edges, nodes, reading)
-    observed = tuple(dict.fromkeys(_columns(network, as_list(covariates))))
-    study = read_study(network, treatment, outcome, observed, treated)
+    observed, coded = (list(_columns(network, as_list(names))) for names in (covariates, categorical))
+    study = read_study(network, treatment, outcome, observed, treated, cluster, survey_weight, coded, by)
     treatment, outcome = network.column(treatment), network.column(outcome)
-    notes = (*network.notes, *study.notes, *choice.notes)
+    sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
+    plan = plan_study(network.graph, study, choice, registry, sampling, checked=folder is not None)
+    notes = (*network.notes, *study.notes, *plan.notes)
     cautions = (*network.warnings, *study.warnings, *outcome_worries(study.y), *choice.warnings)
     cautions += tuple(map(str, registry.faults))
     runner.say(notes)
     runner.say(cautions, "Warning: ")
-    sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
-    plan = plan_study(network.graph, study, choice, registry, sampling, checked=folder is not None)
 
     with claim(folder, f'an estimate of the effect of "{treatment}" on "{outcome}"') if folder else nullcontext():
         with private_store() as store:
-            found = gather(plan, runner.perform(runner.backlog(plan.tasks, store), store))
-        analysis = Analysis(
-            treatment, outcome, observed, notes=notes, warnings=(), report=folder and folder / REPORT, **found
-        )
-        doubts = dict.fromkeys(worries(analysis))
-        analysis = replace(analysis, warnings=(*cautions, *doubts, *analysis.errors))
-        runner.say(doubts, "Warning: ")
+            found = gather(plan, runner.perform(runner.backlog(plan.tasks, store), store), study)
+        found |= {"report": folder and folder / REPORT, "by": by and network.column(by)}
+        found["settings"] |= {"cluster": cluster, "survey_weight": survey_weight}
+        analysis = Analysis(treatment, outcome, study.columns, notes=notes, warnings=(), **found)
+        first, doubts = list(reasons(analysis)), dict.fromkeys(worries(analysis, choice.estimand))
+        analysis = replace(analysis, warnings=(*first, *cautions, *doubts, *analysis.errors))
+        runner.say([*first, *doubts], "Warning: ")
         runner.say(analysis.errors, "Error: ")
         if folder is not None:
             write_report(pages.contents(analysis), folder, files=pages.files(analysis))

@@ -19,6 +19,17 @@ def estimate(
     outcome: Annotated[str, text("COLUMN", "The outcome: numbers, or 0 and 1.")],
     covariates: Annotated[list[str] | None, text("COLUMN", "Adjust for this column too. Repeatable.")] = None,
     treated: Annotated[str | None, text("LABEL", "The treatment's value that means treated.")] = None,
+    categorical: Annotated[
+        list[str] | None, text("COLUMN", "A covariate whose numbers are codes, as for sites. Repeatable.")
+    ] = None,
+    cluster: Annotated[
+        str | None, text("COLUMN", "The groups, such as villages, that were treated or sampled whole.")
+    ] = None,
+    survey_weight: Annotated[str | None, text("COLUMN", "Each unit's survey weight.")] = None,
+    by: Annotated[str | None, text("COLUMN", "Also estimate within each subgroup, and test their difference.")] = None,
+    estimand: Annotated[
+        str | None, text("ate|att", "The average effect (the default), or that on the treated.")
+    ] = None,
     method: Annotated[list[str] | None, text("NAME", "Repeatable. Default: propagation.")] = None,
     estimator: Annotated[list[str] | None, text("NAME", "Repeatable. Default: aiptw, beside unadjusted.")] = None,
     options: Settings = None,
@@ -41,7 +52,7 @@ def estimate(
     """
     arguments = keywords(locals())
     import netbench
-    from netbench.report.study import as_text
+    from netbench.report.study.pages import as_text
 
     with working(debug):
         analysis = netbench.estimate(**arguments)

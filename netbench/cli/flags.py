@@ -36,7 +36,11 @@ READING: dict[str, Any] = {
     "missing": Annotated[list[str] | None, text("CODE", 'An id that stands for "nobody", such as 99. Repeatable.')],
     "relation": Annotated[str | None, text("NAME", "Which of a file's relations to read, or all.")],
     "where": Annotated[
-        list[str] | None, text("COLUMN=VALUE", "Keep to these rows. The rest stay in the graph. Repeatable.")
+        list[str] | None,
+        text(
+            "COLUMN=VALUE",
+            "Keep to these rows, or use !=, <, <=, >, >= or =A,B. The rest stay in the graph. Repeatable.",
+        ),
     ],
     "encoding": Annotated[str | None, text("NAME", "The code page of files that are not Unicode, such as cp1250.")],
     "delimiter": Annotated[str | None, text("MARK", "A character, or comma, semicolon, tab, space or pipe.")],

@@ -9,7 +9,7 @@ import numpy as np
 
 from netbench.core.errors import PluginError
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Plugin, title_of
+from netbench.core.interfaces import Estimator, Plugin, title_of
 from netbench.core.records import Estimate, Network, Nuisances, Simulation, is_binary
 
 
@@ -85,10 +85,20 @@ def checked_simulation(plugin: Plugin, value: Any, graph: Graph) -> Simulation:
         raise fault(plugin, "returned ate or att among its effects. Both come from mu1 − mu0.")
     effects = {name: _numbers(plugin, f"the {name} effect", x, len(units), "unit") for name, x in value.effects.items()}
     g = None if value.propensity is None else _probabilities(plugin, "propensity", value.propensity, len(units), "unit")
-    return Simulation(units.astype(np.int64), t, y, mu0, mu1, confounders, details, _sentences(value.notes), effects, g)
+    drawn = units.astype(np.int64), t, y, mu0, mu1, confounders
+    return Simulation(*drawn, details, _sentences(value.notes), effects, g, *_design(plugin, value, len(units)))
 
 
-def checked_estimate(plugin: Plugin, value: Any, count: int) -> Estimate:
+def _design(plugin: Plugin, value: Simulation, count: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+    clusters, weights = value.clusters, value.weights
+    if clusters is not None:
+        clusters = np.unique(_numbers(plugin, "clusters", clusters, count, "unit"), return_inverse=True)[1]
+    if weights is not None and (weights := _numbers(plugin, "weights", weights, count, "unit")).min() <= 0:
+        raise fault(plugin, "returned weights that are not all positive.")
+    return clusters, weights
+
+
+def checked_estimate(plugin: Estimator, value: Any, count: int) -> Estimate:
     _expect(plugin, value, Estimate)
     try:
         value = replace(
@@ -100,10 +110,12 @@ def checked_estimate(plugin: Plugin, value: Any, count: int) -> Estimate:
             n_units=count if value.n_units is None else int(value.n_units),
             diagnostics={str(name): float(number) for name, number in value.diagnostics.items()},
             warnings=_sentences(value.warnings),
+            reason=str(value.reason),
         )
     except (TypeError, ValueError, IndexError, AttributeError):
         raise fault(plugin, "returned an Estimate whose figures are not single numbers.") from None
-    if not np.isfinite(value.estimate):
+    is_range_alone = not plugin.ranked and value.interval is not None and np.isnan(value.estimate)
+    if not (np.isfinite(value.estimate) or is_range_alone):
         raise fault(plugin, f"returned an estimate of {value.estimate}. Return a finite number, or raise an error.")
     if value.std_error < 0 or value.ci_low > value.ci_high:
         raise fault(plugin, "returned a negative standard error, or an interval whose ends are the wrong way round.")

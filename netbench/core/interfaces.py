@@ -144,6 +144,11 @@ class Estimator(Plugin):
     """False where the answer is a range, which reports do not rank as a point estimate."""
     assumes: ClassVar[str] = ""
     """What the estimate rests on, in plain words, for analysts."""
+    honours: ClassVar[frozenset[str]] = frozenset()
+    """Which of "clusters", "weights" and "att" it allows for itself. An option `target` implies "att".
+
+    Without "clusters", a point estimate gets its error from a jackknife. In any other case it is not run.
+    """
 
     @abstractmethod
     def estimate(self, sample: Sample, rng: np.random.Generator) -> Estimate:

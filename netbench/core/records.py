@@ -12,18 +12,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netbench.core import design
 from netbench.core.graph import Graph
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Z95 = 1.959963984540054
 INDIRECT = ("peer", "total")
 """The estimands that are never scored against the direct effect, even where a simulator does not state them."""
 
 
 def is_binary(values: np.ndarray) -> bool:
     return bool(((values == 0) | (values == 1)).all())
+
+
+def target_of(estimand: str) -> str:
+    """Whom an estimand is about: "att" for the treated, and "ate" for any other."""
+    return "att" if str(estimand).lower().split()[-1:] == ["att"] else "ate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,10 @@ class Simulation:
     """Each unit's true effect under further estimands, such as "peer" and "total"."""
     propensity: np.ndarray | None = None
     """Each unit's true chance of treatment, where it is known. Only metrics see it."""
+    clusters: np.ndarray | None = None
+    """A number for each unit's cluster, as an analyst would declare with `--cluster`."""
+    weights: np.ndarray | None = None
+    """Positive survey weights, as with `--survey-weight`."""
 
     def truth(self, estimand: str, about: np.ndarray | None = None) -> float:
         """The value of an estimand over these units, or NaN where it is not known. Any other name is direct."""
@@ -88,11 +97,24 @@ class Fold:
     y: np.ndarray
     test: np.ndarray
     """Node positions of the units to predict."""
+    clusters: np.ndarray | None = None
+    """Each node's cluster, where the folds keep clusters whole. A node that is no unit has -1."""
+    weights: np.ndarray | None = None
+    """Each node's survey weight, with a mean of 1 over the units. A node that is no unit has 0."""
 
     @property
     def binary(self) -> bool:
         """Whether the outcome is 0/1."""
         return is_binary(self.y)
+
+    def parts(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Each training unit's part, of at most `count`, for an inner split that keeps clusters whole."""
+        return design.deal(self.t, None if self.clusters is None else self.clusters[self.train], count, rng)
+
+    def is_clear_gain(self, gains: np.ndarray, rows: np.ndarray) -> bool:
+        """Whether these falls in loss, on these rows of the training units, are beyond chance."""
+        clusters, weights = (None if each is None else each[self.train[rows]] for each in (self.clusters, self.weights))
+        return design.is_clear_gain(gains, clusters, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,11 +143,29 @@ class Sample:
     """Out of fold, like `q1` and `g`. Filled where the estimator needs "nuisances"; `g` is not clipped."""
     q1: np.ndarray = field(default_factory=lambda: np.empty(0))
     g: np.ndarray = field(default_factory=lambda: np.empty(0))
+    clusters: np.ndarray | None = None
+    """Each unit's cluster, from 0, where units are not independent."""
+    weights: np.ndarray | None = None
+    """Survey weights, with a mean of 1."""
 
     @property
     def binary(self) -> bool:
         """Whether the outcome is 0/1."""
         return is_binary(self.y)
+
+    @property
+    def critical_value(self) -> float:
+        """How many standard errors a 95% interval reaches: 1.96, or Student's t on the clusters."""
+        return design.critical_value(design.freedom(self.t, self.clusters))
+
+    def std_error(self, influence: np.ndarray, rows: np.ndarray | None = None) -> float:
+        """The error of a mean of influence values, allowing for clusters. `rows` masks the units that have one."""
+        whole = self.clusters is None or rows is None
+        return design.error_of_mean(influence, self.clusters if whole else np.asarray(self.clusters)[rows])
+
+    def limits(self, target: str = "ate") -> tuple[float, float]:
+        """Where `g` is clipped by default: at 0.03 and 0.97, or further out where an arm is small."""
+        return design.default_limits(self.t, self.g, target, self.weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +175,7 @@ class Estimate:
     estimate: float
     std_error: float = math.nan
     interval: tuple[float, float] | None = None
-    """The 95% interval, where it is not estimate ± 1.96 std_error. An end may be infinite."""
+    """The 95% interval, where it is not estimate ± `Sample.critical_value` × std_error. It may be infinite."""
     fold_std: float = math.nan
     estimand: str = "ate"
     about: np.ndarray | None = None
@@ -145,14 +185,16 @@ class Estimate:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     """Plain sentences that say what to do."""
+    reason: str = ""
+    """Why the data allow no interval, and what would help. An analyst reads it first."""
 
     @property
     def ci_low(self) -> float:
-        return self.interval[0] if self.interval else self.estimate - Z95 * self.std_error
+        return self.interval[0] if self.interval else self.estimate - design.Z95 * self.std_error
 
     @property
     def ci_high(self) -> float:
-        return self.interval[1] if self.interval else self.estimate + Z95 * self.std_error
+        return self.interval[1] if self.interval else self.estimate + design.Z95 * self.std_error
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,23 @@ import numpy as np
 from netbench.core.contracts import checked_features, checked_score, checked_simulation
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator
-from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial
-from netbench.fitting.crossfit import Labelled, apply_estimator, cross_fit, draw_folds
+from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial, target_of
+from netbench.fitting.clustering import shared_treatment
+from netbench.fitting.crossfit import cross_fit
 from netbench.fitting.diagnostics import diagnose
-from netbench.planning.packing import Stored, pack_simulation, unpack_network, unpack_nuisances, unpack_simulation
+from netbench.fitting.estimating import Estimation
+from netbench.fitting.labelled import Labelled, draw_folds
+from netbench.fitting.subgroups import by_group
+from netbench.planning.packing import (
+    Stored,
+    pack_simulation,
+    unpack_labels,
+    unpack_network,
+    unpack_nuisances,
+    unpack_simulation,
+)
 
-ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics")
+ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics", "reason")
 
 
 @dataclass(frozen=True)
@@ -30,9 +41,7 @@ class Inputs:
         return [entry for name, entry in self.stored.items() if name.startswith(f"{role} ")]
 
     def labelled(self) -> Labelled:
-        draw = self.stored["labels"].arrays
-        covariates = self.stored["covariates"].arrays["covariates"]
-        return Labelled(self.graph, covariates, draw["units"], draw["t"], draw["y"], draw["folds"])
+        return unpack_labels(self.graph, self.stored["covariates"].arrays["covariates"], self.stored["labels"])
 
     def features(self) -> np.ndarray:
         """The label-free step's result. A method that declares `sees_confounders` has none, and gets those."""
@@ -60,7 +69,9 @@ def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Sto
     fitted = [Fitted(entry.arrays["units"], unpack_nuisances(entry)) for entry in inputs.numbered("fitted")]
     draw = simulator.simulate(network, np.random.default_rng([seed, 0]), *fitted)
     draw = checked_simulation(simulator, draw, inputs.graph)
-    return pack_simulation(draw, draw_folds(draw.t, folds, np.random.default_rng([seed, 1])))
+    drawn = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
+    data = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, drawn, draw.clusters, draw.weights)
+    return pack_simulation(draw, replace(data, doubt=shared_treatment(data)))
 
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
@@ -84,20 +95,31 @@ def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
     """The result carries all that a run's tables need, so that a finished run reads nothing else."""
     fitted, labels = inputs.stored.get("fit"), inputs.stored["labels"]
     features = inputs.features() if estimator.needs == "features" else None
-    answer = apply_estimator(estimator, inputs.labelled(), seed, features, unpack_nuisances(fitted) if fitted else None)
-    values: dict[str, Any] = {name: getattr(answer, name) for name in (*ANSWERED, "ci_low", "ci_high", "warnings")}
-    values |= {
+    data, nuisances = inputs.labelled(), unpack_nuisances(fitted) if fitted else None
+    estimation = Estimation(estimator, data, seed, features, nuisances)
+    answer = estimation.answer()
+    values = _described(answer) | {
         "seconds": inputs.seconds("fit") + inputs.seconds("features"),
         "embedding_seconds": inputs.seconds("fit", "embedding_seconds") + inputs.seconds("features"),
         "fit_diagnostics": fitted.values["diagnostics"] if fitted else None,
     }
+    if nuisances and (target := target_of(answer.estimand)) != "ate":
+        values["fit_diagnostics"] = diagnose(data, nuisances, target)
+    if data.groups is not None:
+        answers, difference = by_group(estimation)
+        values["groups"] = [{"error": each} if isinstance(each, str) else _described(each) for each in answers]
+        values["difference"] = vars(difference)
     if "draw" in labels.values:
         values |= _against_truth(answer, unpack_simulation(labels)) | {"simulation": labels.values}
     return Stored(values, {} if answer.about is None or (answer.about == 1).all() else {"about": answer.about})
 
 
+def _described(answer: Estimate) -> dict[str, Any]:
+    return {name: getattr(answer, name) for name in (*ANSWERED, "ci_low", "ci_high", "warnings")}
+
+
 def _against_truth(answer: Estimate, simulation: Simulation) -> dict[str, Any]:
-    named, stated, warnings = answer.estimand, simulation.effects, list(answer.warnings)
+    named, stated, warnings = answer.estimand, simulation.effects, [*filter(None, [answer.reason]), *answer.warnings]
     if math.isnan(truth := simulation.truth(named, answer.about)):
         warnings.append(f'The simulator does not state the "{named}" effect in its effects, so this is not scored.')
     elif stated and named not in stated and not str(named).lower().endswith(("ate", "att", "direct")):

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from netbench.core import design
 from netbench.core.records import Nuisances
-from netbench.fitting.crossfit import Labelled
+from netbench.fitting.labelled import Labelled
+from netbench.fitting.overlap import NO_OVERLAP, Overlap
 
-CLIP = 0.03
 BINS = 20
 NOMINAL_SHARE = 0.03
 """The share of outcome and treatment variance at which the stored sensitivity bound is taken."""
@@ -24,15 +25,27 @@ class Sensitivity:
     """√(σ² ν²)."""
 
     @classmethod
-    def of(cls, t: np.ndarray, y: np.ndarray, nuisances: Nuisances) -> "Sensitivity":
-        q0, q1, g = nuisances.q0, nuisances.q1, np.clip(nuisances.g, CLIP, 1 - CLIP)
-        h = t / g - (1 - t) / (1 - g)
+    def of(
+        cls, t: np.ndarray, y: np.ndarray, nuisances: Nuisances, target: str = "ate", weights: np.ndarray | None = None
+    ) -> "Sensitivity":
+        """Of the average effect, or with the target "att" of the effect on the treated. `weights` are a survey's."""
+
+        def mean(values: np.ndarray) -> float:
+            return float(np.average(values, weights=weights))
+
+        low, high = design.default_limits(t, nuisances.g, target, weights)
+        q0, q1, g = nuisances.q0, nuisances.q1, nuisances.g.clip(low, high)
+        # w weighs the units that the estimand is about, and h is its Riesz representer.
+        if target == "att":
+            w, h1, h0 = t / mean(t), 1 / mean(t), g / (1 - g) / mean(t)
+        else:
+            w, h1, h0 = np.ones(len(t)), 1 / g, 1 / (1 - g)
+        h = t * h1 - (1 - t) * h0
         residual = y - np.where(t == 1, q1, q0)
-        sigma2 = np.mean(residual**2)
-        nu2 = np.mean(2 * (1 / g + 1 / (1 - g)) - h**2)
+        nu2 = mean(2 * w * (h1 + h0) - h**2)
         # Badly fitted propensities can turn the debiased ν² negative; its plug-in form cannot be.
-        nu2 = nu2 if nu2 > 0 else np.mean(h**2)
-        return cls(float(np.mean(q1 - q0 + h * residual)), math.sqrt(sigma2 * nu2))
+        nu2 = nu2 if nu2 > 0 else mean(h**2)
+        return cls(mean(w * (q1 - q0) + h * residual), math.sqrt(mean(residual**2) * nu2))
 
     def bound(self, c_y: float, c_d: float, rho: float = 1.0) -> float:
         """The most bias from a confounder that explains the shares c_y of the outcome and c_d of the weights."""
@@ -53,12 +66,15 @@ def auc(t: np.ndarray, g: np.ndarray) -> float:
     return float(below.mean() / (2 * len(controls)))
 
 
-def edge_correlation(data: Labelled, values: np.ndarray) -> tuple[float, int]:
-    """The correlation of a value across the edges that join two units, and the number of such edges."""
-    at_node = np.full(data.graph.n_nodes, np.nan)
+def edge_correlation(data: Labelled, values: np.ndarray, within: bool = False) -> tuple[float, int]:
+    """The correlation of a value across the edges between units, and their number: between clusters, or `within`."""
+    at_node, ends = np.full(data.graph.n_nodes, np.nan), data.graph.edges()
     at_node[data.units] = values
-    a, b = (at_node[end] for end in data.graph.edges())
+    a, b = (at_node[end] for end in ends)
     both = ~np.isnan(a + b)
+    if data.clusters is not None:
+        at_node[data.units] = data.clusters
+        both &= (at_node[ends[0]] == at_node[ends[1]]) == within
     if both.sum() < 2:
         return math.nan, int(both.sum())
     centre = (a[both].mean() + b[both].mean()) / 2
@@ -67,37 +83,60 @@ def edge_correlation(data: Labelled, values: np.ndarray) -> tuple[float, int]:
     return float(a @ b / spread) if spread else math.nan, len(a)
 
 
-def diagnose(data: Labelled, nuisances: Nuisances) -> dict[str, Any]:
-    """JSON values, with a list of sentences under "warnings"."""
+def diagnose(data: Labelled, nuisances: Nuisances, target: str = "ate") -> dict[str, Any]:
+    """JSON values, with a list of sentences under "warnings". Overlap and sensitivity are the target's."""
     t, y, g = data.t, data.y, nuisances.g
     residual = y - np.where(t == 1, nuisances.q1, nuisances.q0)
     within_arms = y - np.where(t == 1, y[t == 1].mean(), y[t == 0].mean())
-    weights = 1 / np.clip(np.where(t == 1, g, 1 - g), CLIP, 1 - CLIP)
-    sensitivity = Sensitivity.of(t, y, nuisances)
+    overlap, weights = Overlap.of(data, g, target), data.design()[1]
+    sensitivity = Sensitivity.of(t, y, nuisances, target, weights)
     correlation, edges = edge_correlation(data, residual)
     values: dict[str, Any] = {
         "auc": auc(t, g),
         "r2": 1 - float(np.mean(residual**2) / y.var()) if y.var() else math.nan,
         "r2_within_arms": 1 - float(np.mean(residual**2) / within_arms.var()) if within_arms.var() else math.nan,
-        "share_clipped": float(np.mean((g < CLIP) | (g > 1 - CLIP))),
-        "effective_share": float(weights.sum() ** 2 / (weights @ weights) / len(t)),
+        "share_clipped": overlap.share_clipped(),
+        "effective_share": overlap.effective_share,
         "edge_correlation": correlation,
         "sensitivity_scale": sensitivity.scale,
         "sensitivity_bound": sensitivity.bound(NOMINAL_SHARE, NOMINAL_SHARE),
         "robustness_value": sensitivity.robustness_value,
         "overlap_treated": np.histogram(g[t == 1], BINS, (0, 1))[0].tolist(),
         "overlap_control": np.histogram(g[t == 0], BINS, (0, 1))[0].tolist(),
+        "target": target,
+        "clip_low": overlap.limits[0],
+        "clip_high": overlap.limits[1],
     }
-    return values | {"warnings": _warnings(values, t, edges)}
+    if data.doubt or values["share_clipped"] > NO_OVERLAP:
+        # Each estimate says why the data cannot answer. Other doubts follow from that one, and would bury it.
+        return values | {"warnings": []}
+    return values | {"warnings": [*_unlearnt(data, g), *_warnings(values, data, edges)]}
 
 
-def _warnings(values: dict[str, Any], t: np.ndarray, edges: int) -> list[str]:
-    found = []
-    if values["share_clipped"] > 0.05:
+def _unlearnt(data: Labelled, g: np.ndarray) -> list[str]:
+    """What is peculiar to one cluster's own network cannot be learnt from the other clusters."""
+    clusters, _ = data.design()
+    if clusters is None or not data.whole_clusters or design.goes_by_cluster(data.t, clusters):
+        return []
+    left = data.t - g
+    left -= (np.bincount(clusters, left) / np.bincount(clusters))[clusters]
+    correlation, edges = edge_correlation(data, left, within=True)
+    if not edges or not correlation > max(0.05, 3 / math.sqrt(edges)):
+        return []
+    return [
+        f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}), and folds of whole "
+        "clusters cannot learn from that, so confounding may be left. Name the clusters' column with --covariates too."
+    ]
+
+
+def _warnings(values: dict[str, Any], data: Labelled, edges: int) -> list[str]:
+    t, found = data.t, []
+    independent = len(t) if data.clusters is None else len(np.unique(data.clusters))
+    if values["share_clipped"] > design.POOR_OVERLAP:
         found.append(
-            f"Overlap is poor: {values['share_clipped']:.0%} of propensities lie outside [{CLIP}, {1 - CLIP}] and "
-            "are clipped, so the estimate extrapolates. Keep to units that could have had either treatment, "
-            "for example with the option trim."
+            f"Overlap is poor: {values['share_clipped']:.0%} of propensities lie outside [{values['clip_low']:.2g}, "
+            f"{values['clip_high']:.4g}] and are clipped, so the estimate extrapolates. Keep to units that could have "
+            "had either treatment, for example with the option trim."
         )
     if values["effective_share"] < 0.3:
         found.append(
@@ -110,7 +149,8 @@ def _warnings(values: dict[str, Any], t: np.ndarray, edges: int) -> list[str]:
             f"The treatment is not predicted better than by chance (held-out AUC {values['auc']:.2f}), so little is "
             "adjusted. That is expected if it was randomised. If it was not, look for measured covariates."
         )
-    if values["r2_within_arms"] < -0.05:
+    # A mean of a few other clusters predicts worse than the arm's own mean, through no fault of the method.
+    if values["r2_within_arms"] < -0.05 - 4 / independent:
         found.append("The outcome is predicted worse than by each arm's mean. Use a simpler method, or more units.")
     if edges and values["edge_correlation"] > max(0.05, 3 / math.sqrt(edges)):
         found.append(

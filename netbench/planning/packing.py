@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from netbench.core.graph import Graph
 from netbench.core.records import Network, Nuisances, Simulation
+from netbench.fitting.labelled import BY_UNIT, Labelled
 
 DRAWN = ("units", "t", "y", "mu0", "mu1", "confounders")
+WHERE_KNOWN = ("propensity", "clusters", "weights")
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,26 +83,36 @@ def unpack_network(graph: Graph, attributes: Stored, covariates: np.ndarray) -> 
     return Network(graph, frame, tuple(attributes.values["confounders"]), covariates, attributes.arrays["eligible"])
 
 
-def pack_simulation(draw: Simulation, folds: np.ndarray) -> Stored:
-    arrays = {name: getattr(draw, name) for name in DRAWN} | {"folds": folds}
+def _present(record: object, names: Iterable[str]) -> dict[str, np.ndarray]:
+    return {name: array for name in names if (array := getattr(record, name)) is not None}
+
+
+def pack_labels(data: Labelled) -> Stored:
+    return Stored({"doubt": data.doubt, "whole_clusters": data.whole_clusters}, _present(data, BY_UNIT))
+
+
+def unpack_labels(graph: Graph, covariates: np.ndarray, stored: Stored) -> Labelled:
+    fields: dict[str, Any] = {name: stored.arrays.get(name) for name in BY_UNIT}
+    return Labelled(graph, covariates, **fields, **{name: stored.values[name] for name in ("doubt", "whole_clusters")})
+
+
+def pack_simulation(draw: Simulation, observed: Labelled) -> Stored:
+    """The labels as a method sees them, with the truth beside them."""
+    seen = pack_labels(observed)
+    arrays = {**seen.arrays, **_present(draw, (*DRAWN, *WHERE_KNOWN))}
     arrays |= {f"effect {estimand}": effects for estimand, effects in draw.effects.items()}
-    if draw.propensity is not None:
-        arrays["propensity"] = draw.propensity
     # Single precision, so that the last bits of another machine's arithmetic rarely rename a draw.
     labels = draw.units.tobytes() + draw.t.tobytes() + draw.y.astype(np.float32).tobytes()
     name = "d" + hashlib.sha256(labels).hexdigest()[:12]
-    return Stored({"draw": name, "details": draw.details, "notes": draw.notes, "estimands": [*draw.effects]}, arrays)
+    values = {"draw": name, "details": draw.details, "notes": draw.notes, "estimands": [*draw.effects]}
+    return Stored({**seen.values, **values}, arrays)
 
 
 def unpack_simulation(stored: Stored) -> Simulation:
     values, arrays = stored.values, stored.arrays
-    return Simulation(
-        **{name: arrays[name] for name in DRAWN},
-        details=values["details"],
-        notes=tuple(values["notes"]),
-        effects={estimand: arrays[f"effect {estimand}"] for estimand in values["estimands"]},
-        propensity=arrays.get("propensity"),
-    )
+    fields: dict[str, Any] = {name: arrays.get(name) for name in (*DRAWN, *WHERE_KNOWN)}
+    effects = {estimand: arrays[f"effect {estimand}"] for estimand in values["estimands"]}
+    return Simulation(**fields, details=values["details"], notes=tuple(values["notes"]), effects=effects)
 
 
 def unpack_nuisances(stored: Stored) -> Nuisances:

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
+from netbench.core.design import goes_by_cluster
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Method
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
 from netbench.discovery.registry import Registry
-from netbench.fitting.crossfit import Labelled, draw_folds
+from netbench.fitting.clustering import named_by_covariates, shared_treatment
+from netbench.fitting.labelled import Labelled
 from netbench.planning.choices import Choice
 from netbench.planning.plan import Pair, Plan, Row, rows_on
 from netbench.planning.tasks import Draw, Task, TaskMaker
@@ -19,15 +21,10 @@ from netbench.reading.study import Study
 
 PLACEBO = "placebo"
 SHUFFLED = "shuffled graph"
+NO_NETWORK = "covariates-alone"
 MOST_SPLITS_BY_DEFAULT = 5
 UNITS_TO_FIT = 25_000
 """Summed over the default splits, so that a small study takes no longer than one split of a large one."""
-
-
-class CovariatesAlone(Method):
-    """The standard heads with no features, which leaves the network out."""
-
-    name = "covariates-alone"
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,8 @@ class StudyPlan(Plan):
     sampling: Sampling
     checks: list[tuple[Row, Task | None]]
     """Each rerun, with the estimate that it should match. None means 0."""
+    skipped: dict[Pair, str]
+    """The pairs that have no row, and why."""
 
     @property
     def tasks(self) -> list[Task]:
@@ -62,18 +61,30 @@ def default_splits(units: int) -> int:
 def plan_study(
     graph: Graph, study: Study, choice: Choice, registry: Registry, sampling: Sampling, checked: bool
 ) -> StudyPlan:
-    folds = draw_folds(study.t, sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
-    data = Labelled(graph, study.covariates, study.units, study.t, study.y, folds)
+    design = study.clusters, study.weights, study.groups
+    data = Labelled(graph, study.covariates, study.units, study.t, study.y, np.zeros(len(study.t), int), *design)
+    whole = not named_by_covariates(data, study.adjusts_for_clusters)
+    data = replace(data, whole_clusters=whole, doubt=study.doubt or shared_treatment(data))
+    data = data.split(sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
+    clusters, weights = data.design()
+    skipped = choice.skipped(clusters is not None, weights is not None)
+    pairs, notes = [pair for pair in choice.pairs if pair not in skipped], choice.notes
+    if not data.whole_clusters:
+        notes = [*notes, "A covariate names the clusters, so the folds cut across them. The errors allow for them."]
     maker = TaskMaker(graph, registry, sampling.seed)
     observed = maker.observe(data, sampling.splits)
-    checks = list(_checks(maker, data, observed, choice.pairs, sampling)) if checked else []
-    return StudyPlan(
-        choice.pairs, list(rows_on(maker, observed, choice.pairs, {})), choice.notes, data, sampling, checks
-    )
+    # A check is judged by its interval, and under a doubt there is none.
+    checks = _checks(maker, replace(data, groups=None), observed, pairs, sampling) if checked and not data.doubt else ()
+    rows = list(rows_on(maker, observed, pairs, {}))
+    return StudyPlan(choice.pairs, rows, notes, data, sampling, list(checks), skipped)
 
 
 def with_permuted_treatment(data: Labelled, rng: np.random.Generator) -> Labelled:
-    """Permuted within each fold, so that every fold keeps the sizes of its arms."""
+    """Permuted among whole clusters if it went to those, or else within each fold, which keeps its arms' sizes."""
+    clusters, _ = data.design()
+    if clusters is not None and goes_by_cluster(data.t, clusters):
+        t = rng.permutation(np.bincount(clusters, data.t) / np.bincount(clusters))[clusters]
+        return replace(data, t=t).split(int(data.folds.max()) + 1, rng)
     t = data.t.copy()
     for k in np.unique(data.folds):
         t[data.folds == k] = rng.permutation(t[data.folds == k])
@@ -85,7 +96,7 @@ def with_shuffled_graph(data: Labelled, rng: np.random.Generator) -> Labelled:
     order = rng.permutation(len(data.units))
     covariates = data.covariates.copy()
     covariates[data.units] = data.covariates[data.units[order]]
-    return replace(data, covariates=covariates, t=data.t[order], y=data.y[order], folds=data.folds[order])
+    return replace(data.subset(order), covariates=covariates, units=data.units)
 
 
 def _checks(
@@ -97,8 +108,9 @@ def _checks(
     shuffled = maker.observe(with_shuffled_graph(data, rng), sampling.splits)
     # An estimator that takes no method cannot be told to leave the network out.
     stand_in = maker.resolve(Request(DEFAULT_ESTIMATOR), Estimator)
+    alone = maker.resolve(Request(NO_NETWORK), Method)
     for pair in pairs:
         if pair.estimator.plugin.ranked and pair.estimator.label != BASELINE:
-            expected = maker.estimate(pair.estimator.plugin if pair.method else stand_in, observed, CovariatesAlone())
+            expected = maker.estimate(pair.estimator.plugin if pair.method else stand_in, observed, alone)
             yield next(rows_on(maker, placebo, [pair], {"check": PLACEBO})), None
             yield next(rows_on(maker, shuffled, [pair], {"check": SHUFFLED})), expected

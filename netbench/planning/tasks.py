@@ -14,8 +14,8 @@ from netbench.core.records import Network, Request
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
 from netbench.discovery.registry import Registered, Registry
-from netbench.fitting.crossfit import Labelled, draw_folds
-from netbench.planning.packing import Stored, content_key, pack_attributes, pack_graph
+from netbench.fitting.labelled import Labelled
+from netbench.planning.packing import Stored, content_key, pack_attributes, pack_graph, pack_labels
 
 MOST_NESTING = 10
 PRIVATE = "private-"
@@ -137,8 +137,7 @@ class TaskMaker:
     def observe(self, data: Labelled, splits: int) -> Draw:
         """An analyst's own labels. No truth comes with them, and nothing made from them enters the cache."""
         rng, count = np.random.default_rng(fingerprints.seed(self._seed, "splits")), int(data.folds.max()) + 1
-        drawn = [data.folds, *(draw_folds(data.t, count, rng) for _ in range(splits - 1))]
-        labels = (Stored({}, {"units": data.units, "t": data.t, "y": data.y, "folds": folds}) for folds in drawn)
+        labels = map(pack_labels, [data, *(data.split(count, rng) for _ in range(splits - 1))])
         return Draw(
             Data.of(Stored({}, {"covariates": data.covariates}), PRIVATE),
             tuple(Data.of(stored, PRIVATE) for stored in labels),

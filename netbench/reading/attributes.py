@@ -1,7 +1,7 @@
-"""The node table: a row for each id, typed columns, and the rows that `where` keeps."""
+"""The node table: a row for each id, and typed columns."""
 
 import re
-from collections.abc import Mapping, Set
+from collections.abc import Set
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from netbench.core.wording import count
 from netbench.reading.cells import is_absent, to_text
 from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells
 from netbench.reading.options import flag
-from netbench.reading.remarks import Remarks, listing, quote
+from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table, is_unnamed
 
 PADDED_CODE = re.compile(r"0[0-9]+")
@@ -90,17 +90,3 @@ def rows_with_value(nodes: Table, column: str, value: object) -> np.ndarray:
     wanted = meaning(to_text(value))
     labels = nodes.labels.get(column, {})
     return nodes.cells(column).where(lambda text: wanted in (meaning(text), meaning(labels.get(text, text))))
-
-
-def rows_where(nodes: Table, conditions: Mapping[str, str]) -> np.ndarray:
-    keep = np.ones(len(nodes), dtype=bool)
-    for typed, value in conditions.items():
-        column = nodes.column(typed)
-        matching = rows_with_value(nodes, column, value)
-        if not matching.any():
-            values = listing(sorted(nodes.cells(column).distinct()))
-            raise InputError(f'{nodes.name}: no row has "{column}" equal to "{value}". It holds {values}.')
-        keep &= matching
-    if not keep.any():
-        raise InputError(f"{nodes.name}: no row meets all the conditions of {flag('where')}.")
-    return keep

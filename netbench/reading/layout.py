@@ -18,7 +18,7 @@ from netbench.reading import limits
 from netbench.reading.archives import Role
 from netbench.reading.cells import to_text
 from netbench.reading.numbers import is_gap, is_number
-from netbench.reading.options import ReadOptions, flag
+from netbench.reading.options import ReadOptions, flag, split_key
 from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.rows import Rows
 from netbench.reading.table import Table, column_names, fold
@@ -53,7 +53,7 @@ class Expectation:
         """The columns that the user named."""
         options = self.options
         edges = [options.source, options.target, options.weight]
-        given = edges if self.role == "edges" else [options.id, *options.where]
+        given = edges if self.role == "edges" else [options.id, *(split_key(key)[0] for key in options.where)]
         return {fold(name) for name in given if name and not name.isdecimal()}
 
 

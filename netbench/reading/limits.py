@@ -17,6 +17,8 @@ MOST_DECLARED_NODES = 20_000_000
 """Of a matrix or a Pajek file, in which one number calls the nodes into being."""
 MOST_LEVELS = 100
 """Of a categorical covariate. Rarer levels are pooled."""
+MOST_GROUPS = 20
+"""Of `by`."""
 
 
 def most_unpacked(packed: int) -> int:

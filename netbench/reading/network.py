@@ -14,7 +14,8 @@ from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.graph import Graph
 from netbench.core.wording import count
 from netbench.reading import matching
-from netbench.reading.attributes import rows_by_id, rows_where, typed_column
+from netbench.reading.attributes import rows_by_id, typed_column
+from netbench.reading.conditions import described, rows_where
 from netbench.reading.covariates import Covariates, encode
 from netbench.reading.ids import in_order
 from netbench.reading.layout import Expectation
@@ -48,13 +49,21 @@ class Reading:
             raise InputError(f'{table.name}: "{column}" holds the ids. {suggest(name, self.attributes)}')
         return column
 
-    def covariates(self, names: Sequence[str]) -> Covariates:
-        """These attributes as finite numbers: gaps filled and marked, and categories as indicators."""
-        columns = list(dict.fromkeys(map(self.column, [names] if isinstance(names, str) else names)))
+    def covariates(self, names: Sequence[str], categorical: Sequence[str] = ()) -> Covariates:
+        """These attributes as finite numbers: gaps filled and marked, and categories as indicators.
+
+        Those in `categorical` join them, and are categories even where they are coded as numbers.
+        """
+        coded = self.columns(categorical)
+        columns = list(dict.fromkeys([*self.columns(names), *coded]))
         if not columns:
             return Covariates(np.empty((self.graph.n_nodes, 0)))
         table, rows = self.source()
-        return encode(table, columns, rows)
+        return encode(table, columns, rows, coded)
+
+    def columns(self, names: Sequence[str]) -> list[str]:
+        """The attributes that one name or several mean."""
+        return list(dict.fromkeys(map(self.column, [names] if isinstance(names, str) else names)))
 
     def source(self) -> tuple[Table, np.ndarray]:
         """The node table as stored, and each node's row in it or -1, for errors that name a line."""
@@ -186,9 +195,8 @@ def _eligible(table: Table | None, rows: np.ndarray, options: ReadOptions, remar
         remarks.notes.append(f"Kept {count(unlisted, 'node')} with no row in {table.name}, but not as units.")
     eligible = (rows >= 0) & rows_where(table, options.where)[rows]
     if options.where:
-        conditions = " and ".join(f"{column}={value}" for column, value in options.where.items())
         remarks.notes.append(
-            f"{table.name}: {conditions} holds for {int(eligible.sum()):,} of "
+            f"{table.name}: {described(options.where)} holds for {int(eligible.sum()):,} of "
             f"{count(len(rows) - unlisted, 'row')}. The others stay in the graph, but not as units."
         )
     return eligible

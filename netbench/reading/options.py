@@ -1,7 +1,9 @@
 """What a user may say about their files."""
 
 import codecs
+import re
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, field_validator
@@ -15,8 +17,24 @@ def flag(*options: str) -> str:
     return f"{flags} ({' and '.join(options)} in a suite or Python)"
 
 
+def split_key(key: str) -> tuple[str, str]:
+    """The column and the sign in a key of `where`."""
+    found = re.fullmatch(r"(.+?)\s*(!=|[<>]=?)", key, re.DOTALL)
+    return (found[1], found[2]) if found else (key, "=")
+
+
+def _condition(text: str) -> tuple[str, str]:
+    """The key and the value. The first "=" ends the key, so that a column's name may hold the other signs."""
+    found = re.fullmatch(r"([^=]+?)\s*([!<>]?=)(.*)" if "=" in text else r"(.+)([<>])(.+)", text.strip(), re.DOTALL)
+    if not found:
+        raise ValueError(f'"{text}" is not of the form COLUMN=VALUE, or the same with !=, <, <=, > or >=')
+    return found[1].strip() + found[2] * (found[2] != "="), found[3].strip()
+
+
 def _as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, bool) else value
+    if isinstance(value, list | tuple | set):
+        return sorted(map(_as_text, value), key=str)
+    return str(value) if isinstance(value, bool | date) else value
 
 
 class ReadOptions(BaseModel):
@@ -42,8 +60,8 @@ class ReadOptions(BaseModel):
     """Ids that stand for "nobody", such as 99 or -1. Links to them are dropped."""
     relation: str | None = None
     """Which relation to read from a file that holds several, or "all"."""
-    where: dict[str, str] = {}
-    """Only rows with these values may be units. The others stay in the graph."""
+    where: dict[str, str | list[str]] = {}
+    """Only rows with these values may be units. The others stay in the graph. A key may end in !=, <, <=, > or >=."""
     encoding: str | None = None
     """The code page of text files that are not Unicode, such as cp1250."""
     delimiter: str | None = None
@@ -77,11 +95,11 @@ class ReadOptions(BaseModel):
             return {column: _as_text(wanted) for column, wanted in value.items()}
         conditions: dict[str, str] = {}
         for condition in value if isinstance(value, list | tuple) else [value]:
-            column, equals, wanted = (part.strip() for part in str(condition).partition("="))
-            if not (column and equals):
-                raise ValueError(f'"{condition}" is not of the form COLUMN=VALUE')
-            if conditions.setdefault(column, wanted) != wanted:
-                raise ValueError(f'"{column}" is given two values, and a row cannot have both')
+            key, wanted = _condition(str(condition))
+            if key in conditions and key.endswith("!="):
+                wanted = conditions[key] = f"{conditions[key]},{wanted}"
+            if conditions.setdefault(key, wanted) != wanted:
+                raise ValueError(f'"{key}" is given two values, and a row cannot have both. A list is COLUMN=A,B')
         return conditions
 
     @field_validator("encoding")

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
+from netbench.fitting.clustering import ADVICE
+from netbench.reading import declared, undeclared
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
 from netbench.reading.network import Reading
@@ -30,46 +33,122 @@ class Study:
     """Finite numbers, (nodes, columns)."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    clusters: np.ndarray | None = None
+    """Each unit's cluster, from 0."""
+    weights: np.ndarray | None = None
+    groups: np.ndarray | None = None
+    """Each unit's place in `group_names`, or -1."""
+    group_names: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    """The columns that the covariates came from."""
+    terms: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
+    """The covariates by name, with a row for each node."""
+    doubt: str = ""
+    """Why no interval on these data can be trusted."""
+    adjusts_for_clusters: bool = False
+    """Whether the column of clusters is a covariate too."""
 
 
 def read_study(
-    reading: Reading, treatment: str, outcome: str, covariates: Sequence[str] = (), treated: object = None
+    reading: Reading,
+    treatment: str,
+    outcome: str,
+    covariates: Sequence[str] = (),
+    treated: object = None,
+    cluster: str | None = None,
+    survey_weight: str | None = None,
+    categorical: Sequence[str] = (),
+    by: str | None = None,
 ) -> Study:
-    """The eligible nodes that have a treatment and an outcome. `treated` is the treated units' label."""
+    """The eligible nodes that have a treatment, an outcome, and any cluster and weight that are asked for.
+
+    `treated` is the treated units' label. The columns in `categorical` and `by` are covariates too.
+    """
     table, node_rows = reading.source()
     treatment, outcome = reading.column(treatment), reading.column(outcome)
-    if treatment == outcome:
-        raise InputError(f'{table.name}: "{treatment}" cannot be both the treatment and the outcome.')
-    observed = [reading.column(name) for name in ([covariates] if isinstance(covariates, str) else covariates)]
-    for role, column in (("treatment", treatment), ("outcome", outcome)):
-        if column in observed:
-            raise InputError(
-                f'{table.name}: "{column}" is the {role}, so it cannot be a covariate too. '
-                f"Take it out of {flag('covariates')}."
-            )
+    # The ids serve as clusters, to say that the units are independent.
+    cluster = None if cluster is None else table.column(cluster)
+    weight, by = (None if name is None else reading.column(name) for name in (survey_weight, by))
+    observed, coded = reading.columns(covariates), reading.columns(categorical)
+    named = {"cluster": [cluster], "survey_weight": [weight], "by": [by]}
+    _check_roles(table, treatment, outcome, {"covariates": observed, "categorical": coded, **named})
+    coded = [name for name in coded if name != cluster] + [name for name in observed if name == cluster]
+    coded += [by] if by else []
 
     remarks = Remarks()
     candidates = np.flatnonzero(reading.eligible)
     rows = node_rows[candidates]
-    t = _treatments(table, treatment, rows, treated, remarks)
-    y = _outcomes(table, outcome, rows)
-    complete = ~np.isnan(t) & ~np.isnan(y)
-    if not complete.all():
-        remarks.warnings.append(
-            f"{table.name}: left out {count(int((~complete).sum()), 'row')} with no treatment "
-            f"({np.isnan(t).sum():,}) or no outcome ({np.isnan(y).sum():,}). They stay in the graph. The "
-            "estimate is biased if the gaps depend on the outcome."
-        )
-    units, t, y = candidates[complete], t[complete], y[complete]
+    values = {"treatment": _treatments(table, treatment, rows, treated, remarks)}
+    values["outcome"] = _outcomes(table, outcome, rows)
+    if cluster:
+        values["cluster"] = declared.read_clusters(table, cluster, rows)
+    if weight:
+        values["survey weight"] = declared.read_weights(table, weight, rows)
+    complete = _complete(table, values, remarks)
+    units, values = candidates[complete], {role: column[complete] for role, column in values.items()}
+    t, y = values["treatment"], values["outcome"]
     arms = f"{int(t.sum()):,} treated and {int((1 - t).sum()):,} untreated"
     if not 0 < t.sum() < len(t):
         raise InputError(f'{table.name}: the rows with an outcome "{outcome}" are {arms}. An effect needs both.')
     remarks.notes.insert(0, f"Found {count(len(units), 'unit')}: {arms}.")
     if isolated := int((reading.graph.degrees[units] == 0).sum()):
         remarks.notes.append(f"Kept {count(isolated, 'unit')} with no links, of whom the network tells nothing.")
-    encoded = reading.covariates(observed)
-    notes, warnings = (*remarks.notes, *encoded.notes), (*remarks.warnings, *encoded.warnings)
-    return Study(units, t, y, encoded.matrix, notes, warnings)
+
+    clusters, doubt = None, ""
+    if cluster:
+        clusters = np.unique(values["cluster"], return_inverse=True)[1]
+        declared.describe_clusters(clusters, t, cluster, remarks)
+    else:
+        doubt = _doubt(reading.attributes.drop(columns=[treatment, outcome]).iloc[units], t, y, remarks)
+    groups, names = declared.read_groups(table, by, node_rows[units], remarks) if by else (None, ())
+    encoded = reading.covariates(observed, coded)
+    numbers = {name: encoded.terms[name][units] for name in observed if name in encoded.terms}
+    remarks.warnings += undeclared.codes_read_as_numbers(numbers, np.column_stack([t, encoded.matrix[units]]), y)
+    return Study(
+        units,
+        t,
+        y,
+        encoded.matrix,
+        (*remarks.notes, *encoded.notes),
+        (*remarks.warnings, *encoded.warnings),
+        clusters=clusters,
+        weights=values.get("survey weight"),
+        groups=groups,
+        group_names=names,
+        columns=tuple(dict.fromkeys(observed + coded)),
+        terms=encoded.terms,
+        doubt=doubt,
+        adjusts_for_clusters=cluster in observed,
+    )
+
+
+def _check_roles(table: Table, treatment: str, outcome: str, options: Mapping[str, Sequence[str | None]]) -> None:
+    if treatment == outcome:
+        raise InputError(f'{table.name}: "{treatment}" cannot be both the treatment and the outcome.')
+    for role, column in (("treatment", treatment), ("outcome", outcome)):
+        for option in (option for option, columns in options.items() if column in columns):
+            other = {"cluster": "the cluster", "survey_weight": "the weight"}.get(option, "a covariate")
+            raise InputError(
+                f'{table.name}: "{column}" is the {role}, so it cannot be {other} too. Take it out of {flag(option)}.'
+            )
+
+
+def _complete(table: Table, values: Mapping[str, np.ndarray], remarks: Remarks) -> np.ndarray:
+    gaps = np.isnan(list(values.values()))
+    if left_out := int(gaps.any(axis=0).sum()):
+        causes = " or ".join(f"no {role} ({number:,})" for role, number in zip(values, gaps.sum(axis=1), strict=True))
+        remarks.warnings.append(
+            f"{table.name}: left out {count(left_out, 'row')} with {causes}. They stay in the graph. The "
+            "estimate is biased if the gaps depend on the outcome."
+        )
+    return np.asarray(~gaps.any(axis=0))
+
+
+def _doubt(others: pd.DataFrame, t: np.ndarray, y: np.ndarray, remarks: Remarks) -> str:
+    sentence, matters = undeclared.assigned_together(others, t, y)
+    if sentence and not matters:
+        remarks.warnings.append(f"{sentence} If so, name it with {flag('cluster')}. That changes the errors little.")
+    return f"{sentence} {ADVICE}" if matters else ""
 
 
 def _treatments(table: Table, column: str, rows: np.ndarray, treated: object, remarks: Remarks) -> np.ndarray:

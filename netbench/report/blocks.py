@@ -8,8 +8,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
+from netbench.core.design import CLIP
 from netbench.core.wording import figure
-from netbench.fitting.diagnostics import BINS, CLIP
+from netbench.fitting.diagnostics import BINS
 
 FORMS = {"f": ".4g", "i": "", "u": "", "b": ""}
 """For each kind of number, where a table is given no formats."""
@@ -50,6 +51,8 @@ class Table:
     rows: Sequence[Sequence[Cell]]
     data: pd.DataFrame
     notes: Sequence[str] = ()
+    stacks: bool = False
+    """Whether a phone shows each row as a small block, so that no figure is out of sight."""
 
     @classmethod
     def of(
@@ -109,7 +112,8 @@ class Chart:
         lines = [
             pd.DataFrame({"x": x, "y": n / max(n.sum(), 1), "label": arm, "look": "steps"}) for arm, n in arms.items()
         ]
-        points = pd.concat([*lines, pd.DataFrame({"x": [CLIP, 1 - CLIP], "look": "rule"})])
+        clips = [counts.get("clip_low", CLIP), counts.get("clip_high", 1 - CLIP)]
+        points = pd.concat([*lines, pd.DataFrame({"x": clips, "look": "rule"})])
         return points.assign(x_label="Held-out propensity", y_label="Share of the arm")
 
 

@@ -63,24 +63,38 @@ def _dots(axes: Axes, points: pd.DataFrame, rows: Sequence[str], shapes: Looks, 
     alike = points.groupby(["label", "look"])
     points = points.assign(y=row + 0.8 * ((alike.cumcount() + 1) / (alike["x"].transform("size") + 1) - 0.5))
     thick = points["look"] == "range"
-    axes.hlines(points["y"], points["low"], points["high"], color=points["colour"], linewidth=np.where(thick, 5, 1.5))
+    ends, widths = points[["low", "high"]], np.where(thick, 5, 1.5)
+    points = points.replace([-np.inf, np.inf], np.nan)
+    axes.hlines(points["y"], points["low"], points["high"], color=points["colour"], linewidth=widths)
     for (look, shape), own in points[~thick].groupby(["look", "shape"]):
         faces = "white" if look == "unranked" else own["colour"]
         marker = "X" if look == "cross" else shapes[str(shape)]["marker"]
         size, alpha = (10, 0.45) if look == "faint" else (22, 1)
         axes.scatter(own["x"], own["y"], size, faces, marker=marker, alpha=alpha, edgecolors=own["colour"], zorder=3)
-    for y in points.loc[thick & points["low"].isna(), "y"]:
+    for y in points.loc[unbounded := thick & points["low"].isna() & points["high"].isna(), "y"]:
         axes.text(0.5, y, "no finite bound", transform=axes.get_yaxis_transform(), ha="center", va="center", color=GREY)
     span = [*points.loc[~thick, ["x", "low", "high"]].stack().dropna(), *rules]
     if thick.any() and span and (reach := np.ptp(span)):
         # A range may widen the axis only so far, or it would squeeze the estimates into one dot.
         axes.set_xlim(*np.clip(axes.get_xlim(), min(span) - reach / 2, max(span) + reach / 2))
+    _run_on(axes, points.assign(**ends, width=widths)[~unbounded])
     named = (spec := axes.get_subplotspec()) is not None and spec.is_first_col()
     axes.set_yticks(range(len(rows) * named), [_short(name) for name in rows] * named)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.grid(False, axis="y")
     for band in range(1, len(rows), 2):
         axes.axhspan(band - 0.5, band + 0.5, color="#ecf0f4", linewidth=0, zorder=0)
+
+
+def _run_on(axes: Axes, points: pd.DataFrame) -> None:
+    """An arrowhead wherever a range leaves the axis, so that the edge is not taken for its end."""
+    left, right = axes.set_xlim(axes.get_xlim())
+    endless = points[np.isinf(points["low"]) | np.isinf(points["high"])]
+    low, high = (endless[end].clip(left, right) for end in ("low", "high"))
+    axes.hlines(endless["y"], low, high, color=endless["colour"], linewidth=endless["width"])
+    for edge, marker, own in ((left, "<", points[points["low"] < left]), (right, ">", points[points["high"] > right])):
+        if len(own):
+            axes.scatter([edge] * len(own), own["y"], 90, own["colour"], marker=marker, clip_on=False, zorder=4)
 
 
 def figure_of(drawing: str, points: pd.DataFrame) -> Figure:
@@ -125,7 +139,8 @@ def figure_of(drawing: str, points: pd.DataFrame) -> Figure:
 
 def draw(drawing: str, points: pd.DataFrame) -> dict[str, bytes]:
     with style():
-        figure = figure_of(drawing, points.replace([-np.inf, np.inf], np.nan))
+        drawn = points.replace([-np.inf, np.inf], np.nan)
+        figure = figure_of(drawing, drawn.assign(**points[["low", "high"]]) if drawing == "dots" else drawn)
         # Laid out once here: an engine left on the figure would run again, with an extra pass, for each format.
         ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08).execute(figure)
         return saved(figure)

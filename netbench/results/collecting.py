@@ -28,7 +28,7 @@ def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mappin
     names = _names(info, plan.rows)
     figures, diagnostics = [], []
     simulations: dict[str, dict[str, Any]] = {}
-    described: set[tuple[str, int, str]] = set()
+    described: dict[tuple[str, int, str], dict[str, Any]] = {}
     for position, (row, setting) in enumerate(zip(plan.rows, names[settings].to_dict("records"), strict=True)):
         if (result := finished.result(row.task)) is None:
             figures.append({"status": "failed", "error": finished.error(row.task)})
@@ -38,9 +38,12 @@ def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mappin
         about_draw = {key: draw[key] for key in ("details", "notes", "estimands")}
         simulations.setdefault(repr(setting), {"setting": setting, **about_draw})
         fit = repr(setting), row.names["replicate"], row.names["method"]
-        if values["fit_diagnostics"] and fit not in described:
-            described.add(fit)
-            diagnostics.append({"row": position, "of": "method", "values": values["fit_diagnostics"]})
+        if of_fit := values["fit_diagnostics"]:
+            if fit not in described:
+                diagnostics.append(described.setdefault(fit, {"row": position, "of": "method", "values": of_fit}))
+            elif of_fit["target"] == "ate":
+                # A fit has one set of diagnostics: the average effect's, unless no estimator is about that.
+                described[fit]["values"] = of_fit
         if values["diagnostics"] or values["warnings"]:
             own = values["diagnostics"] | {"warnings": values["warnings"]}
             diagnostics.append({"row": position, "of": "estimator", "values": own})

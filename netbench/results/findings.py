@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,24 +13,31 @@ import pandas as pd
 from netbench import __version__
 from netbench.core.columns import NO_METHOD
 from netbench.core.interfaces import Estimator
-from netbench.core.records import Nuisances, is_binary
+from netbench.core.records import Nuisances
+from netbench.core.wording import without_folders
 from netbench.discovery.options import dumped
 from netbench.execution.runner import Finished
-from netbench.fitting.crossfit import Labelled
-from netbench.planning.plan import Row
-from netbench.planning.study import PLACEBO, StudyPlan
+from netbench.fitting.balance import Balance, balance
+from netbench.fitting.labelled import Labelled
+from netbench.fitting.overlap import Overlap
+from netbench.fitting.subgroups import Difference
+from netbench.planning.plan import Pair, Row
+from netbench.planning.study import StudyPlan
 from netbench.planning.tasks import Task
+from netbench.reading.study import Study
 from netbench.results.folder import strict_json
 
 PREDICTION_COLUMNS = ("id", "method", "t", "y", "q0", "q1", "g")
 CHECK_COLUMNS = ("check", "method", "estimator", "expected", "estimate", "ci_low", "ci_high", "passed", "error")
 FIGURES = ("estimate", "std_error", "ci_low", "ci_high", "n_units", "estimand", "diagnostics")
-FEW = 5
+BALANCE_COLUMNS = ("method", "covariate", "before", "after", "worrying")
+PROPENSITY = "(propensity)"
+DEGREE = "(log degree)"
 
 
 @dataclass(frozen=True)
 class Effect:
-    """One estimator's answer with one method. Where `error` is set, it failed and has no figures."""
+    """One estimator's answer with one method. Where `error` is set, it has no figures."""
 
     method: str
     estimator: str
@@ -45,14 +52,30 @@ class Effect:
     diagnostics: Mapping[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     error: str = ""
+    group: str | None = None
+    """The subgroup. None is the whole sample."""
+    reason: str = ""
+    """Why the data allow no interval."""
+    skipped: bool = False
+    """Whether `error` says that the study does not allow this row, and not that something failed."""
+
+    @property
+    def status(self) -> str:
+        return "skipped" if self.skipped else "failed" if self.error else "ok"
 
     @property
     def name(self) -> str:
-        return self.estimator if self.method == NO_METHOD else f"{self.method} with {self.estimator}"
+        name = self.estimator if self.method == NO_METHOD else f"{self.method} with {self.estimator}"
+        return name if self.group is None else f"{name}, in {self.group}"
 
     def to_dict(self) -> dict[str, Any]:
         figures = {name: getattr(self, name) for name in ("method", "estimator", *FIGURES)}
-        return figures | {"status": "failed" if self.error else "ok", "error": self.error}
+        return figures | {
+            "status": self.status,
+            "error": without_folders(self.error),
+            "group": self.group,
+            "reason": self.reason,
+        }
 
 
 @dataclass(frozen=True)
@@ -78,6 +101,7 @@ class Fit:
 
     nuisances: Nuisances
     diagnostics: Mapping[str, Any]
+    balance: tuple[Balance, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +114,7 @@ class Findings:
     data: Labelled
     """The graph, the covariates, and the units' treatments and outcomes."""
     estimates: tuple[Effect, ...]
-    """The unadjusted difference comes first."""
+    """The unadjusted difference comes first, and any subgroups' rows come last."""
     fits: Mapping[str, Fit]
     """By method, for those that were cross-fitted."""
     checks: tuple[Check, ...]
@@ -103,15 +127,19 @@ class Findings:
     tracebacks: tuple[str, ...] = ()
     """Of the plugins that raised an exception."""
     report: Path | None = None
+    by: str | None = None
+    """The column of subgroups."""
+    differences: Mapping[tuple[str, str], Difference] = field(default_factory=dict)
+    """For each method and estimator, the test that the subgroups share one effect."""
 
     @property
     def errors(self) -> tuple[str, ...]:
         """Why estimates or checks are missing. Empty where all ran."""
         effects = (*self.estimates, *(check.effect for check in self.checks))
-        return tuple(dict.fromkeys(effect.error for effect in effects if effect.error))
+        return tuple(dict.fromkeys(effect.error for effect in effects if effect.status == "failed"))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each method and estimator."""
+        """A row for each method and estimator, and for each subgroup."""
         table = pd.DataFrame([effect.to_dict() for effect in self.estimates])
         return table.drop(columns="diagnostics").astype({"n_units": "Int64"})
 
@@ -119,7 +147,10 @@ class Findings:
         """What `netbench estimate --json` prints. None stands for a figure that is missing or infinite."""
         graph = {"nodes": self.data.graph.n_nodes, "edges": self.data.graph.n_edges}
         estimates = strict_json([effect.to_dict() for effect in self.estimates])
-        return {"graph": graph, "estimates": estimates, "warnings": list(self.warnings)}
+        tables = {"balance": self.balance_frame(), "differences": self.difference_frame()}
+        further = {name: strict_json(table.to_dict("records")) for name, table in tables.items()}
+        further["diagnostics"] = strict_json({method: dict(fit.diagnostics) for method, fit in self.fits.items()})
+        return {"graph": graph, "estimates": estimates, "warnings": without_folders(list(self.warnings)), **further}
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
@@ -132,6 +163,16 @@ class Findings:
         table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         return table.reindex(columns=PREDICTION_COLUMNS)
 
+    def balance_frame(self) -> pd.DataFrame:
+        """Each covariate's standardised mean difference, before and after each method's weights."""
+        rows = [{"method": method, **vars(each)} for method, fit in self.fits.items() for each in fit.balance]
+        return pd.DataFrame(rows, columns=BALANCE_COLUMNS)
+
+    def difference_frame(self) -> pd.DataFrame:
+        """A row for each test of the subgroups' difference."""
+        rows = [(*names, *vars(test).values()) for names, test in self.differences.items()]
+        return pd.DataFrame(rows, columns=["method", "estimator", *vars(Difference(0))])
+
     def check_frame(self) -> pd.DataFrame:
         """A row for each check of each estimate."""
         rows = [
@@ -141,13 +182,25 @@ class Findings:
         return pd.DataFrame(rows).reindex(columns=CHECK_COLUMNS)
 
 
-def gather(plan: StudyPlan, finished: Finished) -> dict[str, Any]:
+def gather(plan: StudyPlan, finished: Finished, study: Study) -> dict[str, Any]:
     """The fields of `Findings` that come from the work. Arrays are copied, since the store is about to go."""
-    fits, checks = {}, []
+    fits: dict[str, Fit] = {}
+    checks, grouped, differences = [], list[Effect](), {}
     for row in plan.rows:
-        if isinstance(fit := row.task.inputs.get("fit"), Task) and (stored := finished.result(fit)):
+        method, values = row.names["method"], result.values if (result := finished.result(row.task)) else {}
+        if (
+            method not in fits
+            and isinstance(fit := row.task.inputs.get("fit"), Task)
+            and (stored := finished.result(fit))
+        ):
+            # They follow the estimand of the method's first estimator.
+            diagnostics = values.get("fit_diagnostics") or stored.values["diagnostics"]
             nuisances = Nuisances(*(np.array(stored.arrays[name]) for name in ("q0", "q1", "g")))
-            fits[row.names["method"]] = Fit(nuisances, stored.values["diagnostics"])
+            fits[method] = Fit(nuisances, diagnostics, _balance(plan.data, study, nuisances.g, diagnostics["target"]))
+        if "groups" in values:
+            grouped += _in_groups(_blank(row), study.group_names, values["groups"])
+            differences[method, row.names["estimator"]] = Difference(**values["difference"])
+    skipped = [replace(_blank(pair), error=cause, skipped=True) for pair, cause in plan.skipped.items()]
     for row, task in plan.checks:
         effect, expected = _effect(row, finished), _effect(replace(row, task=task), finished) if task else None
         effect = replace(effect, error=effect.error or (expected.error if expected else ""))
@@ -157,7 +210,8 @@ def gather(plan: StudyPlan, finished: Finished) -> dict[str, Any]:
     settings["estimators"] = {pair.estimator.label: dumped(pair.estimator.plugin) for pair in plan.pairs}
     return {
         "data": plan.data,
-        "estimates": tuple(_effect(row, finished) for row in plan.rows),
+        "estimates": (*(_effect(row, finished) for row in plan.rows), *skipped, *grouped),
+        "differences": differences,
         "fits": fits,
         "checks": tuple(checks),
         "settings": settings,
@@ -165,43 +219,31 @@ def gather(plan: StudyPlan, finished: Finished) -> dict[str, Any]:
     }
 
 
-def _effect(row: Row, finished: Finished) -> Effect:
-    estimator = row.task.plugin
+def _blank(of: Row | Pair) -> Effect:
+    estimator = of.task.plugin if isinstance(of, Row) else of.estimator.plugin
     assert isinstance(estimator, Estimator)
-    blank = Effect(row.names["method"], row.names["estimator"], estimator.assumes, not estimator.ranked)
+    return Effect(of.names["method"], of.names["estimator"], estimator.assumes, not estimator.ranked)
+
+
+def _filled(blank: Effect, values: Mapping[str, Any]) -> Effect:
+    return replace(blank, warnings=tuple(values["warnings"]), **{name: values[name] for name in (*FIGURES, "reason")})
+
+
+def _effect(row: Row, finished: Finished) -> Effect:
     if (result := finished.result(row.task)) is None:
-        return replace(blank, error=finished.error(row.task))
-    return replace(blank, warnings=tuple(result.values["warnings"]), **{name: result.values[name] for name in FIGURES})
+        return replace(_blank(row), error=finished.error(row.task))
+    return _filled(_blank(row), result.values)
 
 
-def outcome_worries(y: np.ndarray) -> Iterator[str]:
-    squares = (y - y.mean()) ** 2
-    if not np.ptp(y):
-        yield "The outcome is the same for every unit, so there is no effect to find. Check its column."
-    elif len(y) >= 40 * FEW and not is_binary(y) and (share := np.sort(squares)[-FEW:].sum() / squares.sum()) > 0.5:
-        yield (
-            f"{FEW} units hold {share:.0%} of the outcome's variance (the furthest is {y[squares.argmax()]:,.10g}), so "
-            "the intervals are unreliable. Check for a code that means missing, or consider the outcome's logarithm."
-        )
-
-
-def worries(findings: Findings) -> Iterator[str]:
-    """Sentences that each start with what they are about."""
-    for method, fit in findings.fits.items():
-        yield from (f"{method}: {text}" for text in fit.diagnostics["warnings"])
-    for effect in findings.estimates:
-        yield from (f"{effect.name}: {text}" for text in effect.warnings)
-    for check in findings.checks:
-        if check.passed is not False:
-            continue
-        found = f"{check.effect.name}: The {check.name} check gave {check.effect.estimate:.3g}"
-        if check.name == PLACEBO:
-            yield (
-                f"{found} where there is no effect. One sound analysis in twenty does so by chance. If other seeds "
-                "do too, the interval is too narrow or the method is biased."
-            )
+def _in_groups(blank: Effect, names: Sequence[str], answers: Sequence[Mapping[str, Any]]) -> Iterator[Effect]:
+    for name, values in zip(names, answers, strict=True):
+        if "error" in values:
+            yield replace(blank, group=name, error=f"It is left out: {values['error']}", skipped=True)
         else:
-            yield (
-                f"{found}, and the covariates alone give {check.expected:.3g}. The method moves the estimate even when "
-                "the links mean nothing: it may overfit, or use the covariates more flexibly than a linear model."
-            )
+            yield _filled(replace(blank, group=name), values)
+
+
+def _balance(data: Labelled, study: Study, g: np.ndarray, target: str) -> tuple[Balance, ...]:
+    terms = {name: values[data.units] for name, values in study.terms.items()}
+    terms |= {DEGREE: np.log1p(data.graph.degrees[data.units]), PROPENSITY: g}
+    return tuple(balance(terms, Overlap.of(data, g, target), data.design()[0]))

@@ -8,7 +8,7 @@ import numpy as np
 from netbench.core.errors import InputError
 from netbench.core.interfaces import Estimator
 from netbench.core.records import INDIRECT, Estimate, Network
-from netbench.fitting.crossfit import apply_estimator
+from netbench.fitting.estimating import Estimation
 from netbench.testing.findings import Checklist, Failure, Skip
 from netbench.testing.specimens import Specimen, block_network, draw_labels
 
@@ -103,7 +103,7 @@ def _spread(estimator: Estimator) -> float:
 def _apply(estimator: Estimator, specimen: Specimen, seed: int = 0) -> Estimate:
     features = specimen.confounders if estimator.needs == "features" else None
     nuisances = specimen.nuisances if estimator.needs == "nuisances" else None
-    return apply_estimator(estimator, specimen.data, seed, features, nuisances)
+    return Estimation(estimator, specimen.data, seed, features, nuisances).answer()
 
 
 def _trial(estimator: Estimator, network: Network, randomised: bool) -> Answers:

@@ -18,8 +18,8 @@ from netbench.execution import steps
 from netbench.execution.jobs import Job, pickled
 from netbench.execution.processes import Worker
 from netbench.execution.store import Store
-from netbench.fitting.crossfit import Labelled
-from netbench.planning.packing import Stored, pack_graph, unpack_graph, unpack_nuisances
+from netbench.fitting.labelled import Labelled
+from netbench.planning.packing import Stored, pack_graph, pack_labels, unpack_graph, unpack_nuisances
 from netbench.planning.tasks import Data, Task
 from netbench.testing.findings import Checklist, Failure
 
@@ -71,7 +71,7 @@ def cross_fit_afresh(method: bytes, features: np.ndarray, data: Labelled) -> Nui
         "graph": pack_graph(data.graph),
         "features": Stored({}, {"features": features}),
         "covariates": Stored({}, {"covariates": data.covariates}),
-        "labels": Stored({}, {name: getattr(data, name) for name in ("units", "t", "y", "folds")}),
+        "labels": pack_labels(data),
     }
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, closing(Worker()) as worker:
         store = Store(Path(folder))

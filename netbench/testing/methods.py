@@ -15,7 +15,8 @@ from netbench.core.interfaces import Method
 from netbench.core.records import Nuisances
 from netbench.discovery.options import alternatives, shown
 from netbench.discovery.registry import Registry
-from netbench.fitting.crossfit import Labelled, cross_fit
+from netbench.fitting.crossfit import cross_fit
+from netbench.fitting.labelled import Labelled
 from netbench.planning.tasks import TaskMaker
 from netbench.testing.findings import Checklist, Failure, Skip, same, snapshot
 from netbench.testing.isolation import answers, as_sent, check_sent, cross_fit_afresh

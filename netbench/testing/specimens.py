@@ -9,7 +9,7 @@ from scipy.special import expit
 from netbench.core.contracts import locked
 from netbench.core.graph import Graph
 from netbench.core.records import Network, Nuisances
-from netbench.fitting.crossfit import Labelled
+from netbench.fitting.labelled import Labelled
 
 BLOCKS = 3
 FOLDS = 3

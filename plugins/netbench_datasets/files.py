@@ -19,19 +19,21 @@ class Files(netbench.Dataset, netbench.ReadOptions):
     """The node table. Without it, a graph file's own node attributes serve."""
     covariates: list[str] = Field(default=[])
     """Columns of the node table that every method may see."""
+    categorical: list[str] = Field(default=[])
+    """Further covariates, which are categories even where they are coded as numbers."""
 
-    @field_validator("covariates", mode="before")
+    @field_validator("covariates", "categorical", mode="before")
     @classmethod
     def _list_covariates(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | int) else value
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
         reading = netbench.read_network(self.edges, self.nodes, self)
-        covariates = reading.covariates(self.covariates)
+        covariates = reading.covariates(self.covariates, self.categorical)
         return netbench.Network(
             graph=reading.graph,
             attributes=reading.attributes,
-            covariates=covariates.matrix if self.covariates else None,
+            covariates=covariates.matrix if self.covariates or self.categorical else None,
             eligible=reading.eligible,
             notes=reading.notes + covariates.notes,
             warnings=reading.warnings + covariates.warnings,

@@ -29,12 +29,22 @@ class Synthetic(netbench.Dataset):
     """Link rates between blocks, in proportion: a symmetric matrix, in place of `homophily`."""
     skew: float = Field(default=0.8, ge=0, le=3)
     """The standard deviation of the logarithm of the expected degrees."""
+    blocks: int = Field(default=3, ge=2, le=1000)
+    """How many blocks there are, unless `mixing` says."""
+    covariates: int = Field(default=0, ge=0, le=1000)
+    """How many standard normal covariates each node has. They are independent of the links."""
+    sites: int = Field(default=0, ge=0, le=1000)
+    """Above 0, one more covariate holds each node's site, coded from 1 to this."""
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
         if self.degree >= self.nodes or self.nodes * self.degree > 2 * MOST_EDGES:
             raise ValueError(f"degree must be less than nodes, and give at most {MOST_EDGES:,} links")
+        if self.blocks > self.nodes:
+            raise ValueError("blocks must be at most nodes")
         if self.mixing is not None:
+            if self.blocks not in (3, len(self.mixing)):
+                raise ValueError("mixing must have a row for each of the blocks")
             square = 2 <= len(self.mixing) <= 26 and all(len(row) == len(self.mixing) for row in self.mixing)
             if not square or (rates := np.array(self.mixing)).min() < 0 or (rates != rates.T).any() or not rates.any():
                 raise ValueError("mixing must be a symmetric matrix of 2 to 26 rows, with rates of 0 or more")
@@ -43,7 +53,7 @@ class Synthetic(netbench.Dataset):
     def load(self, rng: np.random.Generator) -> netbench.Network:
         import pandas as pd
 
-        even = 3 * self.homophily * np.eye(3) + 1 - self.homophily
+        even = self.blocks * self.homophily * np.eye(self.blocks) + 1 - self.homophily
         rates = even if self.mixing is None else np.array(self.mixing)
         n, k = self.nodes, len(rates)
         block = rng.permutation(n) % k
@@ -57,7 +67,7 @@ class Synthetic(netbench.Dataset):
             members = np.flatnonzero(block == b)
             nodes[ends == b] = rng.choice(members, int((ends == b).sum()), p=activity[members] / mass[b])
 
-        letters = [chr(ord("a") + b) for b in range(k)]
+        letters = [chr(ord("a") + b % 26) + str(b // 26 or "") for b in range(k)]
         interest = np.where(rng.random(n) < INTEREST_COPIED, block, rng.integers(k, size=n))
         attributes = pd.DataFrame(
             {
@@ -67,4 +77,6 @@ class Synthetic(netbench.Dataset):
             }
         )
         graph = netbench.Graph.from_edges(nodes[0], nodes[1], n)
-        return netbench.Network(graph, attributes, tuple(attributes.columns))
+        sites = [rng.integers(self.sites, size=n) + 1] if self.sites else []
+        covariates = np.column_stack([rng.normal(size=(n, self.covariates)), *sites])
+        return netbench.Network(graph, attributes, tuple(attributes.columns), covariates if covariates.size else None)

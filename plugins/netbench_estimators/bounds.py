@@ -9,7 +9,7 @@ from pydantic import Field
 import netbench
 from netbench_estimators.projection import residuals
 from netbench_estimators.proximal import Proximal
-from netbench_estimators.uncertainty import network_error
+from netbench_estimators.uncertainty import linked_error
 
 CLEAR = 3.0
 """How many standard errors from 0 a denominator must be."""
@@ -20,11 +20,13 @@ class Bounds(netbench.Estimator):
 
     One end is `proximal`, where nothing is hidden, and it is given as the estimate. At the other, all of
     the outcome's noise is hidden confounding. The interval spans both ends and their sampling error.
+    Where it has no finite end, there is no estimate.
     """
 
     name = "bounds"
     needs = "labels"
     ranked = False
+    honours = frozenset({"clusters"})
     assumes = (
         "confounding that the network misses acts on treatment and outcome in the same proportion as the "
         "confounding that it shows, and neighbours do not affect each other's outcomes"
@@ -35,34 +37,32 @@ class Bounds(netbench.Estimator):
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
         near = Proximal().estimate(sample, rng)
 
-        # Where proximal found the network uninformative, the warning below says so already.
-        doubts = near.warnings if near.diagnostics["share_used"] else ()
-
         def error(influence: np.ndarray) -> float:
-            return network_error(influence, sample.graph, sample.units)
+            return linked_error(influence, sample, np.ones(len(influence), dtype=bool))
 
         def unbounded(cause: str) -> netbench.Estimate:
-            warning = f"There is no finite bound. {cause}"
-            return replace(near, std_error=math.nan, interval=(-math.inf, math.inf), warnings=(warning, *doubts))
+            warning = f"There is no finite bound, because the network is uninformative about {cause}."
+            return replace(
+                near,
+                estimate=math.nan,
+                std_error=math.nan,
+                fold_std=math.nan,
+                interval=(-math.inf, math.inf),
+                warnings=(warning,),
+            )
 
         links = sample.graph.adjacency[sample.units][:, sample.units].astype(bool)
         neighbours = links @ (sample.y - sample.y.mean()) / (np.diff(links.indptr) + 1)
         t, y, m = residuals(np.column_stack([sample.t, sample.y, neighbours]), sample.covariates)[0].T
         if not near.diagnostics["share_used"] or not abs(np.mean(t * m)) > CLEAR * error(t * m):
-            return unbounded(
-                "The network is uninformative about confounding: neighbours' outcomes do not predict the treatment. "
-                "That is expected if it was randomised. If it was not, look for measured covariates."
-            )
+            return unbounded("confounding: that is expected in an experiment, and elsewhere calls for covariates")
         kappa = y @ m / (t @ m)
         r = y - kappa * t
         on_kappa = r * m / np.mean(t * m)
         covariance = np.mean(r * t)
         on_covariance = r * t - np.mean(t**2) * on_kappa
         if not abs(covariance) > CLEAR * error(on_covariance):
-            return unbounded(
-                "The network shows no confounding, so it is uninformative about the direction of any that is "
-                "hidden. Use the sensitivity bound of aiptw."
-            )
+            return unbounded("the direction of hidden confounding: use the sensitivity bound of aiptw")
         ratio = np.mean(r**2) / covariance
         on_ratio = (r**2 - 2 * covariance * on_kappa - ratio * on_covariance) / covariance
 
@@ -70,7 +70,7 @@ class Bounds(netbench.Estimator):
         share = self.noise_share
         far = near.estimate + share * (kappa + ratio - near.estimate)
         far_error = (1 - share) * near.std_error + share * error(on_kappa + on_ratio)
-        far_end = netbench.Estimate(far, far_error)
-        low, high = min(near.ci_low, far_end.ci_low), max(near.ci_high, far_end.ci_high)
+        reach = sample.critical_value * np.array([near.std_error, far_error])
+        low, high = min(near.estimate - reach[0], far - reach[1]), max(near.estimate + reach[0], far + reach[1])
         ends = {"lower_end": min(near.estimate, far), "upper_end": max(near.estimate, far)}
         return replace(near, std_error=math.nan, interval=(low, high), diagnostics={**near.diagnostics, **ends})

@@ -6,7 +6,7 @@ import numpy as np
 
 import netbench
 from netbench_estimators.projection import residuals, slope
-from netbench_estimators.uncertainty import fold_spread, independent_error
+from netbench_estimators.uncertainty import fold_spread, survey_weights
 
 
 class OLS(netbench.Estimator):
@@ -14,16 +14,18 @@ class OLS(netbench.Estimator):
 
     name = "ols"
     needs = "features"
+    honours = frozenset({"clusters", "weights"})
     assumes = "the features carry all of the confounding, the outcome is linear in them, and the effect is constant"
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
         n = len(sample.t)
-        left, rank = residuals(np.column_stack([sample.t, sample.y]), np.hstack([sample.features, sample.covariates]))
-        t, y = left.T
+        x = np.hstack([sample.features, sample.covariates])
+        left, rank = residuals(np.column_stack([sample.t, sample.y]), x, sample.weights)
+        t, y = left.T * np.sqrt(survey_weights(sample))
         if n <= rank + 1 or t.var() < 1e-10:
             raise netbench.InputError(
                 f"the features (rank {rank}) leave no variation in the treatment of {n:,} units. Use fewer dimensions."
             )
         psi, influence = slope(t, y)
-        error = independent_error(influence) * math.sqrt(n / (n - rank - 1))
+        error = sample.std_error(influence) * math.sqrt((n - (sample.clusters is not None)) / (n - rank - 1))
         return netbench.Estimate(psi, error, fold_std=fold_spread(influence, sample.folds))

@@ -12,7 +12,7 @@ import numpy as np
 
 import netbench
 from netbench_estimators.projection import residuals, slope, whitener
-from netbench_estimators.uncertainty import fold_spread, independent_error, network_error
+from netbench_estimators.uncertainty import fold_spread, linked_error
 
 CLEAR = 16.0
 """The strength (a squared z-score) at which one direction can be told from noise."""
@@ -118,6 +118,7 @@ class Proximal(netbench.Estimator):
 
     name = "proximal"
     needs = "labels"
+    honours = frozenset({"clusters"})
     assumes = (
         "the confounder is what makes units link, neighbours do not affect each other's outcomes, "
         "and the effect is the same for every unit"
@@ -141,7 +142,7 @@ class Proximal(netbench.Estimator):
         if weakest < CLEAR:
             warnings.append(
                 "The first stage of proximal is weak in a direction that goes with the treatment (its strength is "
-                f"under {CLEAR:.0f}), so some bias may be left. Compare with aiptw, and read the bounds."
+                f"under {CLEAR:.0f}), so some bias may be left. Compare with aiptw."
             )
         if count < len(used) / 2:
             warnings.append(
@@ -153,7 +154,7 @@ class Proximal(netbench.Estimator):
         return netbench.Estimate(
             solution.psi,
             # Linked units are each other's proxies, so their influence values are correlated.
-            network_error(solution.influence, sample.graph, sample.units[used]),
+            linked_error(solution.influence, sample, used),
             fold_std=fold_spread(solution.influence, sample.folds[used]),
             estimand="weighted ate",
             about=about,
@@ -180,7 +181,7 @@ def _uninformative(sample: netbench.Sample, cause: str, strength: float) -> netb
     )
     return netbench.Estimate(
         psi,
-        independent_error(influence),
+        sample.std_error(influence),
         fold_std=fold_spread(influence, sample.folds),
         diagnostics={"first_stage": strength, "directions": 0.0, "share_used": 0.0},
         warnings=(warning,),

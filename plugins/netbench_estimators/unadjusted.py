@@ -1,10 +1,12 @@
 """The difference in means."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
 import netbench
+from netbench_estimators.uncertainty import survey_weights
 
 
 class Unadjusted(netbench.Estimator):
@@ -12,15 +14,33 @@ class Unadjusted(netbench.Estimator):
 
     name = "unadjusted"
     needs = "labels"
+    honours = frozenset({"clusters", "weights"})
     assumes = "nothing affects both the treatment and the outcome, as in a randomised experiment"
+    target: Literal["ate", "att"] = "ate"
+    """What the difference is taken to estimate: the average effect over all units, or over the treated."""
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        treated, y = sample.t == 1, sample.y
-        y1, y0 = y[treated], y[~treated]
-        arms = [(y[treated & (sample.folds == k)], y[~treated & (sample.folds == k)]) for k in np.unique(sample.folds)]
-        by_fold = [a.mean() - b.mean() for a, b in arms if len(a) and len(b)]
+        treated, y, weights, n = sample.t == 1, sample.y, survey_weights(sample), len(sample.y)
+
+        def difference(rows: np.ndarray) -> float:
+            y1, y0 = (np.average(y[arm], weights=weights[arm]) for arm in (rows & treated, rows & ~treated))
+            return float(y1 - y0)
+
+        shares, errors = np.empty(n), np.empty(n)
+        for arm, sign in ((treated, 1), (~treated, -1)):
+            shares[arm] = weights[arm] / weights[arm].sum()
+            errors[arm] = sign * shares[arm] * (y[arm] - shares[arm] @ y[arm])
+        if sample.clusters is None:
+            # HC2, which with equal weights is Welch's error.
+            error = math.sqrt(np.sum(errors**2 / (1 - shares)))
+        else:
+            error = sample.std_error(n * errors) * math.sqrt((n - 1) / (n - 2))
+        folds = (sample.folds == k for k in np.unique(sample.folds))
+        by_fold = [difference(rows) for rows in folds if np.ptp(sample.t[rows])]
         return netbench.Estimate(
-            y1.mean() - y0.mean(),
-            math.sqrt(y1.var(ddof=1) / len(y1) + y0.var(ddof=1) / len(y0)),
+            difference(np.ones(n, dtype=bool)),
+            error,
             fold_std=float(np.std(by_fold, ddof=1)) if len(by_fold) > 1 else math.nan,
+            estimand=self.target,
+            about=weights * treated if self.target == "att" else None,
         )

@@ -1,6 +1,8 @@
 """Standard errors and fold spread from influence values, scaled so that their mean is the estimate's error."""
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,23 @@ import netbench
 PAIRS_IN_A_BLOCK = 20_000_000
 
 
-def independent_error(influence: np.ndarray) -> float:
-    return float(influence.std() / math.sqrt(len(influence)))
+def survey_weights(sample: netbench.Sample) -> np.ndarray:
+    return np.ones(len(sample.t)) if sample.weights is None else sample.weights
+
+
+def linked_error(influence: np.ndarray, sample: netbench.Sample, rows: np.ndarray, hops: int = 1) -> float:
+    """The error where these units of a sample depend on those near them, and on those in their cluster."""
+    units = sample.units[rows]
+    if sample.clusters is None:
+        return network_error(influence, sample.graph, units, hops)
+    z, cluster = np.zeros(sample.graph.n_nodes), np.full(sample.graph.n_nodes, -1)
+    z[units], cluster[units] = influence - influence.mean(), sample.clusters[rows]
+    across = 0.0
+    for nodes, reach in _reaches(sample.graph, units, hops):
+        first, second = reach.nonzero()
+        first = nodes[first]
+        across += (z[first] * z[second]) @ (cluster[first] != cluster[second])
+    return math.hypot(sample.std_error(influence, rows), math.sqrt(max(across, 0)) / len(units))
 
 
 def network_error(influence: np.ndarray, graph: netbench.Graph, units: np.ndarray, hops: int = 1) -> float:
@@ -19,27 +36,30 @@ def network_error(influence: np.ndarray, graph: netbench.Graph, units: np.ndarra
     The sum can be negative, and falls to 0 as the hops reach the whole graph, so the answer is never less
     than the independent error.
     """
-    from scipy.sparse import eye_array
-
     z = np.zeros(graph.n_nodes)
     z[units] = influence - influence.mean()
-    step = graph.adjacency.astype(bool)
     if hops == 1:
-        total = z @ z + z @ (step @ z)
+        total = z @ z + z @ (graph.adjacency.astype(bool) @ z)
     else:
-        step = (step + eye_array(graph.n_nodes, dtype=bool)).tocsr()
-        # Paths bound the nodes within reach, and so the memory that a block of rows needs.
-        paths = np.ones(graph.n_nodes)
-        for _ in range(hops):
-            paths = np.minimum(step @ paths, graph.n_nodes)
-        blocks = np.cumsum(paths[units]) // PAIRS_IN_A_BLOCK
-        total = 0.0
-        for rows in np.split(units, np.flatnonzero(np.diff(blocks)) + 1):
-            reach = step[rows]
-            for _ in range(hops - 1):
-                reach = reach @ step
-            total += z[rows] @ (reach @ z)
+        total = sum(z[nodes] @ (reach @ z) for nodes, reach in _reaches(graph, units, hops))
     return math.sqrt(max(total, z @ z)) / len(units)
+
+
+def _reaches(graph: netbench.Graph, units: np.ndarray, hops: int) -> Iterator[tuple[np.ndarray, Any]]:
+    """Blocks of units, each with a sparse row that marks the nodes within `hops` links, itself among them."""
+    from scipy.sparse import eye_array
+
+    step = (graph.adjacency.astype(bool) + eye_array(graph.n_nodes, dtype=bool)).tocsr()
+    # Paths bound the nodes within reach, and so the memory that a block of rows needs.
+    paths = np.ones(graph.n_nodes)
+    for _ in range(hops):
+        paths = np.minimum(step @ paths, graph.n_nodes)
+    blocks = np.cumsum(paths[units]) // PAIRS_IN_A_BLOCK
+    for nodes in np.split(units, np.flatnonzero(np.diff(blocks)) + 1):
+        reach = step[nodes]
+        for _ in range(hops - 1):
+            reach = reach @ step
+        yield nodes, reach
 
 
 def fold_spread(influence: np.ndarray, folds: np.ndarray) -> float:

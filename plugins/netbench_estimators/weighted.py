@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,9 +10,12 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_estimators.uncertainty import fold_spread, independent_error, network_error
+from netbench_estimators.uncertainty import fold_spread, linked_error, survey_weights
 
 TINY = 1e-9
+MOST_CLIPPED = 0.15
+FAR_FROM_ZERO = 3.0
+"""In standard deviations of the outcome."""
 ASSUMES = (
     "the network and the covariates carry all of the confounding, every unit could have had either treatment, "
     "and no unit's treatment affects another's outcome"
@@ -24,7 +27,8 @@ class Terms:
     """The paper's letters, for the units that are kept.
 
     w weighs the units that the estimand is about, and has mean 1. h1 and h0 are the inverse-probability
-    weights that a unit would have in each arm: 1/g and 1/(1 − g) for the average effect.
+    weights that a unit would have in each arm: 1/g and 1/(1 − g) for the average effect. All three
+    include any survey weight, which is also given as `survey`.
     """
 
     t: np.ndarray
@@ -35,6 +39,7 @@ class Terms:
     h0: np.ndarray
     h1: np.ndarray
     binary: bool
+    survey: np.ndarray | float = 1.0
 
     @property
     def h(self) -> np.ndarray:
@@ -64,6 +69,7 @@ class Q(netbench.Estimator):
     """
 
     name = "q"
+    honours = frozenset({"clusters", "weights"})
     assumes = f"the outcome model is right, {ASSUMES}"
     target: Literal["ate", "att"] = "ate"
     """The average effect over all units, or over the treated."""
@@ -72,20 +78,22 @@ class Q(netbench.Estimator):
         return ["q has no interval: a plug-in error would leave out the uncertainty of the outcome model's fit."]
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        about = sample.t == 1 if self.target == "att" else np.ones(len(sample.t), dtype=bool)
-        effects = (sample.q1 - sample.q0)[about]
-        spread = fold_spread(effects, sample.folds[about])
-        return netbench.Estimate(effects.mean(), fold_std=spread, estimand=self.target, about=about)
+        about = survey_weights(sample) * (sample.t if self.target == "att" else 1)
+        effects, rows = sample.q1 - sample.q0, about > 0
+        psi = float(np.average(effects, weights=about))
+        spread = fold_spread((about * (effects - psi))[rows] / about[rows].mean(), sample.folds[rows])
+        return netbench.Estimate(psi, fold_std=spread, estimand=self.target, about=about)
 
 
 class Weighted(netbench.Estimator):
     """The options and the bookkeeping that the estimators with propensity weights share."""
 
     assumes = ASSUMES
+    honours = frozenset({"clusters", "weights"})
     target: Literal["ate", "att"] = "ate"
     """The average effect over all units, or over the treated."""
-    clip: float = Field(default=0.03, ge=0, lt=0.5)
-    """Propensities are held within [clip, 1 − clip]."""
+    clip: float | None = Field(default=None, ge=0, lt=0.5)
+    """Propensities are held within [clip, 1 − clip]. By default 0.03, or less on the side of a small arm."""
     trim: bool = False
     """Drop the units outside that range, as the paper's authors do. The estimate is then about the rest."""
     normalise: bool = False
@@ -99,30 +107,40 @@ class Weighted(netbench.Estimator):
         """The estimate, and each unit's influence on it."""
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        outside = (sample.g < self.clip) | (sample.g > 1 - self.clip)
+        low, high = sample.limits(self.target) if self.clip is None else (self.clip, 1 - self.clip)
+        outside = (sample.g < low) | (sample.g > high)
         keep = ~outside if self.trim else np.ones_like(outside)
-        t, g = sample.t[keep], np.clip(sample.g[keep], max(self.clip, TINY), 1 - max(self.clip, TINY))
-        if not 0 < t.sum() < len(t):
+        if not 0 < sample.t[keep].sum() < keep.sum():
             raise netbench.InputError("trimming leaves no units in one arm: there is no overlap. Lower clip.")
-        w, tilt = (t / t.mean(), g / t.mean()) if self.target == "att" else (np.ones(len(t)), np.ones(len(t)))
-        h0, h1 = tilt / (1 - g), tilt / g
-        if self.normalise:
-            h0, h1 = h0 / np.mean((1 - t) * h0), h1 / np.mean(t * h1)
-        psi, influence = self.solve(
-            Terms(t, sample.y[keep], sample.q0[keep], sample.q1[keep], w, h0, h1, sample.binary)
-        )
-        error = independent_error(influence)
-        if self.variance == "network":
-            error = network_error(influence, sample.graph, sample.units[keep], self.hops)
+        terms = self._terms(sample, keep, sample.g[keep].clip(max(low, TINY), min(high, 1 - TINY)))
+        psi, influence = self.solve(terms)
+        linked = self.variance == "network"
+        about = np.zeros(len(keep))
+        about[keep] = terms.w
         return netbench.Estimate(
             psi,
-            error,
+            linked_error(influence, sample, keep, self.hops) if linked else sample.std_error(influence, keep),
             fold_std=fold_spread(influence, sample.folds[keep]),
             estimand=f"trimmed {self.target}" if self.trim else self.target,
-            about=keep & (sample.t == 1) if self.target == "att" else keep,
-            n_units=len(t),
+            about=about / about.max(),
+            n_units=int(keep.sum()),
             diagnostics={"share_clipped": float(outside.mean())},
+            warnings=tuple(self.doubts(sample, float(np.average(outside, weights=about)))),
         )
+
+    def doubts(self, sample: netbench.Sample, clipped: float) -> Iterator[str]:
+        """`clipped` is the share among the units that the estimate is about."""
+        if self.clip is not None and clipped > MOST_CLIPPED:
+            yield f"A clip of {self.clip:g} changes {clipped:.0%} of the propensities, which can bias it. Lower clip."
+
+    def _terms(self, sample: netbench.Sample, keep: np.ndarray, g: np.ndarray) -> Terms:
+        t, survey = sample.t[keep], survey_weights(sample)[keep]
+        w, tilt = (survey * t, survey * g) if self.target == "att" else (survey, survey)
+        h0, h1 = tilt / w.mean() / (1 - g), tilt / w.mean() / g
+        if self.normalise:
+            h0, h1 = h0 / np.mean((1 - t) * h0), h1 / np.mean(t * h1)
+        binary = len(np.unique(sample.y[keep])) == 2
+        return Terms(t, sample.y[keep], sample.q0[keep], sample.q1[keep], w / w.mean(), h0, h1, binary, survey)
 
 
 class IPTW(Weighted):
@@ -134,6 +152,11 @@ class IPTW(Weighted):
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         zero = np.zeros_like(terms.y)
         return augmented(replace(terms, q0=zero, q1=zero), self.normalise)
+
+    def doubts(self, sample: netbench.Sample, clipped: float) -> Iterator[str]:
+        yield from super().doubts(sample, clipped)
+        if not self.normalise and abs(sample.y.mean()) > FAR_FROM_ZERO * sample.y.std():
+            yield "The outcome lies far from 0, so unnormalised weights are imprecise. Set normalise, or use aiptw."
 
 
 class AIPTW(Weighted):
@@ -148,7 +171,7 @@ class AIPTW(Weighted):
 class TMLE(Weighted):
     """Moves Q along h until the weighted residuals vanish, then plugs it in.
 
-    The move is linear for a continuous outcome, and logistic for a 0/1 outcome.
+    The move is linear for a continuous outcome, and logistic for an outcome of two values.
     """
 
     name = "tmle"
@@ -156,25 +179,27 @@ class TMLE(Weighted):
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         from scipy.special import expit, logit
 
-        h, y = terms.h, terms.y
+        # Survey weights weigh the loss, and are no part of the direction of the move.
+        h, h0, h1, y = terms.h / terms.survey, terms.h0 / terms.survey, terms.h1 / terms.survey, terms.y
         if terms.binary:
-            l0, l1, offset = (logit(np.clip(q, TINY, 1 - TINY)) for q in (terms.q0, terms.q1, terms.q))
-            epsilon = _logistic_step(h, y, offset)
-            q0, q1 = expit(l0 - epsilon * terms.h0), expit(l1 + epsilon * terms.h1)
+            low, step = y.min(), np.ptp(y)
+            l0, l1, offset = (logit(np.clip((q - low) / step, TINY, 1 - TINY)) for q in (terms.q0, terms.q1, terms.q))
+            epsilon = _logistic_step(h, (y - low) / step, offset, terms.survey)
+            q0, q1 = low + step * expit(l0 - epsilon * h0), low + step * expit(l1 + epsilon * h1)
         else:
-            epsilon = h @ (y - terms.q) / (h @ h)
-            q0, q1 = terms.q0 - epsilon * terms.h0, terms.q1 + epsilon * terms.h1
+            epsilon = terms.h @ (y - terms.q) / (terms.h @ h)
+            q0, q1 = terms.q0 - epsilon * h0, terms.q1 + epsilon * h1
         _, influence = augmented(replace(terms, q0=q0, q1=q1), self.normalise)
         return float(np.mean(terms.w * (q1 - q0))), influence
 
 
-def _logistic_step(h: np.ndarray, y: np.ndarray, offset: np.ndarray) -> float:
-    """The ε that solves Σ h (y − σ(offset + ε h)) = 0. The sum falls as ε grows."""
+def _logistic_step(h: np.ndarray, y: np.ndarray, offset: np.ndarray, weights: np.ndarray | float) -> float:
+    """The ε that solves Σ weights h (y − σ(offset + ε h)) = 0. The sum falls as ε grows."""
     from scipy.optimize import brentq
     from scipy.special import expit
 
     def score(epsilon: float) -> float:
-        return float(h @ (y - expit(offset + epsilon * h)))
+        return float((weights * h) @ (y - expit(offset + epsilon * h)))
 
     reach = -3 * math.log(TINY) / np.abs(h).min()
     if score(-reach) * score(reach) >= 0:

@@ -1,6 +1,7 @@
 """netbench's own methods."""
 
 import netbench
+from netbench_methods.covariates_alone import CovariatesAlone
 from netbench_methods.gnn import GNN
 from netbench_methods.mmsb import MMSB
 from netbench_methods.node2vec import Node2Vec
@@ -19,4 +20,4 @@ def netbench_methods() -> list[type]:
 # Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
 @netbench.hookimpl(specname="netbench_methods", trylast=True)
 def netbench_newer_methods() -> list[type]:
-    return [Vectors]
+    return [Vectors, CovariatesAlone]

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import ConfigDict
 
 import netbench
-from netbench_simulators.levels import find_column
+from netbench_simulators.levels import eligible_nodes, find_column
 
 WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
 CLEAR = 6.0
@@ -38,7 +38,7 @@ class Given(netbench.Simulator):
     def simulate(
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
-        eligible = np.flatnonzero(np.ones(network.graph.n_nodes) if network.eligible is None else network.eligible)
+        eligible = eligible_nodes(network)
         options = ["treatment", "outcome", "mu0", "mu1", *["propensity"] * (self.propensity is not None)]
         columns = np.array([self._numbers(network, option, eligible) for option in options])
         complete = ~np.isnan(columns).any(axis=0)

@@ -77,6 +77,10 @@ class AttributeSimulator(netbench.Simulator):
         return Levels(units, *_by_tercile(values.to_numpy(dtype=float)))
 
 
+def eligible_nodes(network: netbench.Network) -> np.ndarray:
+    return np.arange(network.graph.n_nodes) if network.eligible is None else np.flatnonzero(network.eligible)
+
+
 def find_column(table: pd.DataFrame, name: str, option: str) -> pd.Series:
     """The column that this option names, in any case."""
     loose = [column for column in table.columns if column.strip().casefold() == name.strip().casefold()]

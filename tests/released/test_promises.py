@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import netbench
@@ -12,11 +13,21 @@ from released import surface
 FIRST = json.loads(Path(__file__).with_name("release-1.json").read_text("utf-8"))
 # The heads work in single precision, and processors round differently.
 ROUNDING = 2e-3
+# Corrections. Release 1 shrank covariates along with the features, and clipped at 0.03 however few were treated.
+COVARIATES_SHRUNK = 0.05
+CORRECTED = {f"estimator {name}: clip = 0.03" for name in ("iptw", "aiptw", "tmle")}
+
+
+def assert_kept(found, recorded, table):
+    """`table` has the first rows of the record. Only those that use the heads may have moved."""
+    assert found == pytest.approx(recorded, abs=COVARIATES_SHRUNK)
+    for row in table.index[table["estimator"].isin(["unadjusted", "ols", "proximal"])]:
+        assert found[row] == pytest.approx(recorded[row], abs=ROUNDING / 10)
 
 
 def lost(part, now):
     assert len(FIRST[part]) > 30
-    return sorted(set(FIRST[part]) - now)
+    return sorted(set(FIRST[part]) - now - CORRECTED)
 
 
 @pytest.mark.parametrize("part", ["names", "flags", "options"])
@@ -27,15 +38,17 @@ def test_public_names_flags_and_options_stay(part):
 def test_a_run_keeps_its_files_columns_keys_and_numbers(tmp_path):
     run = surface.paper_run(tmp_path)
     assert lost("run", surface.written(tmp_path)) == []
-    found = run.estimates.query("beta == 10 and replicate == 2")["estimate"].tolist()
-    assert found == pytest.approx(FIRST["numbers"]["paper"], abs=ROUNDING)
+    rows = run.estimates.query("beta == 10 and replicate == 2")
+    # A range with no finite end has no estimate.
+    recorded = np.where(np.isinf(rows["ci_low"]), np.nan, FIRST["numbers"]["paper"])
+    assert rows["estimate"].to_numpy() == pytest.approx(recorded, abs=ROUNDING, nan_ok=True)
 
 
 @pytest.mark.parametrize("splits", [1, 3])
 def test_a_study_keeps_its_files_columns_keys_and_numbers(tmp_path, splits):
     analysis = surface.study(tmp_path, splits)
     assert lost("study", surface.written(tmp_path)) == []
-    assert surface.study_numbers(analysis) == pytest.approx(FIRST["numbers"][f"study {splits}"], abs=ROUNDING / 10)
+    assert_kept(surface.study_numbers(analysis), FIRST["numbers"][f"study {splits}"], analysis.to_frame())
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +59,7 @@ def own(tmp_path_factory):
 
 
 def test_a_plugin_of_each_kind_still_runs_to_the_same_numbers(own):
-    assert own.estimates["estimate"].tolist() == pytest.approx(FIRST["numbers"]["own"], abs=ROUNDING / 10)
+    assert_kept(own.estimates["estimate"].tolist(), FIRST["numbers"]["own"], own.estimates)
     assert "own has 24 estimates." in own.report.read_text("utf-8")
     assert (own.folder / "tables" / "section-counts.csv").read_text() == "rows\n6\n6\n"
 

@@ -30,6 +30,25 @@ def _standardised(x: np.ndarray) -> np.ndarray:
     return ((x - x.mean(axis=0)) / np.where(spread > 1e-6 * np.abs(x).max(axis=0), spread, np.inf)).astype(np.float32)
 
 
+def _unexplained(fold: netbench.Fold) -> float:
+    """The spread that the covariates leave in y. Steps on the scale of y itself could undo their fit."""
+    if not fold.covariates.shape[1]:
+        return float(fold.y.std()) or 1.0
+    alone = netbench.linear_heads(replace(fold, features=fold.features[:, :0], test=fold.train))
+    return float(np.std(fold.y - np.where(fold.t == 1, alone.q1, alone.q0))) or 1.0
+
+
+def _parts(fold: netbench.Fold, rng: np.random.Generator) -> list[np.ndarray]:
+    """Rows of the training units: those that validate, then those that each step hides. Clusters stay whole."""
+    n = len(fold.train)
+    count = max(FEWEST_PARTS, n // LARGEST_PART)
+    if fold.clusters is not None:
+        parts = fold.parts(count + 1, rng)
+        return [np.flatnonzero(parts == part) for part in np.unique(parts)]
+    order, split = rng.permutation(n), max(1, min(int(VALIDATION_SHARE * n), MOST_VALIDATED))
+    return [order[:split], *np.array_split(order[split:], min(n - split, count))]
+
+
 def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
     """The network learns a correction to the standard linear heads, which saves most of its steps."""
     device, n = find_device(options.device), fold.graph.n_nodes
@@ -37,15 +56,18 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
     def tensor(array: np.ndarray) -> torch.Tensor:
         return torch.tensor(array, dtype=torch.float32 if array.dtype.kind == "f" else None, device=device)
 
-    centre, spread = (0.0, 1.0) if fold.binary else (fold.y.mean(), fold.y.std() or 1.0)
+    centre, spread = (0.0, 1.0) if fold.binary else (fold.y.mean(), _unexplained(fold))
     first = netbench.linear_heads(replace(fold, test=np.arange(n)))
     outcomes = np.column_stack([first.q0, first.q1])
     outcomes = logit(outcomes.clip(1e-6, 1 - 1e-6)) if fold.binary else (outcomes - centre) / spread
     start = np.column_stack([outcomes, logit(first.g.clip(1e-6, 1 - 1e-6))])
-    inputs = tensor(np.hstack([_standardised(part) for part in (fold.features, fold.covariates, start)]))
+    # Fitted to a few clusters, the first predictions would hand the network those clusters' labels.
+    seen = [fold.features, fold.covariates, *[start] * (fold.clusters is None)]
+    inputs = tensor(np.hstack([_standardised(part) for part in seen]))
     signs = np.column_stack([_standardised(np.column_stack([fold.t, fold.y])), np.ones(len(fold.t))])
     train, signs, offsets = tensor(fold.train), tensor(signs), tensor(start)
     t, y = tensor(fold.t), tensor((fold.y - centre) / spread)
+    weights = tensor(np.ones(len(fold.t)) if fold.weights is None else fold.weights[fold.train])
 
     everywhere = Neighbourhood(fold.graph, options.architecture, options.backend, device)
     network = Network(inputs, signs.shape[1], everywhere, options.width, options.layers, rng).to(device)
@@ -59,32 +81,36 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
         out = network(labels, targets)
         return targets.rows(offsets) + torch.cat([out[:, :1] + 0.1 * out[:, 1:3], out[:, 3:]], dim=1)
 
-    def loss(predicted: torch.Tensor, units: torch.Tensor) -> torch.Tensor:
+    def losses(predicted: torch.Tensor, units: torch.Tensor) -> torch.Tensor:
         q = torch.where(t[units] == 1, predicted[:, 1], predicted[:, 0])
-        outcome = binary_cross_entropy_with_logits(q, y[units]) if fold.binary else mse_loss(q, y[units])
-        return outcome + binary_cross_entropy_with_logits(predicted[:, 2], t[units])
+        outcome = (binary_cross_entropy_with_logits if fold.binary else mse_loss)(q, y[units], reduction="none")
+        return outcome + binary_cross_entropy_with_logits(predicted[:, 2], t[units], reduction="none")
 
-    order = rng.permutation(len(fold.train))
-    split = max(1, min(int(VALIDATION_SHARE * len(order)), MOST_VALIDATED))
-    parts = np.array_split(order[split:], min(len(order) - split, max(FEWEST_PARTS, len(order) // LARGEST_PART)))
+    held, *parts = _parts(fold, rng)
     # The validation units are hidden at every step, so one pass gives both losses.
-    batches = [np.concatenate([order[:split], part]) for part in parts[: options.steps]]
+    batches = [np.concatenate([held, part]) for part in parts[: options.steps]]
     targets = [everywhere.of(fold.train[batch]) for batch in batches]
+    validated: list[np.ndarray] = []
     best, best_step, best_state = np.inf, 0, copy.deepcopy(network.state_dict())
-    for step in range(options.steps):
+    for step in range(options.steps if batches else 0):
         hidden = batches[step % len(batches)]
-        predicted, units = predict(hidden, targets[step % len(batches)]), tensor(hidden)
-        score = loss(predicted[:split].detach(), units[:split]).item()
-        if score < best:
+        each = losses(predict(hidden, targets[step % len(batches)]), units := tensor(hidden))
+        validated.append(each[: len(held)].detach().cpu().numpy())
+        each = each * weights[units]
+        if (score := each[: len(held)].mean().item()) < best:
             best, best_step, best_state = score, step, copy.deepcopy(network.state_dict())
         elif step - best_step >= PATIENCE:
             break
         optimiser.zero_grad()
-        loss(predicted[split:], units[split:]).backward()
+        each[len(held) :].mean().backward()
         optimiser.step()
 
+    # Clusters can be learnt by heart, and a chance correction undoes the covariates' fit: both need a clear gain.
+    cautious = fold.clusters is not None or fold.covariates.shape[1]
+    if not best_step or (cautious and not fold.is_clear_gain(validated[0] - validated[best_step], held)):
+        return netbench.Nuisances(first.q0[fold.test], first.q1[fold.test], first.g[fold.test])
     network.load_state_dict(best_state)
     with torch.no_grad():
-        q0, q1, g = predict(order[:0], everywhere.of(fold.test)).cpu().numpy().astype(float).T
+        q0, q1, g = predict(held[:0], everywhere.of(fold.test)).cpu().numpy().astype(float).T
     q0, q1 = (expit(q) if fold.binary else centre + spread * q for q in (q0, q1))
     return netbench.Nuisances(q0, q1, expit(g))

@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 
 import netbench
 from netbench.planning.study import default_splits
-from netbench.results.findings import outcome_worries
+from netbench.results.worries import outcome_worries
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 3, "splits": 1, "jobs": 1, "progress": False}
 SPECTRAL = QUICK | {"method": "spectral", "options": {"dimensions": 2}}
@@ -77,12 +77,13 @@ def test_too_few_units_in_an_arm_is_refused_with_both_counts(study, cache):
     assert not list(cache.iterdir())
 
 
-def test_perfect_separation_is_clipped_and_warned_of(study):
+def test_perfect_separation_is_clipped_and_gets_no_interval(study):
     analysis = netbench.estimate(*study, **QUICK | {"treatment": "side", "treated": "odd"}, estimator="aiptw")
     adjusted = analysis.to_dict()["estimates"][1]
     assert adjusted["diagnostics"]["share_clipped"] > 0.9
     assert np.isfinite(adjusted["estimate"])
-    assert any(warning.startswith("propagation: Overlap is poor") for warning in analysis.warnings)
+    assert adjusted["ci_low"] is None
+    assert analysis.warnings[0] == adjusted["reason"]
 
 
 def test_a_plugin_that_fails_costs_only_its_rows(study, plugin_file):

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import netbench
-from netbench.fitting.crossfit import Labelled
+from netbench.fitting.labelled import Labelled
 from netbench.planning.study import with_permuted_treatment, with_shuffled_graph
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 3, "splits": 2, "progress": False}
@@ -32,7 +32,7 @@ def test_the_folder_holds_an_offline_page_the_estimates_the_checks_and_each_unit
     page = analysis.report.read_text("utf-8")
     assert "<script>" not in page
     assert "Effect of t on &lt;script&gt;" in page
-    assert page.count('src="data:image/png') == 1
+    assert page.count('src="data:image/png') == 3
     assert not re.search(r"https?://", page)
     assert json.loads((tmp_path / "estimates.json").read_text()) == analysis.to_dict()
     unadjusted, aiptw = pd.read_csv(tmp_path / "estimates.csv")["estimate"][:2]

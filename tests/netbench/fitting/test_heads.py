@@ -6,9 +6,10 @@ from sklearn.metrics import roc_auc_score
 
 import netbench
 from builders import block_model, draw, graph_of, labelled
-from netbench.fitting.crossfit import draw_folds
 from netbench.fitting.diagnostics import auc, diagnose
-from netbench.fitting.regression import Moments, logistic, ridge
+from netbench.fitting.equations import Moments
+from netbench.fitting.labelled import draw_folds
+from netbench.fitting.regression import logistic, ridge
 
 
 def design(n=2000, columns=12):
@@ -45,7 +46,7 @@ def test_noise_features_are_shrunk_away_even_when_they_outnumber_the_units():
 
 def test_units_offsets_and_constant_columns_change_no_prediction():
     x, y, t = design()
-    plain = netbench.linear_heads(fold_of(x, t, y))
+    plain = netbench.linear_heads(fold_of(x[:, 1:], t, y, covariates=x[:, :1]))
     odd = np.column_stack([x[:, :1].astype(float) * 1e3 + 1.7e9, x[:, 1:] * 1e-8, np.full(len(x), 0.1)])
     moved = netbench.linear_heads(fold_of(odd[:, 1:], t, y, covariates=odd[:, :1]))
     assert (moved.q1, moved.g) == (pytest.approx(plain.q1, abs=1e-3), pytest.approx(plain.g, abs=2e-3))
@@ -81,7 +82,7 @@ def test_diagnostics_are_quiet_on_true_nuisances_and_name_each_fault():
         return " ".join(diagnose(data, netbench.Nuisances(*nuisances))["warnings"])
 
     assert warnings(s.mu0, s.mu1, g) == ""
-    assert "Overlap is poor: 100%" in warnings(s.mu0, s.mu1, s.t)
+    assert "Overlap is poor: 10%" in warnings(s.mu0, s.mu1, np.where(np.arange(5000) < 500, s.t, g))
     assert "not predicted better than by chance" in warnings(s.mu0, s.mu1, zero + 0.5)
     assert "Linked units have similar residuals" in warnings(zero, zero + 1, g)
     assert "predicted worse" in warnings(-s.mu0, -s.mu1, g)

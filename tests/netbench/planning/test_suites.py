@@ -24,7 +24,11 @@ def write(tmp_path):
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
-        ("methods:\n  - gnn\n  - node2vek", 5, 'unknown method "node2vek". Did you mean "node2vec"? Installed: gnn'),
+        (
+            "methods:\n  - gnn\n  - node2vek",
+            5,
+            'unknown method "node2vek". Did you mean "node2vec"? Installed: covariates-alone, gnn',
+        ),
         ("replicats: 3", 3, 'no key "replicats". Did you mean "replicates"?'),
         ("methods:\n  - node2vec:\n      p: 2\n      windw: 3", 6, 'no option "windw". Did you mean "window"?'),
         ("methods:\n  - node2vec:\n      p: [1, -2]", 5, "is -2: it should be greater than or equal to 0.001"),

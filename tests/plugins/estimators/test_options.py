@@ -71,7 +71,7 @@ def test_network_error_counts_each_pair_within_reach_once(hops, monkeypatch):
     z = z - z.mean()
     distance = nx.floyd_warshall_numpy(nx.from_scipy_sparse_array(network.graph.adjacency))[np.ix_(units, units)]
     expected = np.sqrt(z @ (distance <= hops) @ z) / len(units)
-    assert expected > uncertainty.independent_error(z)
+    assert expected > z.std() / np.sqrt(len(z))
     assert uncertainty.network_error(z, network.graph, units, hops) == pytest.approx(expected)
 
 

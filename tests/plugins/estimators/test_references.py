@@ -1,5 +1,7 @@
 """Agreement with other people's implementations, on fixed nuisances."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -9,6 +11,8 @@ from scipy.special import expit, logit
 import netbench
 from builders import answer, sample_of
 from netbench.fitting.diagnostics import Sensitivity
+from netbench.fitting.estimating import Estimation
+from netbench.fitting.labelled import Labelled
 from netbench_estimators import AIPTW, OLS, TMLE, Unadjusted
 
 
@@ -89,3 +93,51 @@ def test_unadjusted_has_welchs_error():
     s = noisy_sample()
     ours, theirs = answer(Unadjusted(), s), stats.ttest_ind(s.y[s.t == 1], s.y[s.t == 0], equal_var=False)
     assert ours.estimate / ours.std_error == pytest.approx(theirs.statistic)
+
+
+def test_sensitivity_for_the_treated_agrees_with_doubleml():
+    s = noisy_sample()
+    s = replace(s, g=s.g.clip(0.03, 0.97))
+    theirs = doubleml_fit(s, score="ATTE").sensitivity_analysis(cf_y=0.05, cf_d=0.1, rho=0.8).sensitivity_params
+    ours = Sensitivity.of(s.t, s.y, netbench.Nuisances(s.q0, s.q1, s.g), "att")
+    assert ours.estimate - ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["lower"][0], abs=1e-8)
+    assert ours.estimate + ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["upper"][0], abs=1e-8)
+
+
+def designed(clustered, weighted):
+    """A sample, and how statsmodels is told its design."""
+    s, rng = noisy_sample(), np.random.default_rng(3)
+    clusters, weights = rng.integers(25, size=800), rng.lognormal(size=800)
+    s = replace(s, clusters=clusters if clustered else None, weights=weights / weights.mean() if weighted else None)
+    settings = {"cov_type": "cluster", "cov_kwds": {"groups": clusters}, "use_t": True} if clustered else {}
+    return s, weights if weighted else 1.0, settings
+
+
+each_design = pytest.mark.parametrize(("clustered", "weighted"), [(True, False), (False, True), (True, True)])
+
+
+@each_design
+def test_aiptw_under_a_design_agrees_with_statsmodels_on_its_scores(clustered, weighted):
+    s, weights, settings = designed(clustered, weighted)
+    g = s.g.clip(0.03, 0.97)
+    scores = s.q1 - s.q0 + s.t * (s.y - s.q1) / g - (1 - s.t) * (s.y - s.q0) / (1 - g)
+    theirs = sm.WLS(scores, np.ones(800), weights).fit(**settings or {"cov_type": "HC0"})
+    data = Labelled(s.graph, s.covariates, s.units, s.t, s.y, s.folds, s.clusters, s.weights)
+    ours = Estimation(AIPTW(), data, 0, nuisances=netbench.Nuisances(s.q0, s.q1, s.g)).answer()
+    assert (ours.estimate, ours.std_error) == pytest.approx((theirs.params[0], theirs.bse[0]), abs=1e-8)
+    assert [ours.ci_low, ours.ci_high] == pytest.approx(theirs.conf_int()[0], abs=1e-8)
+
+
+def test_weighted_aiptw_agrees_with_doubleml():
+    s, _, _ = designed(False, True)
+    assert answer(AIPTW(), s).estimate == pytest.approx(doubleml_fit(s, weights=s.weights).coef[0], abs=1e-8)
+
+
+@each_design
+def test_regressions_under_a_design_agree_with_statsmodels(clustered, weighted):
+    s, weights, settings = designed(clustered, weighted)
+    s, design = replace(s, features=s.q0[:, None]), np.column_stack([s.t, np.ones(800), s.q0])
+    for estimator, columns, robust in ((Unadjusted(), 2, "HC2"), (OLS(), 3, "HC1")):
+        ours, theirs = answer(estimator, s), sm.WLS(s.y, design[:, :columns], weights)
+        theirs = theirs.fit(**settings or {"cov_type": robust})
+        assert (ours.estimate, ours.std_error) == pytest.approx((theirs.params[0], theirs.bse[0]), abs=1e-8)

@@ -1,0 +1,81 @@
+"""An analysis in charts."""
+
+import numpy as np
+import pandas as pd
+
+from netbench.fitting.balance import BALANCED
+from netbench.fitting.diagnostics import Sensitivity
+from netbench.report.blocks import Chart
+from netbench.report.pictures import MOST_LABELS
+from netbench.results.findings import Findings
+
+ESTIMATES = (
+    "Each estimate with its 95% interval. A hollow mark has no interval, a thick bar is a range, and an arrow shows "
+    "that it runs on."
+)
+OVERLAP = (
+    "The arms can be compared only where both have units. By default, propensities are clipped at the dashed lines."
+)
+SENSITIVITY = (
+    "Right: how far a confounder that the network and the covariates miss could move the A-IPTW estimate of the {} at "
+    "its default options, if it explained this share of what is left of both the treatment and the outcome. Sampling "
+    "error is not shown."
+)
+
+
+def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
+    """Of the whole sample, or of the subgroups with a panel for each estimator."""
+    rows = [
+        {
+            "panel": effect.name.removesuffix(f", in {effect.group}") if grouped else "",
+            "label": effect.group if grouped else effect.name,
+            "entry": effect.method,
+            "x": np.nan if effect.is_range else effect.estimate,
+            "low": effect.ci_low,
+            "high": effect.ci_high,
+            "look": "range" if effect.is_range else "unranked" if np.isnan(effect.ci_low) else "",
+        }
+        for effect in analysis.estimates
+        if (effect.group is not None) == grouped and not effect.error and not (grouped and effect.is_range)
+    ]
+    if not rows:
+        return []
+    rules = [{"panel": panel, "x": 0, "look": "rule"} for panel in dict.fromkeys(row["panel"] for row in rows)]
+    points = pd.DataFrame([*rows, *rules]).assign(x_label=f"Effect on {analysis.outcome}")
+    return [Chart("subgroups" if grouped else "estimates", ESTIMATES, "dots", points)]
+
+
+def balance(analysis: Findings, method: str) -> Chart:
+    """cobalt's Love plot."""
+    values = analysis.balance_frame().query("method == @method")
+    worst = values[["before", "after"]].abs().max(axis=1).sort_values(ascending=False, kind="stable")
+    values = values.loc[worst.index[:MOST_LABELS]]
+    marks = [
+        pd.DataFrame({"x": values[when], "label": values["covariate"], "shape": f"{when} weighting", "look": look})
+        for when, look in (("before", "unranked"), ("after", ""))
+    ]
+    points = pd.concat([*marks, pd.DataFrame({"x": [-BALANCED, BALANCED], "look": "rule"})])
+    cut = f" The {MOST_LABELS} largest are drawn." * (len(worst) > MOST_LABELS)
+    caption = f"{method}. A covariate between the dashed lines is usually called balanced.{cut}"
+    return Chart(f"balance-{method}", caption, "dots", points.assign(entry=method, x_label="Standardised difference"))
+
+
+def overlap(analysis: Findings, method: str) -> Chart:
+    """With the sensitivity beside it, where there is an estimate to be sensitive."""
+    fit, data = analysis.fits[method], analysis.data
+    points, caption = Chart.overlap(fit.diagnostics).assign(panel="Overlap"), OVERLAP
+    own = [effect for effect in analysis.estimates if effect.method == method and effect.group is None]
+    if not all(effect.reason for effect in own):
+        target = fit.diagnostics["target"]
+        sensitivity = Sensitivity.of(data.t, data.y, fit.nuisances, target, data.design()[1])
+        points, caption = pd.concat([points, _band(sensitivity)]), f"{OVERLAP} {SENSITIVITY.format(target.upper())}"
+    return Chart(f"sensitivity-{method}", f"{method}. {caption}", "curves", points.assign(entry=method))
+
+
+def _band(sensitivity: Sensitivity) -> pd.DataFrame:
+    shares = np.linspace(0, np.clip(1.5 * sensitivity.robustness_value, 0.1, 0.9), 100)
+    y, bias = sensitivity.estimate, np.array([sensitivity.bound(share, share) for share in shares])
+    band = pd.DataFrame({"x": 100 * shares, "y": y, "low": y - bias, "high": y + bias, "look": "band"})
+    band = pd.concat([band.assign(label="estimate and possible effects"), pd.DataFrame({"y": [0], "look": "rule"})])
+    band = band.assign(panel=f"Sensitivity: reaches 0 at {sensitivity.robustness_value:.1%}", y_label="Effect")
+    return band.assign(x_label="Share that a missing confounder explains, %")

@@ -1,0 +1,97 @@
+"""An analysis in sentences."""
+
+import math
+
+from netbench.core.columns import BASELINE
+from netbench.core.records import target_of
+from netbench.core.wording import count, listed
+from netbench.results.findings import Effect, Findings
+
+COVERAGE = (
+    "An interval shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
+    "assumptions hold. Where the network carries just part of a confounder, bias remains and the interval can miss."
+)
+
+
+def title(analysis: Findings) -> str:
+    return f"Effect of {analysis.treatment} on {analysis.outcome}"
+
+
+def sizes(analysis: Findings) -> str:
+    graph, t = analysis.data.graph, analysis.data.t
+    design = f" Covariates: {', '.join(analysis.covariates)}." if analysis.covariates else ""
+    if (clusters := analysis.data.design()[0]) is not None:
+        design += f" Errors allow for {clusters.max() + 1:,} clusters of {analysis.settings['cluster']}."
+    if analysis.data.weights is not None:
+        design += f" Units are weighted by {analysis.settings['survey_weight']}."
+    return (
+        f"{len(t):,} units ({int(t.sum()):,} treated) in a network of {graph.n_nodes:,} nodes and "
+        f"{graph.n_edges:,} links.{design}"
+    )
+
+
+def figure_format(analysis: Findings) -> str:
+    """Enough decimals for two digits of the smallest standard error, whatever the outcome's unit."""
+    error = min((effect.std_error for effect in analysis.estimates if effect.std_error > 0), default=0.0)
+    return f"z,.{max(0, 1 - math.floor(math.log10(error)))}f" if 1e-6 < error < 1e9 else "z.4g"
+
+
+def leading(analysis: Findings) -> Effect | None:
+    """The first adjusted estimate of the whole sample."""
+    whole = (effect for effect in analysis.estimates[1:] if effect.group is None)
+    return next((effect for effect in whole if not (effect.error or effect.is_range)), None)
+
+
+def answer(analysis: Findings) -> str:
+    """One sentence."""
+    form, baseline = figure_format(analysis), analysis.estimates[0]
+    effect = leading(analysis) or baseline
+    whom = "among the treated" if target_of(effect.estimand) == "att" else "on average"
+    question = f"effect of {analysis.treatment} on {analysis.outcome}"
+    if analysis.data.doubt:
+        return f"The data cannot answer yet: the {question} has no interval until its clusters are named (--cluster)."
+    if effect.reason:
+        return f"The data cannot answer: the {question} cannot be estimated, for the reason in the first warning."
+    if effect.error:
+        return f"There is no estimate of the {question}."
+    ends = f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
+    found = f"{effect.estimate:{form}} {whom} ({'no interval' if math.isnan(effect.ci_low) else ends})"
+    if effect is baseline:
+        return f"With no adjustment, the {question} is estimated at {found}."
+    beside = "" if baseline.error else f", where the unadjusted difference is {baseline.estimate:{form}}"
+    return f"By {effect.name}, the {question} is estimated at {found}{beside}."
+
+
+def trust(analysis: Findings) -> str:
+    """How far to trust the answer."""
+    effect = leading(analysis) or analysis.estimates[0]
+    if effect.reason or effect.error:
+        return "Do not rely on the figures below. The warnings say why, and what would help."
+    sentences = ["It is the true effect only if nothing that was left unadjusted drives both treatment and outcome."]
+    if effect.ci_low <= 0 <= effect.ci_high:
+        sentences.append("The interval holds 0, so there may be no effect.")
+    elif fit := analysis.fits.get(effect.method):
+        share = fit.diagnostics["robustness_value"]
+        sentences.append(f"A missing confounder would have to explain {share:.1%} of both to bring it to 0.")
+    if verdicts := [check.passed for check in analysis.checks if check.passed is not None]:
+        sentences.append(f"Of {count(len(verdicts), 'check')}, {sum(verdicts)} came out as expected.")
+    if analysis.warnings:
+        sentences.append(f"Read the {count(len(analysis.warnings), 'warning').removeprefix('1 ')} before you use it.")
+    return " ".join(sentences)
+
+
+def assumptions(analysis: Findings) -> list[str]:
+    sharing: dict[str, dict[str, None]] = {}
+    for effect in analysis.estimates:
+        if not effect.error:
+            sharing.setdefault(effect.assumes.strip().rstrip("."), {})[effect.estimator] = None
+    sentences = []
+    for assumed, names in sharing.items():
+        subject = listed(names, len(names))
+        if assumed:
+            sentences.append(f"{subject} {'assume' if len(names) > 1 else 'assumes'} that {assumed}.")
+        else:
+            sentences.append(f"No assumptions are stated for {subject}.")
+    if any(not (effect.error or effect.is_range or effect.estimator == BASELINE) for effect in analysis.estimates):
+        sentences.append(COVERAGE)
+    return sentences

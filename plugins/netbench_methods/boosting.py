@@ -1,0 +1,67 @@
+"""Boosted trees that correct a first prediction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+import netbench
+
+BINS = 63
+PATIENCE = 5
+MOST_VALIDATED = 5000
+FEWEST_PARTS = 6
+SMALLEST_LEAF = 20
+LEAF_PENALTY = 40.0
+"""A leaf is shrunk as if it held this many more units, all fitted exactly. That calms trees on small samples."""
+LEAST_VARIANCE = 0.02
+
+
+def binned(x: np.ndarray, train: slice) -> np.ndarray:
+    """Each value's quantile bin. scikit-learn's own binning is very slow where rows have weights."""
+    edges = np.quantile(x[train], np.linspace(0, 1, BINS + 1)[1:-1], axis=0, method="lower")
+    return np.column_stack([np.searchsorted(own, column) for own, column in zip(edges.T, x.T, strict=True)])
+
+
+@dataclass(frozen=True)
+class Boosting:
+    trees: int
+    leaves: int
+    learning_rate: float
+
+    def fit(
+        self, fold: netbench.Fold, x: np.ndarray, target: np.ndarray, start: np.ndarray, rng: np.random.Generator
+    ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """A function from new rows and their first predictions to better ones. Arrays are by training unit.
+
+        The trees fit standardised residuals. For a 0/1 target they take one Newton step on the logit scale.
+        """
+        from scipy.special import expit, logit
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
+        held = fold.parts(max(FEWEST_PARTS, len(x) // MOST_VALIDATED), rng) == 0
+        binary = np.isin(target, (0, 1)).all()
+        variance = np.maximum(start * (1 - start), LEAST_VARIANCE) if binary else np.ones(len(x))
+        r = (target - start) / variance
+        if not held.any() or (~held).sum() < 2 * SMALLEST_LEAF or not (scale := r.std()):
+            return lambda x, start: start
+        r, weights = r / scale, variance * (1 if fold.weights is None else fold.weights[fold.train])
+        weights /= weights.mean()
+        model = HistGradientBoostingRegressor(
+            max_iter=self.trees,
+            max_leaf_nodes=self.leaves,
+            learning_rate=self.learning_rate,
+            min_samples_leaf=max(SMALLEST_LEAF, len(x) // 200),
+            max_bins=BINS,
+            l2_regularization=LEAF_PENALTY,
+            early_stopping=True,
+            n_iter_no_change=PATIENCE,
+            random_state=int(rng.integers(2**31)),
+        ).fit(x[~held], r[~held], weights[~held], X_val=x[held], y_val=r[held], sample_weight_val=weights[held])
+        if fold.clusters is not None:
+            # Even a few trees learn the training clusters by heart.
+            gains = variance[held] * (r[held] ** 2 - (r[held] - model.predict(x[held])) ** 2)
+            scale *= fold.is_clear_gain(gains, held)
+        if binary:
+            return lambda x, start: expit(logit(start) + scale * model.predict(x))
+        return lambda x, start: start + scale * model.predict(x)
