@@ -9,6 +9,7 @@ from netbench.core.design import goes_by_cluster
 from netbench.core.records import is_binary
 from netbench.fitting.diagnostics import auc
 from netbench.fitting.labelled import Labelled
+from netbench.fitting.overlap import CANNOT_ANSWER
 
 SHARED = 0.9
 """The AUC of the neighbours' treated share above which linked people count as sharing a treatment."""
@@ -38,9 +39,10 @@ def shared_treatment(data: Labelled) -> str:
     if found <= SHARED or math.asin(math.sqrt(found)) - math.asin(math.sqrt(CONFOUNDED)) <= CLEAR * error:
         return ""
     whole = "whole groups" if data.clusters is None else "groups larger than the clusters"
+    alike = np.mean(data.t[rows] == data.t[columns])
     return (
-        f"Linked people nearly always share their treatment ({np.mean(data.t[rows] == data.t[columns]):.0%} of links), "
-        f"as if it went to {whole}, such as villages or classes. {ADVICE}"
+        f"{CANNOT_ANSWER}linked people nearly always share their treatment ({alike:.0%} of links), so the network "
+        f"leaves no overlap. Perhaps it went to {whole}, such as villages or classes. {ADVICE}"
     )
 
 

@@ -125,7 +125,7 @@ def _unlearnt(data: Labelled, g: np.ndarray) -> list[str]:
         return []
     return [
         f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}), and folds of whole "
-        "clusters cannot learn from that, so confounding may be left. Name the clusters' column with --covariates too."
+        "clusters cannot learn from that. Unless it was randomised, name the clusters' column with --covariates too."
     ]
 
 

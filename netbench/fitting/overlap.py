@@ -8,6 +8,7 @@ import numpy as np
 from netbench.core import design
 from netbench.fitting.labelled import Labelled
 
+CANNOT_ANSWER = "The data cannot answer: "
 NO_OVERLAP = 0.15
 """Past this share of clipped propensities, an interval would describe the clip and not the data."""
 
@@ -59,7 +60,7 @@ class Overlap:
             return ""
         who, other = ("treated units", "") if self.target == "att" else ("units", ", try --estimand att")
         return (
-            f"The data cannot answer: there is no overlap. {share:.0%} of the {who} were all but certain of their "
+            f"{CANNOT_ANSWER}there is no overlap. {share:.0%} of the {who} were all but certain of their "
             "treatment, so the other arm has nobody like them, and no interval is given. Keep to units that could "
             f"have had either with --where or the option trim{other}, or drop a covariate that the treatment changed."
         )

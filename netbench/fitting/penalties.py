@@ -72,16 +72,19 @@ def solved(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure)
 
 def _by_evidence(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure) -> np.ndarray:
     """A penalty for each block, which maximises the marginal likelihood (MacKay 1992)."""
-    blocks, equations = structure.blocks, Equations.of(x, y, moments, structure.weighing(len(y)))
-    gram, penalties = moments.centred, np.ones(len(blocks))
-    inflation = None
+    blocks, weights = structure.blocks, structure.weighing(len(y))
+    equations, gram, penalties = Equations.of(x, y, moments, weights), moments.centred, np.ones(len(blocks))
+    first = np.linalg.solve(gram + np.diag(penalties), equations.cross)
+    # Weights (Kish 1965) and clusters make the rows worth fewer independent ones.
+    effects = _cluster_effects(x - moments.mean, y - equations.level, first, structure.clusters)
+    # The noise of a few clusters is itself poorly known, as Student's t allows for.
+    caution = (design.critical_value(max((len(y) - effects.sum()) / effects[0], 1)) / design.Z95) ** 2
+    inflation = weights @ weights / weights.sum() * (1 + (effects[1:] - 1) * caution)
     for _ in range(MOST_UPDATES):
         inverse = np.linalg.inv(gram + np.diag(penalties))
         w, used = inverse @ equations.cross, np.maximum(1 - penalties * inverse.diagonal(), 1e-12)
-        if inflation is None:
-            inflation = _design_effects(x - moments.mean, y - equations.level, w, structure)
         residual = max(equations.square - w @ equations.cross - penalties @ w**2, 0)
-        noise = residual / moments.count * len(y) / max(len(y) - 1 - used.sum(), 1)
+        noise = residual / moments.count * len(y) / max(len(y) - effects[0] - used @ effects[1:], 1)
         prior = np.bincount(blocks, w**2) / np.bincount(blocks, used)
         before, penalties = penalties, np.clip(noise * inflation / np.maximum(prior, 1e-30)[blocks], LEAST, LEFT_OUT)
         if (np.abs(penalties - before) <= 1e-3 * (gram.diagonal() + before)).all():
@@ -89,19 +92,17 @@ def _by_evidence(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Stru
     return penalties
 
 
-def _design_effects(x: np.ndarray, y: np.ndarray, w: np.ndarray, structure: Structure) -> np.ndarray:
-    """How many times weights (Kish 1965) and clusters (Moulton 1986) raise each coefficient's variance."""
-    weights, clusters = structure.weighing(len(y)), structure.clusters
-    kish = np.full(x.shape[1], weights @ weights / weights.sum())
+def _cluster_effects(x: np.ndarray, y: np.ndarray, w: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
+    """How many times clusters raise the variance of the intercept, then of each coefficient (Moulton 1986)."""
     if clusters is None:
-        return kish
+        return np.ones(1 + x.shape[1])
 
     def excess(values: np.ndarray) -> float:
         """The correlation within clusters, times their size less one."""
         return max(float(np.sum(np.bincount(clusters, values) ** 2) / max(values @ values, 1e-30)) - 1, 0)
 
-    shared = max(excess(y), excess(y - x @ w)) / excess(np.ones(len(y)))
-    return kish * (1 + shared * np.array([excess(column) for column in x.T]))
+    excesses = np.array([excess(column) for column in (np.ones(len(y)), *x.T)])
+    return 1 + excesses * min(max(excess(y), excess(y - x @ w)) / excesses[0], 1)
 
 
 def _by_held_out_loss(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure, own: np.ndarray) -> float:

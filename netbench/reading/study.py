@@ -6,11 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
-from netbench.fitting.clustering import ADVICE
 from netbench.reading import declared, undeclared
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
@@ -99,7 +97,8 @@ def read_study(
         clusters = np.unique(values["cluster"], return_inverse=True)[1]
         declared.describe_clusters(clusters, t, cluster, remarks)
     else:
-        doubt = _doubt(reading.attributes.drop(columns=[treatment, outcome]).iloc[units], t, y, remarks)
+        others = reading.attributes.drop(columns=[treatment, outcome]).iloc[units]
+        doubt = undeclared.assigned_together(others, observed + coded, t, y, remarks)
     groups, names = declared.read_groups(table, by, node_rows[units], remarks) if by else (None, ())
     encoded = reading.covariates(observed, coded)
     numbers = {name: encoded.terms[name][units] for name in observed if name in encoded.terms}
@@ -142,13 +141,6 @@ def _complete(table: Table, values: Mapping[str, np.ndarray], remarks: Remarks) 
             "estimate is biased if the gaps depend on the outcome."
         )
     return np.asarray(~gaps.any(axis=0))
-
-
-def _doubt(others: pd.DataFrame, t: np.ndarray, y: np.ndarray, remarks: Remarks) -> str:
-    sentence, matters = undeclared.assigned_together(others, t, y)
-    if sentence and not matters:
-        remarks.warnings.append(f"{sentence} If so, name it with {flag('cluster')}. That changes the errors little.")
-    return f"{sentence} {ADVICE}" if matters else ""
 
 
 def _treatments(table: Table, column: str, rows: np.ndarray, treated: object, remarks: Remarks) -> np.ndarray:

@@ -1,14 +1,18 @@
 """Signs, in the node table, of a design that the analyst did not declare."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from netbench.core.design import error_of_mean
+from netbench.fitting.clustering import ADVICE
+from netbench.fitting.overlap import CANNOT_ANSWER
 from netbench.reading import limits
+from netbench.reading.numbers import is_stored_as_numbers
 from netbench.reading.options import flag
+from netbench.reading.remarks import Remarks
 
 MOST_SEARCHED = 200
 FEWEST_GROUPS = 6
@@ -18,12 +22,17 @@ MATTERS = 1.25
 UNEVEN = 1e-4
 
 
-def assigned_together(columns: pd.DataFrame, t: np.ndarray, y: np.ndarray) -> tuple[str, bool]:
-    """A sentence on the column within whose values the treatment never varies, if any, and whether that matters."""
+def assigned_together(
+    columns: pd.DataFrame, covariates: Collection[str], t: np.ndarray, y: np.ndarray, remarks: Remarks
+) -> str:
+    """A doubt, where the treatment never varies within some column's values. If that matters little, a warning."""
     found = {}
     arms, within = np.log([t.mean(), 1 - t.mean()]), y - np.where(t == 1, y[t == 1].mean(), y[t == 0].mean())
     influence = within * np.where(t == 1, 1 / t.mean(), -1 / (1 - t.mean()))
     for name, column in columns.iloc[:, :MOST_SEARCHED].items():
+        if name in covariates and _is_cut_off(column, t):
+            # That is a want of overlap, which the propensities show.
+            continue
         codes = pd.factorize(column)[0]
         # A unit with a gap is in a group of its own.
         codes[codes < 0] = codes.max() + 1 + np.arange((codes < 0).sum())
@@ -33,11 +42,22 @@ def assigned_together(columns: pd.DataFrame, t: np.ndarray, y: np.ndarray) -> tu
         if whole and np.logaddexp(*np.outer(arms, sizes)).sum() < math.log(BY_CHANCE):
             found[name] = error_of_mean(influence, codes), len(sizes)
     if not found:
-        return "", False
+        return ""
     name = max(found, key=found.__getitem__)
     error, groups = found[name]
-    sentence = f'The treatment never varies within the {groups:,} values of "{name}", as if it went to whole groups.'
-    return sentence, error > MATTERS * error_of_mean(influence, None)
+    seen = f'treatment never varies within the {groups:,} values of "{name}", as if it went to whole groups.'
+    if error > MATTERS * error_of_mean(influence, None):
+        return f"{CANNOT_ANSWER}the {seen} {ADVICE}" + " As a covariate, it leaves no overlap." * (name in covariates)
+    remarks.warnings.append(f"The {seen} If so, name it with --cluster, though that changes the errors little.")
+    return ""
+
+
+def _is_cut_off(column: pd.Series, t: np.ndarray) -> bool:
+    """Whether one arm lies wholly above the other."""
+    if not is_stored_as_numbers(column):
+        return False
+    treated, controls = column[t == 1], column[t == 0]
+    return bool(treated.min() > controls.max() or treated.max() < controls.min())
 
 
 def codes_read_as_numbers(numbers: Mapping[str, np.ndarray], x: np.ndarray, y: np.ndarray) -> Iterator[str]:

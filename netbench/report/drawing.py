@@ -41,6 +41,16 @@ def _line_looks(points: pd.DataFrame) -> Looks:
     return looks
 
 
+def _shape_looks(points: pd.DataFrame) -> Looks:
+    """Each shape has its own marker, and in the legend is hollow or coloured where all its dots are."""
+    looks: dict[str, dict[str, Any]] = {}
+    for shape, own in points.groupby("shape", sort=False):
+        colour = own["colour"].iloc[0] if own["colour"].nunique() == 1 else INK
+        face = "white" if (own["look"] == "unranked").all() else colour
+        looks[str(shape)] = {"marker": MARKERS[len(looks) % len(MARKERS)], "color": colour, "mfc": face, "ls": ""}
+    return looks
+
+
 def _curves(axes: Axes, points: pd.DataFrame, looks: Looks) -> None:
     for label, line in points.sort_values("x", kind="stable").groupby("label", sort=False):
         look, own = line["look"].iloc[0], looks[str(label)] | {"color": line["colour"].iloc[0]}
@@ -100,9 +110,7 @@ def _run_on(axes: Axes, points: pd.DataFrame) -> None:
 def figure_of(drawing: str, points: pd.DataFrame) -> Figure:
     marks, count = points[points["look"] != "rule"], max(points["panel"].nunique(), 1)
     rows, across = list(marks["label"].unique()), 2 if count == 4 else min(3, count)
-    shapes = {
-        s: {"marker": MARKERS[n % len(MARKERS)], "color": INK, "ls": ""} for n, s in enumerate(marks["shape"].unique())
-    }
+    shapes = _shape_looks(marks)
     looks = shapes if drawing == "dots" else _line_looks(marks)
     names = [_short(name) for name in looks] if len(looks) > 1 or drawing == "curves" else []
     columns = max(1, int(WIDTHS[across] / (0.7 + CHARACTER_WIDTH * max(map(len, names), default=0))))

@@ -13,6 +13,7 @@ from netbench_estimators.uncertainty import linked_error
 
 CLEAR = 3.0
 """How many standard errors from 0 a denominator must be."""
+SILENT = "the network is uninformative about"
 
 
 class Bounds(netbench.Estimator):
@@ -35,34 +36,24 @@ class Bounds(netbench.Estimator):
     """The largest share of the outcome's noise that may be hidden confounding."""
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        near = Proximal().estimate(sample, rng)
-
         def error(influence: np.ndarray) -> float:
             return linked_error(influence, sample, np.ones(len(influence), dtype=bool))
-
-        def unbounded(cause: str) -> netbench.Estimate:
-            warning = f"There is no finite bound, because the network is uninformative about {cause}."
-            return replace(
-                near,
-                estimate=math.nan,
-                std_error=math.nan,
-                fold_std=math.nan,
-                interval=(-math.inf, math.inf),
-                warnings=(warning,),
-            )
 
         links = sample.graph.adjacency[sample.units][:, sample.units].astype(bool)
         neighbours = links @ (sample.y - sample.y.mean()) / (np.diff(links.indptr) + 1)
         t, y, m = residuals(np.column_stack([sample.t, sample.y, neighbours]), sample.covariates)[0].T
+        if t.var() < 1e-10:
+            return _unbounded(netbench.Estimate(math.nan), "the covariates determine the treatment")
+        near = Proximal().estimate(sample, rng)
         if not near.diagnostics["share_used"] or not abs(np.mean(t * m)) > CLEAR * error(t * m):
-            return unbounded("confounding: that is expected in an experiment, and elsewhere calls for covariates")
+            return _unbounded(near, f"{SILENT} confounding, which in an experiment is expected")
         kappa = y @ m / (t @ m)
         r = y - kappa * t
         on_kappa = r * m / np.mean(t * m)
         covariance = np.mean(r * t)
         on_covariance = r * t - np.mean(t**2) * on_kappa
         if not abs(covariance) > CLEAR * error(on_covariance):
-            return unbounded("the direction of hidden confounding: use the sensitivity bound of aiptw")
+            return _unbounded(near, f"{SILENT} the direction of hidden confounding: use aiptw's sensitivity bound")
         ratio = np.mean(r**2) / covariance
         on_ratio = (r**2 - 2 * covariance * on_kappa - ratio * on_covariance) / covariance
 
@@ -74,3 +65,8 @@ class Bounds(netbench.Estimator):
         low, high = min(near.estimate - reach[0], far - reach[1]), max(near.estimate + reach[0], far + reach[1])
         ends = {"lower_end": min(near.estimate, far), "upper_end": max(near.estimate, far)}
         return replace(near, std_error=math.nan, interval=(low, high), diagnostics={**near.diagnostics, **ends})
+
+
+def _unbounded(near: netbench.Estimate, cause: str) -> netbench.Estimate:
+    blank = replace(near, estimate=math.nan, std_error=math.nan, fold_std=math.nan)
+    return replace(blank, interval=(-math.inf, math.inf), warnings=(f"There is no finite bound, because {cause}.",))

@@ -50,14 +50,20 @@ class Propagation(netbench.Learner):
         x_train, x_test = x[train], x[test]
         boosting = Boosting(self.trees, self.leaves, self.learning_rate)
 
-        g = boosting.fit(fold, x_train, fold.t, first.g[train], rng)(x_test, first.g[test])
+        g = boosting.fit(fold, x_train, fold.t, first.g[train], rng)(x, first.g)
         q = np.where(fold.t == 1, first.q1[train], first.q0[train])
-        outcome = boosting.fit(fold, np.column_stack([x_train, fold.t]), fold.y, q, rng)
-        q0, q1 = (
-            outcome(np.column_stack([x_test, np.full(len(x_test), arm)]), start[test])
+        x_train = np.column_stack([x_train, fold.t])
+        outcome = boosting.fit(fold, x_train, fold.y, q, rng)
+        # Trees shrink a step between the arms, so it is fitted afresh, on the part of t that g does not explain.
+        surprise = fold.t - g[train]
+        weighted = surprise * (1 if fold.weights is None else fold.weights[fold.train])
+        step = weighted @ (fold.y - outcome(x_train, q)) / max(weighted @ surprise, 1)
+        outcomes = [
+            outcome(np.column_stack([x_test, np.full(len(x_test), arm)]), start[test]) + step * (arm - g[test])
             for arm, start in enumerate((first.q0, first.q1))
-        )
-        return netbench.Nuisances(q0, q1, g)
+        ]
+        q0, q1 = np.clip(outcomes, 0, 1) if fold.binary else outcomes
+        return netbench.Nuisances(q0, q1, g[test])
 
 
 def neighbour_labels(fold: netbench.Fold, hops: int, rng: np.random.Generator) -> np.ndarray:
@@ -71,14 +77,14 @@ def neighbour_labels(fold: netbench.Fold, hops: int, rng: np.random.Generator) -
     inner = fold.parts(INNER_FOLDS, rng)
     y = (fold.y - fold.y.mean()) / (fold.y.std() or 1)
     spread = np.zeros((n, INNER_FOLDS, 3), dtype=np.float32)
-    spread[fold.train, inner] = np.column_stack([fold.t - fold.t.mean(), y, np.ones(len(y))])
+    spread[fold.train, inner] = labels = np.column_stack([fold.t - fold.t.mean(), y, np.ones(len(y))])
     # Among a few clusters, the mean of the others' labels would give a cluster's own away.
-    others = spread.sum(axis=(0, 1)) - spread.sum(axis=0)
+    others = (inner != np.arange(INNER_FOLDS)[:, None]) @ labels
     elsewhere = others[:, :2] / np.maximum(others[:, 2:], 1)
     columns = []
     for hop in range(hops):
         spread = product(step, spread.reshape(n, -1)).reshape(spread.shape)
-        total = spread.sum(axis=1)
+        total = np.einsum("ijk->ik", spread)
         # With no self-loops, one hop cannot return a unit's own label. But a held-out cluster has no labels at all.
         if hop or fold.clusters is not None:
             total[fold.train] -= spread[fold.train, inner]

@@ -7,6 +7,7 @@ import netbench
 from netbench_simulators.levels import eligible_nodes, find_column
 
 WORDS = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
+DESIGN = ("cluster", "survey_weight")
 CLEAR = 6.0
 """How many standard errors from 0 the mean of y − mu must be, in an arm, to cast doubt on the columns."""
 
@@ -31,6 +32,10 @@ class Given(netbench.Simulator):
     """The same with treatment."""
     propensity: str | None = None
     """The column of true propensities, if there is one."""
+    cluster: str | None = None
+    """The column of clusters, as for --cluster."""
+    survey_weight: str | None = None
+    """The column of positive survey weights."""
 
     def check(self, network: netbench.Network) -> None:
         self.simulate(network, np.random.default_rng(0))
@@ -39,10 +44,13 @@ class Given(netbench.Simulator):
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
         eligible = eligible_nodes(network)
-        options = ["treatment", "outcome", "mu0", "mu1", *["propensity"] * (self.propensity is not None)]
+        options = ["treatment", "outcome", "mu0", "mu1", "propensity", "cluster", "survey_weight"]
+        options = [option for option in options if getattr(self, option) is not None]
         columns = np.array([self._numbers(network, option, eligible) for option in options])
         complete = ~np.isnan(columns).any(axis=0)
-        units, (t, y, mu0, mu1, *g) = eligible[complete], columns[:, complete]
+        units, (t, y, mu0, mu1) = eligible[complete], columns[:4, complete]
+        given = dict(zip(options, columns[:, complete], strict=True))
+        g, clusters, weights = map(given.get, ("propensity", "cluster", "survey_weight"))
         if not 0 < t.sum() < len(t):
             message = (
                 f"the rows with all of these columns are {t.sum():,.0f} treated and {(1 - t).sum():,.0f} untreated."
@@ -54,8 +62,8 @@ class Given(netbench.Simulator):
                 f"given left out {(~complete).sum():,} nodes with a gap in its columns. They stay in the graph."
             )
         seen = np.empty((0, 0)) if network.covariates is None else network.covariates[units].T
-        for option, values in zip(options, columns[:, complete], strict=True):
-            if np.ptp(values) and any(np.array_equal(values, covariate) for covariate in seen):
+        for option, values in given.items():
+            if option not in DESIGN and np.ptp(values) and any(np.array_equal(values, covariate) for covariate in seen):
                 cause = f'a covariate holds the very values of "{getattr(self, option)}", so every method sees them.'
                 if option in ("treatment", "outcome"):
                     raise netbench.OptionError(f"{cause} Take it out of the dataset's covariates.", option)
@@ -68,9 +76,9 @@ class Given(netbench.Simulator):
                     "average. Check that mu0 and mu1 are the right columns, the right way round."
                 )
         # The two outcomes account for all that confounds y, so `oracle` is still the ceiling.
-        confounders = np.column_stack([mu0, mu1, *g])
+        confounders = np.column_stack([mu0, mu1] if g is None else [mu0, mu1, g])
         return netbench.Simulation(
-            units, t, y, mu0, mu1, confounders, notes=tuple(notes), propensity=g[0] if g else None
+            units, t, y, mu0, mu1, confounders, notes=tuple(notes), propensity=g, clusters=clusters, weights=weights
         )
 
     def _numbers(self, network: netbench.Network, option: str, nodes: np.ndarray) -> np.ndarray:
@@ -78,6 +86,8 @@ class Given(netbench.Simulator):
         import pandas as pd
 
         column = find_column(network.attributes, getattr(self, option), option).iloc[nodes]
+        if option == "cluster":
+            return np.where(column.notna(), column.factorize()[0], np.nan)
         cells = (
             column if pd.api.types.is_numeric_dtype(column) else column.astype(object).map(_number, na_action="ignore")
         )
@@ -87,6 +97,8 @@ class Given(netbench.Simulator):
             valid, wanted = np.isin(values, (0, 1)), "0 or 1"
         elif option == "propensity":
             valid, wanted = (values >= 0) & (values <= 1), "a probability"
+        elif option == "survey_weight":
+            valid, wanted = valid & (values > 0), "above 0"
         if (wrong := column.notna().to_numpy() & ~valid).any():
             node, cell = network.graph.ids[nodes[wrong.argmax()]], column.iloc[wrong.argmax()]
             raise netbench.OptionError(

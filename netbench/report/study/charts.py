@@ -24,10 +24,10 @@ SENSITIVITY = (
 
 
 def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
-    """Of the whole sample, or of the subgroups with a panel for each estimator."""
+    """Of the whole sample, or of the subgroups with a marker for each estimator."""
     rows = [
         {
-            "panel": effect.name.removesuffix(f", in {effect.group}") if grouped else "",
+            "shape": effect.name.removesuffix(f", in {effect.group}") if grouped else "",
             "label": effect.group if grouped else effect.name,
             "entry": effect.method,
             "x": np.nan if effect.is_range else effect.estimate,
@@ -40,8 +40,7 @@ def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
     ]
     if not rows:
         return []
-    rules = [{"panel": panel, "x": 0, "look": "rule"} for panel in dict.fromkeys(row["panel"] for row in rows)]
-    points = pd.DataFrame([*rows, *rules]).assign(x_label=f"Effect on {analysis.outcome}")
+    points = pd.DataFrame([*rows, {"x": 0, "look": "rule"}]).assign(x_label=f"Effect on {analysis.outcome}")
     return [Chart("subgroups" if grouped else "estimates", ESTIMATES, "dots", points)]
 
 

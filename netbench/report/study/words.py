@@ -5,6 +5,7 @@ import math
 from netbench.core.columns import BASELINE
 from netbench.core.records import target_of
 from netbench.core.wording import count, listed
+from netbench.fitting.overlap import CANNOT_ANSWER
 from netbench.results.findings import Effect, Findings
 
 COVERAGE = (
@@ -49,9 +50,10 @@ def answer(analysis: Findings) -> str:
     whom = "among the treated" if target_of(effect.estimand) == "att" else "on average"
     question = f"effect of {analysis.treatment} on {analysis.outcome}"
     if analysis.data.doubt:
-        return f"The data cannot answer yet: the {question} has no interval until its clusters are named (--cluster)."
+        return f"{CANNOT_ANSWER}the {question} has no interval until the groups that shared a treatment are named."
     if effect.reason:
-        return f"The data cannot answer: the {question} cannot be estimated, for the reason in the first warning."
+        cause = effect.reason.removeprefix(CANNOT_ANSWER).partition(". ")[0].rstrip(".")
+        return f"{CANNOT_ANSWER}the {question} has no trustworthy estimate, because {cause[:1].lower()}{cause[1:]}."
     if effect.error:
         return f"There is no estimate of the {question}."
     ends = f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
@@ -73,6 +75,10 @@ def trust(analysis: Findings) -> str:
     elif fit := analysis.fits.get(effect.method):
         share = fit.diagnostics["robustness_value"]
         sentences.append(f"A missing confounder would have to explain {share:.1%} of both to bring it to 0.")
+    ranges = (each for each in analysis.estimates if each.is_range and each.group is None)
+    if found := next((each for each in ranges if math.isfinite(each.ci_low + each.ci_high)), None):
+        form = figure_format(analysis)
+        sentences.append(f"By {found.name}, it may lie anywhere from {found.ci_low:{form}} to {found.ci_high:{form}}.")
     if verdicts := [check.passed for check in analysis.checks if check.passed is not None]:
         sentences.append(f"Of {count(len(verdicts), 'check')}, {sum(verdicts)} came out as expected.")
     if analysis.warnings:

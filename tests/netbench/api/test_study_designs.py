@@ -155,8 +155,10 @@ def test_no_overlap_is_said_first_and_gives_no_interval(incomes):
     assert np.isfinite(trimmed.ci_low)
 
 
-def test_bounds_with_no_finite_end_has_no_estimate_and_one_sentence(incomes):
-    bounds = netbench.estimate(*incomes, estimator="bounds", **QUICK).estimates[1]
+@pytest.mark.parametrize("covariates", [None, "arm"])
+def test_bounds_with_no_finite_end_has_no_estimate_and_one_sentence(incomes, covariates):
+    links, people = incomes[0], incomes[1].assign(arm=incomes[1]["t"])
+    bounds = netbench.estimate(links, people, estimator="bounds", covariates=covariates, **QUICK).estimates[1]
     assert np.isnan(bounds.estimate)
     assert [text[:24] for text in bounds.warnings] == ["There is no finite bound"]
 
@@ -238,3 +240,11 @@ def test_the_report_answers_first_offers_its_table_and_fits_a_phone(incomes, tmp
         assert len(boxes) == 8
         assert max(box["x"] + box["width"] for box in boxes) <= 360
         browser.close()
+
+
+def test_a_cut_off_in_a_covariate_is_a_want_of_overlap_and_not_of_clusters(incomes):
+    links, people = incomes
+    people = people.assign(age=(age := 20 + people["id"] % 50), t=1 * (age > 44), y=age + people["noise"])
+    first = netbench.estimate(links, people, covariates="age", **SPECTRAL).warnings[0]
+    assert "there is no overlap" in first
+    assert "--cluster" not in first

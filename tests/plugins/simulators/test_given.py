@@ -66,3 +66,10 @@ def test_a_column_that_cannot_serve_is_refused_before_training(people, given, tm
     with pytest.raises(netbench.InputError, match=message):
         given(people, **arguments)
     assert not (tmp_path / "run").exists()
+
+
+def test_declared_clusters_and_weights_reach_the_estimate_and_its_truth(people, given):
+    people = people.assign(home=[f"h{n // 25}" for n in range(200)], w=1 + people["before"])
+    (row,) = given(people, cluster="home", survey_weight="w").estimates.head(1).itertuples()
+    assert row.truth == pytest.approx(np.average(people["after"] - people["before"], weights=people["w"]))
+    assert (row.ci_high - row.estimate) / row.std_error == pytest.approx(2.3646, abs=1e-4)
