@@ -8,7 +8,7 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.attributes import typed_column
-from netbench.reading.cells import is_absent
+from netbench.reading.cells import is_absent, loosely
 from netbench.reading.covariates import levels_of
 from netbench.reading.numbers import read_numbers
 from netbench.reading.options import flag
@@ -18,11 +18,15 @@ from netbench.reading.table import Table
 FEW_CLUSTERS = 10
 
 
-def read_clusters(table: Table, column: str, rows: np.ndarray) -> np.ndarray:
-    """A number for each row's cluster, or NaN. They are matched as ids are, so 7 and 7.0 are one."""
-    ids = table.ids(column)
+def read_clusters(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """A number for each row's cluster, or NaN. A cluster split by a slip in typing would make errors too small."""
+    names = table.ids(column)
+    if (typed := len(np.unique(names.codes[rows]))) < len(rows):
+        names = names.rewritten(lambda text: loosely(" ".join(text.split())))
+        if len(np.unique(names.codes[rows])) < typed:
+            remarks.notes.append(f'Merged clusters of "{column}" that differ only in case, spaces or a full stop.')
     # Numbered in the order of the units, so that neither their names nor the order of the rows changes a fold.
-    return np.where(ids.where(is_absent)[rows], np.nan, pd.factorize(ids.codes[rows])[0])
+    return np.where(names.where(is_absent)[rows], np.nan, pd.factorize(names.codes[rows])[0])
 
 
 def describe_clusters(clusters: np.ndarray, t: np.ndarray, column: str, remarks: Remarks) -> None:

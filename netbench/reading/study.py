@@ -79,7 +79,7 @@ def read_study(
     values = {"treatment": _treatments(table, treatment, rows, treated, remarks)}
     values["outcome"] = _outcomes(table, outcome, rows)
     if cluster:
-        values["cluster"] = declared.read_clusters(table, cluster, rows)
+        values["cluster"] = declared.read_clusters(table, cluster, rows, remarks)
     if weight:
         values["survey weight"] = declared.read_weights(table, weight, rows)
     complete = _complete(table, values, remarks)

@@ -103,3 +103,11 @@ def test_a_word_among_numbers_is_a_slip_and_not_a_category(read):
 def test_a_study_needs_a_node_table(read):
     with pytest.raises(netbench.InputError, match="--nodes"):
         netbench.read_study(read("1,2\n"), "t", "y")
+
+
+def test_a_cluster_is_one_however_it_is_typed_and_a_gap_is_none(read):
+    homes = ["Old Town", "old\xa0town", "Old  Town.", "7", "7.0", "NA"]
+    table = "id,t,y,home\n" + "".join(f"{n},{n % 2},{n},{home}\n" for n, home in enumerate(homes, 1))
+    study = netbench.read_study(read("1,2\n3,4\n5,6\n", table), "t", "y", cluster="home")
+    assert study.clusters.tolist() == [0, 0, 0, 1, 1]
+    assert "no cluster (1)" in study.warnings[0]
