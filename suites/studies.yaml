@@ -12,7 +12,7 @@ simulators:
   - villages: {label: villages not declared, village: block, count: 40, declared: false}
   - measured: {label: 1% treated, units: 4000, treated: 0.01, on_treatment: 0, on_outcome: 0}
   - measured: {label: measured confounder, units: 600}
-  - measured: {label: other units, units: 600, scale: 1000000}
+  - measured: {label: other units, units: 600, scale: 0.000001}
   - measured: {label: sites as numbers, units: 1200, codes: true}
   - measured: {label: varying effect, units: 1200, heterogeneity: 1}
   - measured: {label: survey weights, units: 1200, heterogeneity: 1, survey: 0.7}

@@ -14,6 +14,8 @@ FEWEST_PARTS = 6
 SMALLEST_LEAF = 20
 LEAF_PENALTY = 40.0
 """A leaf is shrunk as if it held this many more units, all fitted exactly. That calms trees on small samples."""
+RARE = 0.1
+"""The variance under which a 0/1 target is rare."""
 LEAST_VARIANCE = 0.02
 
 
@@ -43,7 +45,7 @@ class Boosting:
         binary = np.isin(target, (0, 1)).all()
         variance = np.maximum(start * (1 - start), LEAST_VARIANCE) if binary else np.ones(len(x))
         r = (target - start) / variance
-        if not held.any() or (~held).sum() < 2 * SMALLEST_LEAF or not (scale := r.std()):
+        if not (held.any() and (~held).sum() >= 2 * SMALLEST_LEAF and np.ptp(target) and (scale := r.std())):
             return lambda x, start: start
         r, weights = r / scale, variance * (1 if fold.weights is None else fold.weights[fold.train])
         weights /= weights.mean()
@@ -53,13 +55,14 @@ class Boosting:
             learning_rate=self.learning_rate,
             min_samples_leaf=max(SMALLEST_LEAF, len(x) // 200),
             max_bins=BINS,
-            l2_regularization=LEAF_PENALTY,
+            # A unit tells less about a rare target than about an even one.
+            l2_regularization=LEAF_PENALTY / (4 * target.var() if binary else 1),
             early_stopping=True,
             n_iter_no_change=PATIENCE,
             random_state=int(rng.integers(2**31)),
         ).fit(x[~held], r[~held], weights[~held], X_val=x[held], y_val=r[held], sample_weight_val=weights[held])
-        if fold.clusters is not None:
-            # Even a few trees learn the training clusters by heart.
+        if fold.clusters is not None or (binary and target.var() < RARE):
+            # Even a few trees learn clusters, or rare cases, by heart.
             gains = variance[held] * (r[held] ** 2 - (r[held] - model.predict(x[held])) ** 2)
             scale *= fold.is_clear_gain(gains, held)
         if binary:

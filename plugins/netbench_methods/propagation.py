@@ -34,8 +34,6 @@ class Propagation(netbench.Learner):
         return [netbench.Request("spectral", {"dimensions": self.dimensions})]
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        from scipy.special import logit
-
         nodes = np.concatenate([fold.train, fold.test])
         train, test = slice(len(fold.train)), slice(len(fold.train), None)
         local = np.zeros((fold.graph.n_nodes, 3 * self.hops + 1), dtype=np.float32)
@@ -43,10 +41,7 @@ class Propagation(netbench.Learner):
         local[:, -1] = np.log1p(fold.graph.degrees)
         wide = replace(fold, features=np.hstack([fold.features, local]), test=nodes)
         first = netbench.linear_heads(wide)
-        scores = [logit(np.clip(first.g, 1e-6, 1 - 1e-6)), (first.q0 + first.q1) / 2]
-        # Fitted to a few clusters, the scores would hand the trees those clusters' labels.
-        scores = scores if fold.clusters is None else []
-        x = binned(np.column_stack([*scores, local[nodes], fold.covariates[nodes]]), train)
+        x = binned(np.column_stack([*_scores(wide, first), local[nodes], fold.covariates[nodes]]), train)
         x_train, x_test = x[train], x[test]
         boosting = Boosting(self.trees, self.leaves, self.learning_rate)
 
@@ -64,6 +59,16 @@ class Propagation(netbench.Learner):
         ]
         q0, q1 = np.clip(outcomes, 0, 1) if fold.binary else outcomes
         return netbench.Nuisances(q0, q1, g[test])
+
+
+def _scores(fold: netbench.Fold, first: netbench.Nuisances) -> list[np.ndarray]:
+    """The linear predictions that trees may split on.
+
+    One that is no more than a chance fit, or is fitted to a few clusters, would only hand them the training labels.
+    """
+    chance = (fold.features.shape[1] + fold.covariates.shape[1]) / len(fold.train)
+    pairs = (first.g, fold.t), ((first.q0 + first.q1) / 2, fold.y)
+    return [score for score, label in pairs if fold.clusters is None and score.var() > chance * label.var()]
 
 
 def neighbour_labels(fold: netbench.Fold, hops: int, rng: np.random.Generator) -> np.ndarray:

@@ -187,3 +187,11 @@ def test_balance_is_the_standardised_difference_and_true_weights_restore_it(targ
     assert found.before == pytest.approx((x[t].mean() - x[~t].mean()) / np.sqrt(np.mean(variances)))
     assert abs(found.after) < 0.05
     assert (found.worrying, wrong.worrying) == (False, True)
+
+
+def test_the_default_method_does_not_single_out_a_rare_treatments_cases():
+    network = block_model(3000, blocks=100, homophily=0.98, degree=8)
+    features = Spectral(dimensions=32).prepare(network.graph, rng())
+    for seed in range(3):
+        s = Measured(treated=0.03, on_treatment=0, on_outcome=0).simulate(network, rng(seed))
+        assert cross_fit(Propagation(), features, labelled(network, s), 0).g.max() < 0.15
