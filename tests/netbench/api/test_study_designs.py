@@ -57,7 +57,7 @@ def test_named_villages_give_every_estimator_the_error_of_their_means(villages, 
     reruns = [netbench.estimate(*villages, cluster="block", seed=seed, **QUICK) for seed in (1, 2, 3, 4)]
     assert np.median([each.estimates[1].std_error for each in (analysis, *reruns)]) < 1.3 * right
     assert pd.Series(analysis.data.folds).groupby(villages[1]["block"]).nunique().max() == 1
-    assert "36 clusters of block" in repr(analysis)
+    assert "36 clusters of block" in " ".join(repr(analysis).split())
 
 
 @pytest.mark.parametrize("seen_in", ["links", "table"])
