@@ -57,7 +57,7 @@ def deal(t: np.ndarray, clusters: np.ndarray | None, count: int, rng: np.random.
     if clusters is None:
         return rng.permutation(len(t)) % count
     names, numbers = np.unique(clusters, return_inverse=True)
-    share = np.bincount(numbers, t) / np.bincount(numbers)
+    share = cluster_means(t, numbers)
     order = np.lexsort([rng.permutation(len(names)), (share > 0).astype(int) + (share == 1)])
     return (np.argsort(order) % count)[numbers]
 
@@ -69,6 +69,11 @@ def error_of_mean(values: np.ndarray, clusters: np.ndarray | None) -> float:
     sums = np.bincount(clusters, values - values.mean())
     count = np.count_nonzero(np.bincount(clusters))
     return math.sqrt(sums @ sums * count / (count - 1)) / len(values) if count > 1 else math.nan
+
+
+def cluster_means(values: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+    """`clusters` is numbered from 0 without gaps."""
+    return np.asarray(np.bincount(clusters, values) / np.bincount(clusters))
 
 
 def goes_by_cluster(values: np.ndarray, clusters: np.ndarray) -> bool:

@@ -113,15 +113,19 @@ def diagnose(data: Labelled, nuisances: Nuisances, target: str = "ate") -> dict[
     return values | {"warnings": [*_unlearnt(data, g), *_warnings(values, data, edges)]}
 
 
+def _is_clear(correlation: float, edges: int) -> bool:
+    return edges > 0 and correlation > max(0.05, 3 / math.sqrt(edges))
+
+
 def _unlearnt(data: Labelled, g: np.ndarray) -> list[str]:
     """What is peculiar to one cluster's own network cannot be learnt from the other clusters."""
     clusters, _ = data.design()
     if clusters is None or not data.whole_clusters or design.goes_by_cluster(data.t, clusters):
         return []
     left = data.t - g
-    left -= (np.bincount(clusters, left) / np.bincount(clusters))[clusters]
+    left -= design.cluster_means(left, clusters)[clusters]
     correlation, edges = edge_correlation(data, left, within=True)
-    if not edges or not correlation > max(0.05, 3 / math.sqrt(edges)):
+    if not _is_clear(correlation, edges):
         return []
     return [
         f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}), and folds of whole "
@@ -152,7 +156,7 @@ def _warnings(values: dict[str, Any], data: Labelled, edges: int) -> list[str]:
     # A mean of a few other clusters predicts worse than the arm's own mean, through no fault of the method.
     if values["r2_within_arms"] < -0.05 - 4 / independent:
         found.append("The outcome is predicted worse than by each arm's mean. Use a simpler method, or more units.")
-    if edges and values["edge_correlation"] > max(0.05, 3 / math.sqrt(edges)):
+    if _is_clear(values["edge_correlation"], edges):
         found.append(
             f"Linked units have similar residuals (correlation {values['edge_correlation']:.2f}), so the network "
             "holds structure that went unused, or outcomes spill over. Compare with another method, and set "

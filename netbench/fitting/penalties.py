@@ -128,7 +128,7 @@ def _is_better(errors: np.ndarray, rival: np.ndarray, structure: Structure) -> b
     clusters, weights = structure.clusters, structure.weights
     if (clear := design.is_clear_gain(rival**2 - errors**2, clusters, weights)) or clusters is None:
         return clear
-    errors, rival = (e - (np.bincount(clusters, e) / np.bincount(clusters))[clusters] for e in (errors, rival))
+    errors, rival = (e - design.cluster_means(e, clusters)[clusters] for e in (errors, rival))
     # Each unit as its own cluster keeps the stricter level.
     return design.is_clear_gain(rival**2 - errors**2, np.arange(len(errors)), weights)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
-from netbench.core.design import goes_by_cluster
+from netbench.core.design import cluster_means, goes_by_cluster
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Method
 from netbench.core.records import Request
@@ -83,7 +83,7 @@ def with_permuted_treatment(data: Labelled, rng: np.random.Generator) -> Labelle
     """Permuted among whole clusters if it went to those, or else within each fold, which keeps its arms' sizes."""
     clusters, _ = data.design()
     if clusters is not None and goes_by_cluster(data.t, clusters):
-        t = rng.permutation(np.bincount(clusters, data.t) / np.bincount(clusters))[clusters]
+        t = rng.permutation(cluster_means(data.t, clusters))[clusters]
         return replace(data, t=t).split(int(data.folds.max()) + 1, rng)
     t = data.t.copy()
     for k in np.unique(data.folds):
