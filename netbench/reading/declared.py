@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from netbench.core.design import goes_by_cluster
+from netbench.core.design import effective_size, goes_by_cluster
 from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
@@ -39,7 +39,7 @@ def describe_clusters(clusters: np.ndarray, t: np.ndarray, column: str, remarks:
         f'Errors allow for {count(len(sizes), "cluster")} of "{column}", of {sizes.min():,} to {sizes.max():,} units. '
         f"The treatment {'goes by whole clusters' if whole else 'varies within them'}."
     )
-    if (effective := sizes.sum() ** 2 / (sizes @ sizes)) < FEW_CLUSTERS:
+    if (effective := effective_size(sizes)) < FEW_CLUSTERS:
         remarks.warnings.append(
             f'The {len(sizes):,} clusters of "{column}" weigh as {effective:.0f} of equal size. With so few, the '
             "intervals are themselves uncertain, and may be too narrow. Only more clusters would help."
