@@ -16,7 +16,7 @@ from netbench.fitting.clustering import named_by_covariates, shared_treatment
 from netbench.fitting.labelled import Labelled
 from netbench.planning.choices import Choice
 from netbench.planning.plan import Pair, Plan, Row, rows_on
-from netbench.planning.tasks import Draw, Task, TaskMaker
+from netbench.planning.tasks import Task, TaskMaker
 from netbench.reading.study import Study
 
 PLACEBO = "placebo"
@@ -74,7 +74,7 @@ def plan_study(
     maker = TaskMaker(graph, registry, sampling.seed)
     observed = maker.observe(data, sampling.splits)
     # A check is judged by its interval, and under a doubt there is none.
-    checks = _checks(maker, replace(data, groups=None), observed, pairs, sampling) if checked and not data.doubt else ()
+    checks = _checks(maker, replace(data, groups=None), pairs, sampling) if checked and not data.doubt else ()
     rows = list(rows_on(maker, observed, pairs, {}))
     return StudyPlan(choice.pairs, rows, notes, data, sampling, list(checks), skipped)
 
@@ -100,12 +100,13 @@ def with_shuffled_graph(data: Labelled, rng: np.random.Generator) -> Labelled:
 
 
 def _checks(
-    maker: TaskMaker, data: Labelled, observed: Draw, pairs: list[Pair], sampling: Sampling
+    maker: TaskMaker, data: Labelled, pairs: list[Pair], sampling: Sampling
 ) -> Iterator[tuple[Row, Task | None]]:
     """Both checks of each adjusted point estimate."""
     rng = np.random.default_rng(fingerprints.seed(sampling.seed, "checks"))
     placebo = maker.observe(with_permuted_treatment(data, rng), sampling.splits)
     shuffled = maker.observe(with_shuffled_graph(data, rng), sampling.splits)
+    observed = maker.observe(data, sampling.splits)
     # An estimator that takes no method cannot be told to leave the network out.
     stand_in = maker.resolve(Request(DEFAULT_ESTIMATOR), Estimator)
     alone = maker.resolve(Request(NO_NETWORK), Method)
