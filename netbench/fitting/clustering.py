@@ -51,8 +51,10 @@ def named_by_covariates(data: Labelled, stated: bool = False) -> bool:
     clusters, named = data.design()[0], np.zeros(len(data.t), dtype=bool)
     if clusters is None or goes_by_cluster(data.t, clusters):
         return False
+    if stated:
+        return True
     for column in data.covariates[data.units].T:
         if is_binary(column) and len(np.unique(clusters[column == 1])) == 1:
             named |= column == 1
     # The commonest level has no indicator.
-    return stated or bool(2 * named.sum() > len(named) - np.bincount(clusters).max())
+    return bool(2 * named.sum() > len(named) - np.bincount(clusters).max())
