@@ -29,11 +29,7 @@ def cross_fit(method: Method, features: np.ndarray, data: Labelled, seed: int) -
 
 def _by_node(data: Labelled, values: np.ndarray | None, elsewhere: float) -> np.ndarray | None:
     """By node, they stay right in a fold that a method has cut down."""
-    if values is None:
-        return None
-    spread = np.full(data.graph.n_nodes, elsewhere)
-    spread[data.units] = values
-    return locked(spread)
+    return None if values is None else locked(data.by_node(values, elsewhere))
 
 
 def _coding(y: np.ndarray) -> tuple[float, float]:

@@ -68,13 +68,12 @@ def auc(t: np.ndarray, g: np.ndarray) -> float:
 
 def edge_correlation(data: Labelled, values: np.ndarray, within: bool = False) -> tuple[float, int]:
     """The correlation of a value across the edges between units, and their number: between clusters, or `within`."""
-    at_node, ends = np.full(data.graph.n_nodes, np.nan), data.graph.edges()
-    at_node[data.units] = values
+    at_node, ends = data.by_node(values, np.nan), data.graph.edges()
     a, b = (at_node[end] for end in ends)
     both = ~np.isnan(a + b)
     if data.clusters is not None:
-        at_node[data.units] = data.clusters
-        both &= (at_node[ends[0]] == at_node[ends[1]]) == within
+        cluster = data.by_node(data.clusters, -1)
+        both &= (cluster[ends[0]] == cluster[ends[1]]) == within
     if both.sum() < 2:
         return math.nan, int(both.sum())
     centre = (a[both].mean() + b[both].mean()) / 2

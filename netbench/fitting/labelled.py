@@ -39,6 +39,12 @@ class Labelled:
     def subset(self, rows: np.ndarray) -> Self:
         return replace(self, **{name: array[rows] for name in BY_UNIT if (array := getattr(self, name)) is not None})
 
+    def by_node(self, values: np.ndarray, elsewhere: float) -> np.ndarray:
+        """The units' values at their nodes, and `elsewhere` at the other nodes."""
+        spread = np.full(self.graph.n_nodes, elsewhere)
+        spread[self.units] = values
+        return spread
+
     def design(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The clusters and the weights as plugins get them."""
         return design.real_clusters(self.clusters), design.real_weights(self.weights)

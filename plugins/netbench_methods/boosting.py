@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import netbench
+from netbench_methods.rows import training_weights
 
 BINS = 63
 PATIENCE = 5
@@ -47,7 +48,7 @@ class Boosting:
         r = (target - start) / variance
         if not (held.any() and (~held).sum() >= 2 * SMALLEST_LEAF and np.ptp(target) and (scale := r.std())):
             return lambda x, start: start
-        r, weights = r / scale, variance * (1 if fold.weights is None else fold.weights[fold.train])
+        r, weights = r / scale, variance * training_weights(fold)
         weights /= weights.mean()
         model = HistGradientBoostingRegressor(
             max_iter=self.trees,

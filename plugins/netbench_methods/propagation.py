@@ -8,7 +8,7 @@ from pydantic import Field
 
 import netbench
 from netbench_methods.boosting import Boosting, binned
-from netbench_methods.rows import neighbour_mean, product
+from netbench_methods.rows import neighbour_mean, product, training_weights
 
 INNER_FOLDS = 8
 
@@ -51,7 +51,7 @@ class Propagation(netbench.Learner):
         outcome = boosting.fit(fold, x_train, fold.y, q, rng)
         # Trees shrink a step between the arms, so it is fitted afresh, on the part of t that g does not explain.
         surprise = fold.t - g[train]
-        weighted = surprise * (1 if fold.weights is None else fold.weights[fold.train])
+        weighted = surprise * training_weights(fold)
         step = weighted @ (fold.y - outcome(x_train, q)) / max(weighted @ surprise, 1)
         outcomes = [
             outcome(np.column_stack([x_test, np.full(len(x_test), arm)]), start[test]) + step * (arm - g[test])

@@ -10,6 +10,11 @@ SMALLEST_KERNEL_PRODUCT = 10_000_000
 """Multiply-adds below which the kernel does not repay loading numba."""
 
 
+def training_weights(fold: netbench.Fold) -> np.ndarray:
+    """Each training unit's survey weight, or 1."""
+    return np.ones(len(fold.train)) if fold.weights is None else fold.weights[fold.train]
+
+
 def unit_rows(vectors: np.ndarray) -> np.ndarray:
     """Each row scaled to length 1. A row of zeros stays so."""
     lengths = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))

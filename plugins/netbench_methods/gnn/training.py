@@ -14,6 +14,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 import netbench
 from netbench_methods.gnn.messages import find_device
 from netbench_methods.gnn.network import Neighbourhood, Network
+from netbench_methods.rows import training_weights
 
 if TYPE_CHECKING:
     from netbench_methods.gnn import GNN
@@ -67,7 +68,7 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
     signs = np.column_stack([_standardised(np.column_stack([fold.t, fold.y])), np.ones(len(fold.t))])
     train, signs, offsets = tensor(fold.train), tensor(signs), tensor(start)
     t, y = tensor(fold.t), tensor((fold.y - centre) / spread)
-    weights = tensor(np.ones(len(fold.t)) if fold.weights is None else fold.weights[fold.train])
+    weights = tensor(training_weights(fold))
 
     everywhere = Neighbourhood(fold.graph, options.architecture, options.backend, device)
     network = Network(inputs, signs.shape[1], everywhere, options.width, options.layers, rng).to(device)
