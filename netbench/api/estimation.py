@@ -64,8 +64,8 @@ def estimate(
 ) -> Analysis:
     """Estimate the effect of the column `treatment` on the column `outcome`, adjusting for the network.
 
-    `edges` is a path, a DataFrame, a scipy sparse matrix, or a networkx or DGL graph. `nodes` is a path or a
-    DataFrame; without it, a graph's own node attributes serve. Neither is changed. Other keywords, such as
+    `edges` is a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL graph. `nodes` is a path or
+    a DataFrame; without it, a graph's own node attributes serve. Neither is changed. Other keywords, such as
     `id`, `missing` and `where`, are the fields of `ReadOptions`.
 
     `cluster` names the column of groups within which units are not independent, `survey_weight` that of their

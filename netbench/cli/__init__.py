@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from netbench import __version__
-from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, report, run
+from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, read, report, run
 from netbench.core.errors import NetbenchError, StorageError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command(epilog="Example: netbench report results/first results/second --out 
 app.command(
     epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score"
 )(estimate.estimate)
+app.command(epilog="Example: netbench read --edges links.csv --nodes people.csv")(read.read)
 app.command(epilog="Example: netbench embed --edges links.csv --method node2vec --out vectors.csv")(embed.embed)
 app.command(epilog="Example: netbench plugins node2vec")(plugins.plugins)
 app.command(epilog="Example: netbench check spectral")(check.check)

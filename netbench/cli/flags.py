@@ -14,7 +14,7 @@ def text(metavar: str, meaning: str) -> Any:
     return typer.Option(metavar=metavar, help=meaning)
 
 
-Edges = Annotated[str, typer.Option(metavar="FILE", help="The edge list or graph file.")]
+Edges = Annotated[str, typer.Option(metavar="FILE", help="The links: an edge list, matrix, survey or graph file.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A plugin's option; NAME.OPTION=VALUE for one. Repeatable."),
@@ -30,8 +30,16 @@ Debug = Annotated[
 # The fields of ReadOptions are restated, since importing pydantic would slow every --help.
 READING: dict[str, Any] = {
     "id": Annotated[str | None, typer.Option("--id", metavar="COLUMN", help="The node table's column of ids.")],
+    "layout": Annotated[
+        str | None, text("edges|matrix|pairs|nominations", "How the links are laid out. It overrides any doubt.")
+    ],
+    "two_mode": Annotated[
+        bool | None, typer.Option("--two-mode", help="The links join people to clubs or events, which are never units.")
+    ],
     "source": Annotated[str | None, text("COLUMN", "The edge list's column for one end of a link.")],
-    "target": Annotated[str | None, text("COLUMN", "The edge list's column for the other end.")],
+    "target": Annotated[
+        str | None, text("COLUMN", "The edge list's column for the other end, or A,B,C for nominations.")
+    ],
     "weight": Annotated[str | None, text("COLUMN", "The edge list's column of weights. Default: none.")],
     "missing": Annotated[list[str] | None, text("CODE", 'An id that stands for "nobody", such as 99. Repeatable.')],
     "relation": Annotated[str | None, text("NAME", "Which of a file's relations to read, or all.")],
@@ -52,8 +60,8 @@ READING: dict[str, Any] = {
     "nodes_header": Annotated[
         bool | None, typer.Option("--nodes-header/--no-nodes-header", help="The same for the node table.")
     ],
-    "sheet": Annotated[str | None, text("NAME", "The sheet or zip member that holds the edge list.")],
-    "nodes_sheet": Annotated[str | None, text("NAME", "The sheet or zip member that holds the node table.")],
+    "sheet": Annotated[str | None, text("NAME", "The sheet, zip member or stored object that holds the links.")],
+    "nodes_sheet": Annotated[str | None, text("NAME", "The same for the node table.")],
 }
 
 

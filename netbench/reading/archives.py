@@ -17,7 +17,12 @@ from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, listing
 
 Role = Literal["edges", "nodes"]
-PART_NAMES = {"edges": r"edge|link|\bties\b", "nodes": r"node|vert|people|user|attribute|target"}
+PART_NAMES = {
+    "edges": (r"edge|link|\bties\b", r"adj|matrix|network|nominat|pairs|dyad|^[AW]$"),
+    "nodes": (r"node|vert|people|user|attribute|target",),
+}
+"""Patterns, the surest first."""
+R_DATA = rb"RD[XAB][23]\r?\n|[XB]\n\0*[\x02\x03]\0|A\r?\n[23]\r?\n[0-9]{6}\r?\n"
 PART_OPTIONS = {"edges": "sheet", "nodes": "nodes_sheet"}
 CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|citing)|/$", re.IGNORECASE)
 CHUNK = 1 << 20
@@ -46,7 +51,7 @@ def unpack(content: bytes, name: str, role: Role, part: str | None, remarks: Rem
 
 
 def choose_part(parts: Sequence[str], name: str, role: Role, wanted: str | None, remarks: Remarks) -> str:
-    """The sheet of a workbook, or the member of a zip, that holds the edges or the nodes."""
+    """The sheet, zip member, or R or MATLAB object that holds the edges or the nodes."""
     if not parts:
         raise InputError(f"{name}: the file is empty.")
     if len(parts) == 1:
@@ -57,7 +62,8 @@ def choose_part(parts: Sequence[str], name: str, role: Role, wanted: str | None,
         if not found:
             raise InputError(f'{name}: nothing in it is called "{wanted}". {suggest(wanted, parts)}')
     else:
-        found = [p for p in parts if re.search(PART_NAMES[role], PurePosixPath(p).name, re.IGNORECASE)]
+        named = ([p for p in parts if re.search(name, PurePosixPath(p).name, re.I)] for name in PART_NAMES[role])
+        found = next(filter(None, named), [])
     if len(found) != 1:
         raise InputError(f"{name} holds {listing(parts)}. Say which has the {role} with {flag(PART_OPTIONS[role])}.")
     remarks.notes.append(f'{name}: read the {role} from "{found[0]}".')
@@ -70,9 +76,8 @@ def _zip_member(
     try:
         with zipfile.ZipFile(packed) as archive:
             names = archive.namelist()
-            if "content.xml" in names and "mimetype" in names:
-                raise InputError(f"{name}: OpenDocument files are not read. Save it as .xlsx or .csv.")
-            if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
+            workbook = "[Content_Types].xml" in names or {"content.xml", "mimetype"} <= set(names)
+            if workbook or (names and all(n.endswith(".npy") for n in names)):
                 # zipfile never yields more than a member's stated size, so the sum is a true bound.
                 if sum(member.file_size for member in archive.infolist()) > most:
                     raise _too_large(name, most)
@@ -92,6 +97,9 @@ def _drain(stream: io.BufferedIOBase, name: str, kind: str, most: int) -> bytes:
     try:
         with stream:
             while chunk := stream.read1(CHUNK):
+                if not unpacked.tell() and re.match(R_DATA, chunk):
+                    # R packs every file, and a matrix that is mostly zeros shrinks a thousandfold.
+                    most = max(most, 8 * limits.MOST_STORED_CELLS)
                 unpacked.write(chunk)
                 if unpacked.tell() > most:
                     raise _too_large(name, most)
@@ -105,5 +113,5 @@ def _drain(stream: io.BufferedIOBase, name: str, kind: str, most: int) -> bytes:
 def _too_large(name: str, most: int) -> InputError:
     return InputError(
         f"{name}: it unpacks to more than {most:,} bytes. The limit is {limits.MOST_EXPANSION} times the "
-        f"packed size, and {limits.MOST_BYTES:,} bytes at most."
+        f"packed size, and {limits.MOST_BYTES:,} bytes at most. If it is sound, unpack it first."
     )

@@ -49,7 +49,7 @@ def _typed(nodes: Table, column: str) -> pd.Series:
     if labels := nodes.labels.get(column):
         cells = nodes.cells(column)
         if cells.distinct() <= labels.keys() and not cells.distinct() <= {"0", "1"}:
-            order = list(dict.fromkeys(labels[code] for code in sorted(cells.distinct(), key=int)))
+            order = list(dict.fromkeys(labels[code] for code in sorted(cells.distinct(), key=_code_order)))
             return pd.Series(pd.Categorical([labels.get(code) for code in cells.text()], order))
     if isinstance(stored.dtype, pd.CategoricalDtype):
         return stored.cat.remove_unused_categories()
@@ -70,6 +70,10 @@ def _typed(nodes: Table, column: str) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, categories))
 
 
+def _code_order(code: str) -> tuple[float, str]:
+    return parse(code) if is_number(code) else 0, code
+
+
 def _narrowed(values: np.ndarray) -> pd.Series:
     whole = ((np.abs(values) < 2**53) & (values == np.floor(values))).all()
     return pd.Series(values.astype(np.int64) if whole else values)
@@ -86,7 +90,13 @@ def meaning(text: str) -> str | float:
 
 
 def rows_with_value(nodes: Table, column: str, value: object) -> np.ndarray:
-    """A mask of the rows that hold this value, or a code whose Stata label it is."""
+    """A mask of the rows that hold this value, or else a code whose label it is. It may be a code for no answer."""
     wanted = meaning(to_text(value))
-    labels = nodes.labels.get(column, {})
-    return nodes.cells(column).where(lambda text: wanted in (meaning(text), meaning(labels.get(text, text))))
+    for table in filter(None, (nodes, nodes.stored)):
+        labels = table.labels.get(column, {})
+        for words in (labels, {}) if to_text(value) in labels.values() else ({}, labels):
+            cells = table.cells(column)
+            found = cells.among({text for text in cells.levels if meaning(words.get(text, text)) == wanted})
+            if found.any():
+                return found
+    return found

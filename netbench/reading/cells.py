@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u2009\u202f\u3000"
-ABSENT = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", ".", "\\n"})
+ABSENT = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", ".", "\\n"})
 """What programs write for a gap, in lower case."""
+SPECIAL_GAP = re.compile(r"\.[A-Za-z_]|NaT")
+"""Stata's and SAS's further gaps, and pandas's missing date."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,11 @@ class Cells:
 
     codes: np.ndarray
     levels: np.ndarray
+
+    @classmethod
+    def of(cls, texts: Sequence[str] | np.ndarray) -> Cells:
+        codes, levels = pd.factorize(np.asarray(texts, dtype=object))
+        return cls(codes.astype(np.int32), levels)
 
     def __getitem__(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
@@ -39,6 +47,15 @@ class Cells:
     def among(self, values: Container[str]) -> np.ndarray:
         found = np.fromiter(map(values.__contains__, self.levels), dtype=bool, count=len(self.levels))
         return found[self.codes]
+
+    def at(self, rows: np.ndarray) -> Cells:
+        return Cells(self.codes[rows], self.levels)
+
+    def present(self) -> np.ndarray:
+        """The levels that some row holds."""
+        held = np.zeros(len(self.levels), dtype=bool)
+        held[self.codes] = True
+        return np.asarray(self.levels[held])
 
     def distinct(self) -> set[str]:
         return set(self.levels.tolist()) - {""}
@@ -79,6 +96,8 @@ def _plain_integers(column: pd.Series) -> np.ndarray | None:
 def to_text(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
+    if isinstance(value, np.ndarray):
+        return str(value.tolist())
     text = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
     return text.strip() if text.isascii() else unicodedata.normalize("NFC", text.strip(INVISIBLE))
 
@@ -89,9 +108,9 @@ def loosely(text: str) -> str:
 
 
 def is_absent(text: str) -> bool:
-    return text.casefold() in ABSENT
+    return text.casefold() in ABSENT or bool(SPECIAL_GAP.fullmatch(text))
 
 
 def _merged(codes: np.ndarray, levels: list[str]) -> Cells:
-    renumbered, distinct = pd.factorize(np.array(levels, dtype=object))
-    return Cells(renumbered.astype(np.int32)[codes], distinct)
+    distinct = Cells.of(levels)
+    return Cells(distinct.codes[codes], distinct.levels)

@@ -11,6 +11,7 @@ from netbench.reading import limits
 from netbench.reading.attributes import PADDED_CODE, typed_column
 from netbench.reading.cells import loosely, to_text
 from netbench.reading.dates import DATE, read_days
+from netbench.reading.labels import remark_on
 from netbench.reading.numbers import is_gap, is_number, read_numbers
 from netbench.reading.remarks import Remarks
 from netbench.reading.table import Table
@@ -33,7 +34,8 @@ def encode(nodes: Table, columns: Sequence[str], rows: np.ndarray, categorical: 
     remarks = Remarks()
     kept, terms = [np.empty((len(rows), 0))], dict[str, np.ndarray]()
     for column in columns:
-        values = None if column in categorical else _numbers(nodes, column, rows)
+        values = None if column in categorical else numbers_of(nodes, column, rows)
+        remark_on(nodes, column, rows[rows >= 0], remarks, measured=values is not None)
         if values is None:
             own = _indicators(typed_column(nodes, column, rows), rows >= 0, column, remarks)
             # An intercept stands for the commonest level.
@@ -55,7 +57,7 @@ def levels_of(values: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
     return np.append(merged, -1)[coded.codes], tuple(names[first] for first in np.unique(merged, return_index=True)[1])
 
 
-def _numbers(nodes: Table, column: str, rows: np.ndarray) -> np.ndarray | None:
+def numbers_of(nodes: Table, column: str, rows: np.ndarray) -> np.ndarray | None:
     """Each node's value, or None for a column of categories. Dates count in days."""
     listed = rows[rows >= 0]
     values = np.full(len(rows), np.nan)

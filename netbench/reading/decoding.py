@@ -66,6 +66,14 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
     return text, guess
 
 
+def to_utf8(content: bytes, name: str, encoding: str | None = None) -> tuple[bytes, str | None]:
+    """`decode`, as UTF-8. Plain ASCII is not copied."""
+    if content.isascii() and not any(mark in content for mark in (b"\0", b"\r", b"\x1a")):
+        return content, None
+    text, guess = decode(content, name, encoding)
+    return text.encode(), guess
+
+
 def _unicode_form(content: bytes) -> str | None:
     for mark, codec in MARKS:
         if content.startswith(mark):

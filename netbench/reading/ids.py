@@ -1,7 +1,7 @@
 """Ids are text as typed, except that a whole number has one spelling however it was stored."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 from netbench.reading.cells import Cells
@@ -12,11 +12,15 @@ WHOLE_FLOAT = re.compile(r"(-?(?:0|[1-9][0-9]*))[.,]0{1,2}|(-?(?:0|[1-9][0-9]*))
 EXPONENT = re.compile(r"-?[0-9](\.[0-9]+)?e\+[01][0-9]")
 # A spreadsheet's 1.25E+02 is whole as shown, where its 1.25E+05 may have been rounded.
 SHOWN_EXPONENT = re.compile(r"-?[0-9](?:\.([0-9]+))?E\+([01][0-9])")
+# The two ways to make Excel keep leading zeros.
+KEPT_AS_TEXT = re.compile(r'="([0-9]+)"|\'([0-9]+)')
 
 
 def to_id(text: str) -> str:
     if text.isdigit():
         return text
+    if typed := KEPT_AS_TEXT.fullmatch(text):
+        return typed[1] or typed[2]
     if whole := WHOLE_FLOAT.fullmatch(text):
         return whole[1] or whole[2]
     shown = SHOWN_EXPONENT.fullmatch(text)
@@ -28,6 +32,11 @@ def to_id(text: str) -> str:
 
 def to_ids(cells: Cells) -> Cells:
     return cells if "".join(cells.levels).isdigit() else cells.rewritten(to_id)
+
+
+def counts_rows(ids: Sequence[str]) -> bool:
+    """Whether the ids are 0, 1, 2 and so on, or 1, 2, 3."""
+    return bool(len(ids)) and ids[0] in ("0", "1") and all(node == str(n) for n, node in enumerate(ids, int(ids[0])))
 
 
 def in_order(ids: Iterable[str]) -> list[str]:

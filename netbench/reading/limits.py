@@ -12,7 +12,12 @@ MOST_NESTING = 50
 MOST_COLUMNS = 20_000
 MOST_CELLS = 500_000_000
 """Of a Parquet file, whose run lengths can stand for any number of rows."""
-MOST_SHEET_CELLS = 50_000_000
+MOST_STORED_CELLS = 50_000_000
+"""Of a sheet, or a table or full matrix from SPSS, SAS, R or MATLAB."""
+MOST_TREE_BYTES = 200_000_000
+"""Of GEXF and JSON, which take twenty times their size in memory."""
+MOST_MEMORY = 4_000_000_000
+"""Of the process in which a compiled library reads a file."""
 MOST_DECLARED_NODES = 20_000_000
 """Of a matrix or a Pajek file, in which one number calls the nodes into being."""
 MOST_LEVELS = 100

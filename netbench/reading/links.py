@@ -1,80 +1,67 @@
-"""Which rows of an edge table are links, and the graph that they make."""
+"""The ends of the links, whatever their layout, and the graph that they make."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy.sparse import csr_array
 
 from netbench.core.errors import InputError, suggest
 from netbench.core.graph import Graph
 from netbench.core.wording import count
 from netbench.reading.cells import Cells, to_text
 from netbench.reading.ids import to_id
-from netbench.reading.numbers import is_stored_as_numbers, read_numbers
-from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks, listing, quote
-from netbench.reading.table import Table, fold, is_unnamed
-
-RELATION_COLUMNS = ["relation", "layer"]
-KIND_COLUMNS = ["relationship", "relationtype", "edgetype", "tietype", "type", "kind"]
+from netbench.reading.options import flag
+from netbench.reading.remarks import Remarks, listing
+from netbench.reading.table import Table, fold
 
 
 @dataclass(frozen=True, eq=False)
 class Ends:
-    """The rows that have both ends."""
+    """Links that have both ends, from whoever named to whoever was named."""
 
     source: Cells
     target: Cells
     weights: np.ndarray | None
-    named: set[str]
-    """Every id in a row of the chosen relation, even where the other end is nobody."""
+    named: tuple[np.ndarray, np.ndarray]
+    """Every id on each side, even where it has no link."""
+    layout: str = "edges"
+    told: str = "an edge list"
+    """The layout in words."""
+    groups: Set[str] = frozenset()
+    """The nodes of the second mode."""
+    nobody: Set[str] = frozenset({""})
+    """The ids that were taken to stand for nobody."""
 
 
-def nobody(options: ReadOptions) -> set[str]:
-    return {"", *(to_id(to_text(code)) for code in options.missing)}
-
-
-def read_ends(edges: Table, ends: tuple[str, str], options: ReadOptions, remarks: Remarks) -> Ends:
-    for column in ends:
-        check_precision(edges, column)
-    source, target = (edges.ids(column) for column in ends)
-    chosen, relation_column = _relation_rows(edges, ends, options.relation, remarks)
-    named = {*source.levels[_present(source, chosen)], *target.levels[_present(target, chosen)]}
-    codes = nobody(options)
-    empty = chosen & (source.among({""}) | target.among({""}))
-    keep = chosen & ~(source.among(codes) | target.among(codes))
-    if empty.any():
-        remarks.notes.append(f"{edges.name}: dropped {count(int(empty.sum()), 'row')} with an empty end.")
-    if options.missing:
-        dropped = count(int((chosen & ~keep & ~empty).sum()), "row")
-        remarks.notes.append(f"{edges.name}: dropped {dropped} naming nobody ({listing(options.missing)}).")
-
-    weight_column = None if options.weight is None else edges.column(options.weight)
-    if weight_column in ends:
-        raise InputError(f'{edges.name}: "{weight_column}" cannot be both an end of the links and the weight.')
-    weights = None if weight_column is None else _weights(edges, weight_column, np.flatnonzero(keep))
-    _note_ignored(edges, {*ends, weight_column, relation_column}, weights is not None, remarks)
-    source, target = (Cells(cells.codes[keep], cells.levels) for cells in (source, target))
-    return Ends(source, target, weights, named - codes)
+def nobody(codes: Sequence[str]) -> set[str]:
+    return {"", *(to_id(to_text(code)) for code in codes)}
 
 
 def build_graph(ends: Ends, ids: list[str], name: str, remarks: Remarks) -> Graph:
-    a, b = (_positions(cells, ids) for cells in (ends.source, ends.target))
-    if ends.weights is None:
-        # With no weights to carry along, a plain sort merges repeats several times faster.
-        pairs = np.sort(np.minimum(a, b) * len(ids) + np.maximum(a, b))
-        low, high = np.divmod(pairs[np.diff(pairs, prepend=-1) != 0], max(len(ids), 1))
-        graph = Graph.from_edges(low, high, ids)
+    known = pa.array(ids, pa.string())
+    a, b = (_positions(cells, known) for cells in (ends.source, ends.target))
+    kept = a != b
+    loops = len(a) - int(kept.sum())
+    if ends.weights is not None:
+        kept &= ends.weights > 0
+    zeros = len(a) - int(kept.sum()) - loops
+    # With few repeats, or no weights to choose among, scipy merges the links in a fraction of a sort's memory.
+    one_way = csr_array((kept if ends.weights is None else ends.weights * kept, (a, b)), shape=(len(ids), len(ids)))
+    if ends.weights is None or one_way.nnz == len(a):
+        del a, b
+        both_ways = csr_array(one_way.maximum(one_way.T))
+        del one_way
+        graph = Graph(both_ways.astype(np.float64, copy=False), np.array(ids, dtype=object))
     else:
         graph = Graph.from_edges(a, b, ids, ends.weights)
     if not graph.n_edges:
         raise InputError(f"{name}: there is no link between two different nodes.")
-    loops = int((a == b).sum())
-    zeros = 0 if ends.weights is None else int(((ends.weights == 0) & (a != b)).sum())
-    repeats = len(a) - loops - zeros - graph.n_edges
+    repeats = int(kept.sum()) - graph.n_edges
     largest = "" if ends.weights is None else ", keeping the largest weight"
     changes = [
         (repeats, f"merged {count(repeats, 'repeated or reversed link')}{largest}"),
@@ -85,9 +72,9 @@ def build_graph(ends: Ends, ids: list[str], name: str, remarks: Remarks) -> Grap
     return graph
 
 
-def _positions(cells: Cells, ids: list[str]) -> np.ndarray:
-    found = pc.index_in(pa.array(cells.levels, pa.string()), pa.array(ids, pa.string()))
-    return np.asarray(found.fill_null(-1), dtype=np.int64)[cells.codes]
+def _positions(cells: Cells, ids: pa.Array) -> np.ndarray:
+    found = pc.index_in(pa.array(cells.levels, pa.string()), ids)
+    return np.asarray(found.fill_null(-1), dtype=np.int32)[cells.codes]
 
 
 def check_precision(table: Table, column: str) -> None:
@@ -103,56 +90,22 @@ def check_precision(table: Table, column: str) -> None:
             )
 
 
-def _present(cells: Cells, rows: np.ndarray) -> np.ndarray:
-    present = np.zeros(len(cells.levels), dtype=bool)
-    present[cells.codes[rows]] = True
-    return present
-
-
-def _relation_rows(
-    edges: Table, ends: tuple[str, str], wanted: str | None, remarks: Remarks
-) -> tuple[np.ndarray, str | None]:
-    every = np.ones(len(edges), dtype=bool)
-    words = RELATION_COLUMNS if wanted is None else RELATION_COLUMNS + KIND_COLUMNS
-    column = next((column for column in edges.named(words) if column not in ends), None)
-    if column is None:
-        if wanted is not None and fold(wanted) != "all":
-            raise InputError(f'{edges.name} has no relations to pick "{wanted}" from. Leave out {flag("relation")}.')
-        return every, None
-    cells = edges.cells(column)
-    relations = [level for level in cells.levels if level]
+def pick_relations(relations: Sequence[str], wanted: str | None, name: str, remarks: Remarks) -> set[str] | None:
+    """Those that were asked for, or None for all."""
     if wanted is None:
         if len(relations) > 1:
             raise InputError(
-                f"{edges.name} holds {len(relations)} relations: {listing(relations, 30)}. "
+                f"{name} holds {len(relations)} relations: {listing(relations, 30)}. "
                 f'Pick one, or "all", with {flag("relation")}.'
             )
-        return every, column
-    found = {wanted} & set(relations) or {level for level in relations if fold(level) == fold(wanted)}
-    if found:
-        remarks.notes.append(f"{edges.name}: read the relation {listing(sorted(found))}.")
-        return cells.among(found), column
+        return None
+    if found := {wanted} & set(relations) or {level for level in relations if fold(level) == fold(wanted)}:
+        remarks.notes.append(f"{name}: read the relation {listing(sorted(found))}.")
+        return found
     if fold(wanted) != "all":
-        raise InputError(f'{edges.name}: there is no relation "{wanted}". {suggest(wanted, relations)}')
-    remarks.notes.append(f"{edges.name}: merged {count(len(relations), 'relation')}.")
-    return every, column
-
-
-def _weights(edges: Table, column: str, rows: np.ndarray) -> np.ndarray:
-    weights = read_numbers(edges, column, rows, "the weight", gaps=False)
-    if (weights < 0).any():
-        row = int(rows[(weights < 0).argmax()])
-        raise InputError(
-            f"{edges.place(row)}: the weight {quote(edges.cells(column)[row])} is negative. Weights are "
-            "0 (no link) or more."
-        )
-    return weights
-
-
-def _note_ignored(edges: Table, used: set[str | None], weighted: bool, remarks: Remarks) -> None:
-    ignored = [column for column in edges.columns if column not in used and not is_unnamed(column)]
-    ignored = [c for c in ignored if not (is_stored_as_numbers(edges.frame[c]) and (edges.frame[c] == 1).all())]
-    if ignored:
-        advice = "" if weighted else f" To weigh the links by a column, name it with {flag('weight')}."
-        plural = "s" if len(ignored) > 1 else ""
-        remarks.notes.append(f"{edges.name}: ignored the column{plural} {listing(ignored, 5)}.{advice}")
+        if not relations:
+            raise InputError(f'{name} has no relations to pick "{wanted}" from. Leave out {flag("relation")}.')
+        raise InputError(f'{name}: there is no relation "{wanted}". {suggest(wanted, relations)}')
+    if relations:
+        remarks.notes.append(f"{name}: merged {count(len(relations), 'relation')}.")
+    return None

@@ -4,10 +4,10 @@ from collections.abc import Set
 from itertools import combinations
 
 from netbench.core.errors import InputError
-from netbench.reading.ids import in_order
+from netbench.reading.ids import counts_rows, in_order
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks, listing
-from netbench.reading.table import Table, is_unnamed
+from netbench.reading.table import Table, is_unnamed, may_number_rows
 
 END_NAMES = [
     ("source", "target"),
@@ -34,17 +34,23 @@ def stated_ends(edges: Table, options: ReadOptions) -> tuple[str, str] | None:
             f"{edges.place(0)}: a link needs two columns, and there is one. If the file has an unusual "
             f"delimiter, name it with {flag('delimiter')}."
         )
+    free = _possible_ends(edges, options)
+    return named_ends(edges, options) or ((free[0], free[1]) if len(free) == 2 else None)
+
+
+def named_ends(edges: Table, options: ReadOptions) -> tuple[str, str] | None:
+    """The ends, where the options or the columns' own names say which they are."""
     given = _given_ends(edges, options)
     if len(given) == 2:
         if given[0] == given[1]:
             raise InputError(f'{edges.name}: {flag("source", "target")} both name "{given[0]}".')
         return given[0], given[1]
     for pair in END_NAMES:
-        if len(named := edges.named(pair)) == 2 and set(given) <= set(named):
+        # id1 and id2 beside id3 are columns of a matrix, or people who were named.
+        series = pair[0].endswith("1") and edges.named([pair[0][:-1] + "3"])
+        if len(named := edges.named(pair)) == 2 and set(given) <= set(named) and not series:
             return named[0], named[1]
-    _refuse_matrix(edges)
-    free = _possible_ends(edges, options)
-    return (free[0], free[1]) if len(free) == 2 else None
+    return None
 
 
 def find_ends(edges: Table, known: Set[str], options: ReadOptions, remarks: Remarks) -> tuple[str, str]:
@@ -71,7 +77,8 @@ def find_ends(edges: Table, known: Set[str], options: ReadOptions, remarks: Rema
     if not plausible:
         raise InputError(
             f"{edges.name}: the ends of the links could be any two of "
-            f"{listing(holding if len(holding) > 2 else free)}. Name them with {flag('source', 'target')}."
+            f"{listing(holding if len(holding) > 2 else free)}. Name them with {flag('source', 'target')}. If a row "
+            f"holds more than one link, name the layout with {flag('layout')}."
         )
     return first[0], first[1]
 
@@ -93,13 +100,14 @@ def _possible_ends(edges: Table, options: ReadOptions) -> list[str]:
     taken = {*edges.named(MEASURES), *([edges.column(options.weight)] if options.weight else [])}
     taken -= set(_given_ends(edges, options))
     free = [column for column in edges.columns if column not in taken and not is_unnamed(column)]
+    if len(free) > 2 and may_number_rows(free[0]) and _numbers_rows(edges, free[0]):
+        del free[0]
     return free if len(free) >= 2 else edges.columns
 
 
 def _numbers_rows(edges: Table, column: str) -> bool:
     ids = edges.ids(column)
-    counts_up = len(edges) > 5 and ids[0] in ("0", "1") and len(ids.levels) == len(edges)
-    return counts_up and all(ids[row] == str(row + int(ids[0])) for row in range(len(edges)))
+    return len(ids.levels) == len(edges) > 5 and counts_rows(ids.text().tolist())
 
 
 def _first_two_are_plausible(edges: Table, first: list[str], free: list[str]) -> bool:
@@ -111,18 +119,6 @@ def _first_two_are_plausible(edges: Table, first: list[str], free: list[str]) ->
     ids = {column: edges.ids(column).distinct() for column in {*free[:30], *first}}
     shared = len(ids[first[0]] & ids[first[1]])
     return all(len(ids[a] & ids[b]) <= 2 * shared + 2 for a, b in combinations(ids, 2))
-
-
-def _refuse_matrix(edges: Table) -> None:
-    width = len(edges.columns)
-    if width < 4 or abs(len(edges) - width) > 1:
-        return
-    labelled = edges.ids(edges.columns[0]).text().tolist() == edges.columns[1:]
-    if labelled or all((edges.ids(column).among({"0", ""})).any() for column in edges.columns[1:]):
-        raise InputError(
-            f"{edges.name}: this looks like an adjacency matrix. Save it with a row for each link, or as "
-            f"Matrix Market. If it is an edge list, name the ends with {flag('source', 'target')}."
-        )
 
 
 def stated_key(nodes: Table, options: ReadOptions) -> str | None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence, Set
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,20 @@ from pydantic import ValidationError
 
 from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.graph import Graph
-from netbench.core.wording import count
-from netbench.reading import matching
+from netbench.core.wording import count, without_folders
+from netbench.reading import doubts, matching
 from netbench.reading.attributes import rows_by_id, typed_column
 from netbench.reading.conditions import described, rows_where
 from netbench.reading.covariates import Covariates, encode
+from netbench.reading.formats.sources import as_table, read_source
+from netbench.reading.header import Expectation
 from netbench.reading.ids import in_order
-from netbench.reading.layout import Expectation
-from netbench.reading.links import build_graph, check_precision, nobody, read_ends
+from netbench.reading.layouts.choice import read_links
+from netbench.reading.links import build_graph, check_precision
 from netbench.reading.options import ReadOptions, flag
-from netbench.reading.remarks import Remarks
-from netbench.reading.sources import read_source
+from netbench.reading.overview import overview
+from netbench.reading.remarks import Remarks, listing
+from netbench.reading.roster import Roster
 from netbench.reading.suspects import suspect_ids
 from netbench.reading.table import Links, Table, is_unnamed
 
@@ -40,6 +43,17 @@ class Reading:
     warnings: tuple[str, ...]
     _table: Table | None = field(repr=False)
     _rows: np.ndarray = field(repr=False)
+    layout: str = "edges"
+    groups: np.ndarray | None = field(default=None, repr=False)
+    """A mask of the clubs or events of a two-mode network."""
+    _key: str | None = field(default=None, repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `netbench read --json` prints."""
+        groups = np.zeros(self.graph.n_nodes, dtype=bool) if self.groups is None else self.groups
+        found = overview(self.graph, groups, self.eligible, self._table, self._rows, self._key)
+        said = without_folders({"notes": list(self.notes), "warnings": list(self.warnings)})
+        return {"layout": self.layout, **found, **said}
 
     def column(self, name: str) -> str:
         """The attribute that a user means, whatever its case and spacing."""
@@ -75,50 +89,46 @@ class Reading:
 def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[str, Any] | None = None) -> Reading:
     """Read a network without changing its inputs. Every fault raises `InputError`.
 
-    `edges` is a path, a DataFrame, a scipy sparse matrix, or a networkx or DGL graph. `nodes` is a path or a
-    DataFrame; without it, a graph's own node attributes serve. Nodes come in the order of their ids.
+    `edges` is a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL graph. `nodes` is a path or
+    a DataFrame; without it, a graph's own node attributes serve. Nodes come in the order of their ids.
     """
     options = _validated(options)
     remarks = Remarks()
-    table, key = _read_nodes(nodes, options, remarks)
-    known = set() if table is None else table.ids(key or _first_named(table)).distinct()
-    source = read_source(edges, Expectation("edges", options, known), remarks)
-    links = source if isinstance(source, Links) else Links(source)
-    if links.nodes is None:
-        columns, key = _match_columns(links.edges, table, key, options, remarks)
-    else:
-        columns = links.edges.columns[0], links.edges.columns[1]
-        if table is None:
-            table, key = links.nodes, links.nodes.columns[0]
-            _check_distinct(table)
-        else:
-            links = _under_matching_ids(links, known, remarks)
-
-    name = links.edges.name
-    ends = read_ends(links.edges, columns, options, remarks)
-    declared = set() if links.nodes is None else links.nodes.ids(links.nodes.columns[0]).distinct()
-    linked = (ends.named | declared) - nobody(options)
+    roster = _read_nodes(nodes, options, remarks)
+    ends, name = read_links(
+        read_source(edges, Expectation("edges", options, roster.known), remarks), roster, options, remarks
+    )
+    table, key = roster.table, roster.key
+    linked = {*ends.named[0].tolist(), *ends.named[1].tolist()} - ends.nobody
     row_of = pd.Series([], dtype=np.int64)
     if table is not None and linked:
-        key = key or matching.find_key(table, linked, remarks)
+        people = linked - ends.groups if ends.groups else linked
+        key = key or matching.find_key(table, people, remarks)
         check_precision(table, key)
-        matching.check_key(table, key, linked, name, remarks)
-        row_of = rows_by_id(table, key, nobody(options), remarks)
+        matching.check_key(table, key, people, name, remarks)
+        row_of = rows_by_id(table, key, ends.nobody, remarks)
     listed = set(row_of.index.tolist())
     graph = build_graph(ends, in_order(linked | listed), name, remarks)
     rows = row_of.reindex(pd.Index(graph.ids, dtype=object), fill_value=-1).to_numpy()
+    groups = pd.Index(graph.ids, dtype=object).isin(ends.groups)
 
     attributes = pd.DataFrame(index=pd.RangeIndex(graph.n_nodes))
     if table is not None:
         names = [column for column in table.columns if column != key and not is_unnamed(column)]
         attributes = pd.DataFrame({c: typed_column(table, c, rows) for c in names}, index=attributes.index)
-    eligible = _eligible(table, rows, options, remarks)
+        if table.missing:
+            remarks.notes.append(f"{table.name}: read the codes for no answer as gaps, in {listing(table.missing, 5)}.")
+    eligible = _eligible(table, rows, groups, options, remarks)
     if isolated := int((graph.degrees == 0).sum()):
         remarks.notes.append(f"Kept {count(isolated, 'node')} with no links.")
-    remarks.warnings.extend(suspect_ids(graph, listed, name))
-    summary = f"{name}: read {count(graph.n_nodes, 'node')} and {count(graph.n_edges, 'link')}."
+    remarks.warnings.extend(doubts.accidental_match(graph, listed, name, options.layout is not None))
+    remarks.warnings.extend(suspect_ids(graph, listed, ends.groups, name))
+    remarks.warnings.extend(doubts.odd_density(graph, int(groups.sum()), name))
+    summary = f"{name}: read {count(graph.n_nodes, 'node')} and {count(graph.n_edges, 'link')} from {ends.told}."
     warnings = tuple(dict.fromkeys(remarks.warnings))
-    return Reading(graph, attributes, eligible, (summary, *remarks.notes), warnings, table, rows)
+    return Reading(
+        graph, attributes, eligible, (summary, *remarks.notes), warnings, table, rows, ends.layout, groups, key
+    )
 
 
 def _validated(options: ReadOptions | Mapping[str, Any] | None) -> ReadOptions:
@@ -133,74 +143,37 @@ def _validated(options: ReadOptions | Mapping[str, Any] | None) -> ReadOptions:
         raise OptionError(f"{flag(option)}: {fault['msg'].removeprefix('Value error, ')}.", option) from None
 
 
-def _read_nodes(nodes: Any, options: ReadOptions, remarks: Remarks) -> tuple[Table | None, str | None]:
+def _read_nodes(nodes: Any, options: ReadOptions, remarks: Remarks) -> Roster:
     """The node table, and its column of ids where that can be told without the links."""
     if nodes is None:
-        return None, None
-    source = read_source(nodes, Expectation("nodes", options), remarks)
-    if isinstance(source, Table):
-        return source, matching.stated_key(source, options)
-    assert source.nodes is not None
-    return source.nodes, source.nodes.column(options.id or 1)
+        return Roster()
+    expected = Expectation("nodes", options)
+    source = read_source(nodes, expected, remarks)
+    table = as_table(source, expected, remarks)
+    return Roster(
+        table, table.column(options.id or 1) if isinstance(source, Links) else matching.stated_key(table, options)
+    )
 
 
-def _first_named(table: Table) -> str:
-    return next((column for column in table.columns if not is_unnamed(column)), table.columns[0])
-
-
-def _match_columns(
-    edges: Table, table: Table | None, key: str | None, options: ReadOptions, remarks: Remarks
-) -> tuple[tuple[str, str], str | None]:
-    if ends := matching.stated_ends(edges, options):
-        return ends, key
-    if table is None:
-        return matching.find_ends(edges, set(), options, remarks), None
-    if key is None:
-        anywhere = set().union(*(edges.ids(column).distinct() for column in edges.columns))
-        key = matching.find_key(table, anywhere, remarks)
-    return matching.find_ends(edges, table.ids(key).distinct(), options, remarks), key
-
-
-def _check_distinct(nodes: Table) -> None:
-    """A networkx graph may hold both 1 and "1", which as text would silently become one node."""
-    ids = nodes.ids(nodes.columns[0])
-    if len(ids.levels) < len(nodes):
-        twice = ids.levels[np.bincount(ids.codes).argmax()]
-        raise InputError(f'{nodes.name}: two nodes have the id "{twice}" when written as text. Rename one.')
-
-
-def _under_matching_ids(links: Links, known: Set[str], remarks: Remarks) -> Links:
-    """A graph file gives a node a number and a label. Use the one that the node table uses."""
-    assert links.nodes is not None
-    nodes, edges = links.nodes, links.edges
-    own = nodes.ids(nodes.columns[0])
-    if matching.overlap(own.distinct(), known) >= matching.MOST:
-        return links
-    for column in nodes.named(["label", "name", "number"]):
-        other = nodes.ids(column)
-        if len(other.distinct()) == len(nodes) and matching.overlap(other.distinct(), known) >= matching.MOST:
-            rename = dict(zip(own.text(), other.text(), strict=True))
-            ends = {end: [rename[node] for node in edges.ids(end).text()] for end in edges.columns[:2]}
-            remarks.notes.append(f'{edges.name}: nodes go by their "{column}", which matches the node table.')
-            return Links(replace(edges, frame=edges.frame.assign(**ends)), replace(nodes, frame=nodes.frame[[column]]))
-    return links
-
-
-def _eligible(table: Table | None, rows: np.ndarray, options: ReadOptions, remarks: Remarks) -> np.ndarray:
+def _eligible(
+    table: Table | None, rows: np.ndarray, groups: np.ndarray, options: ReadOptions, remarks: Remarks
+) -> np.ndarray:
+    if groups.any():
+        remarks.notes.append(f"The network has two modes. Its {count(int(groups.sum()), 'group')} are never units.")
     if table is None:
         if options.where:
             raise _no_table()
-        return np.ones(len(rows), dtype=bool)
-    if unlisted := int((rows < 0).sum()):
+        return ~groups
+    if unlisted := int(((rows < 0) & ~groups).sum()):
         remarks.notes.append(f"Kept {count(unlisted, 'node')} with no row in {table.name}, but not as units.")
-    eligible = (rows >= 0) & rows_where(table, options.where)[rows]
+    eligible = (rows >= 0) & ~groups & rows_where(table, options.where)[rows]
     if options.where:
         remarks.notes.append(
             f"{table.name}: {described(options.where)} holds for {int(eligible.sum()):,} of "
-            f"{count(len(rows) - unlisted, 'row')}. The others stay in the graph, but not as units."
+            f"{count(int((rows >= 0).sum()), 'row')}. The others stay in the graph, but not as units."
         )
     return eligible
 
 
 def _no_table() -> InputError:
-    return InputError(f"An edge list has no node attributes. Give a node table with {flag('nodes')}.")
+    return InputError(f"The links come with no node attributes. Give a node table with {flag('nodes')}.")

@@ -7,20 +7,27 @@ import pandas as pd
 import pyarrow as pa
 
 from netbench.core.errors import InputError
-from netbench.reading.cells import ABSENT, Cells
+from netbench.reading.cells import Cells, is_absent
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
 from netbench.reading.table import Table
 
-NO_NUMBER = ABSENT | {"none", "-", "--", "–", "—", "?", "missing", "n.a."}
+NO_NUMBER = {"none", "-", "--", "–", "—", "?", "missing", "n.a."}
 SPACERS = " \xa0\u202f\u2009'’"
 TRUTH = {"1": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "t": 1.0}
 TRUTH |= {"0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0, "f": 0.0}
+# Excel writes TRUE and FALSE in its user's language.
+TRUTH |= dict.fromkeys(["wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], 1.0)
+TRUTH |= dict.fromkeys(["falsch", "faux", "falso", "onwaar"], 0.0)
+UNIT = re.compile(
+    r"%|(?:us|r|a|au|c|ca|nz|hk|s|mx)?\$|[¢-¥₠-₿฿元円]|(?<![a-z])(?:usd|eur|gbp|chf|jpy|cny|inr|cad|aud|kr\.?|zł|kč|rs\.?)(?![a-z])"
+)
 SAMPLED_ROWS = 1000
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{SPACERS}][0-9]{{3}})+)"
+    lakhs = rf"[1-9][0-9]?(?:[{group}][0-9]{{2}})+[{group}][0-9]{{3}}" if group == "," else "(?!)"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{SPACERS}][0-9]{{3}})+|{lakhs})"
     return re.compile(rf"[-+−]?(?:(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?)")
 
 
@@ -31,19 +38,29 @@ TO_PLAIN = {
 }
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The text in lower case without its currency or percent sign, and that sign. Accounts write -5 as (5)."""
+    text, unit = text.lower(), ""
+    if found := UNIT.search(text):
+        before, after = text[: found.start()].strip(), text[found.end() :].strip()
+        if not before.strip("(-+−") or not after.strip(")"):
+            text, unit = "0" if before + after == "-" else before + after, found[0]
+    return f"-{text[1:-1].strip()}" if text[:1] + text[-1:] == "()" else text, unit
+
+
 def parse(text: str, mark: str = ".") -> float:
-    """The number, or NaN where the text is none."""
-    text = text.lower()
+    """The number, or NaN where the text is none. 12% is 12."""
+    text = split_unit(text)[0]
     return float(text.translate(TO_PLAIN[mark])) if PATTERNS[mark].fullmatch(text) else np.nan
 
 
 def is_number(text: str) -> bool:
-    text = text.lower()
+    text = split_unit(text)[0]
     return bool(PATTERNS["."].fullmatch(text) or PATTERNS[","].fullmatch(text))
 
 
 def is_gap(text: str) -> bool:
-    return text.casefold() in NO_NUMBER
+    return text.casefold() in NO_NUMBER or is_absent(text)
 
 
 def is_stored_as_numbers(column: pd.Series) -> bool:
@@ -79,7 +96,7 @@ def _plain_numbers(table: Table, column: str) -> np.ndarray | None:
     text = table.frame[column]
     if text.dtype != pd.ArrowDtype(pa.string()):
         return None
-    if (table.decimal or _evident_mark(text.head(SAMPLED_ROWS).tolist())) != ".":
+    if (table.decimal or evident_mark(text.head(SAMPLED_ROWS).tolist())) != ".":
         return None
     try:
         return np.asarray(pa.array(text).cast(pa.float64()))
@@ -89,13 +106,41 @@ def _plain_numbers(table: Table, column: str) -> np.ndarray | None:
 
 def parse_cells(table: Table, column: str, cells: Cells) -> np.ndarray:
     """Each row's number or NaN, under the one decimal mark that the column uses."""
+    _check_units(table, column, cells)
     marked = [level for level in cells.levels if "," in level or "." in level]
-    mark = table.decimal or _evident_mark(marked) or _mark_from_table(table, column, cells, marked)
+    mark = table.decimal or evident_mark(marked) or _mark_from_table(table, column, cells, marked)
     return np.array([parse(level, mark) for level in cells.levels], dtype=np.float64)[cells.codes]
 
 
-def _evident_mark(texts: list[str]) -> str | None:
-    lowered = [text.lower() for text in texts[:SAMPLED_ROWS]]
+def units_of(cells: Cells) -> list[str]:
+    """The currencies and percent signs among a column's numbers."""
+    if not UNIT.search("\n".join(cells.levels).lower()):
+        return []
+    return sorted({split_unit(level)[1] for level in cells.levels if is_number(level)} - {""})
+
+
+def _check_units(table: Table, column: str, cells: Cells) -> None:
+    """Two currencies do not add up, and 0.12 beside 15% may be on either scale."""
+    if not (units := units_of(cells)):
+        return
+    unit = next(own for level in cells.levels if is_number(level) and (own := split_unit(level)[1]))
+
+    def differs(text: str) -> bool:
+        own = split_unit(text)[1]
+        return is_number(text) and (
+            own != unit if own else "%" in units and 0 < abs(parse(text.replace(",", "."))) <= 1
+        )
+
+    if (odd := cells.where(differs)).any():
+        row = int(odd.argmax())
+        raise InputError(
+            f'{table.place(row)}: "{column}" has {quote(cells[row])} among amounts in {unit.upper()}. Write them all '
+            "in one unit."
+        )
+
+
+def evident_mark(texts: list[str]) -> str | None:
+    lowered = [split_unit(text)[0] for text in texts[:SAMPLED_ROWS]]
     points, commas = (sum(bool(PATTERNS[mark].fullmatch(text)) for text in lowered) for mark in ".,")
     return None if points == commas else "." if points > commas else ","
 
@@ -106,10 +151,15 @@ def _mark_from_table(table: Table, column: str, cells: Cells, marked: list[str])
     if not doubtful:
         return "."
     only_points = not any("," in text for text in doubtful)
+    unit = split_unit(doubtful[0])[1]
+    if unit in ("$", "us$", "usd", "£", "gbp", "¥", "₹"):
+        return "."
+    # 1.250 € is more likely over a thousand than a price to a tenth of a cent.
+    only_points &= unit in ("", "%")
     if only_points and table.delimiter in (",", None):
         return "."
     sample = table.frame.head(SAMPLED_ROWS)
-    marks = {_evident_mark([str(value).strip() for value in sample[other]]) for other in table.columns}
+    marks = {evident_mark([str(value).strip() for value in sample[other]]) for other in table.columns}
     marks.discard(None)
     if len(marks) == 1:
         return marks.pop() or "."

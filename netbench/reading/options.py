@@ -50,14 +50,18 @@ class ReadOptions(BaseModel):
 
     id: str | None = None
     """The node table's column of ids."""
+    layout: Literal["edges", "matrix", "pairs", "nominations"] | None = None
+    """How the links are laid out. Naming it also overrides the reader's doubts."""
+    two_mode: bool = False
+    """Whether the links join people to clubs or events, which are nodes of their own and never units."""
     source: str | None = None
     """The edge list's column for one end of a link: a name, or a position from 1."""
     target: str | None = None
-    """The edge list's column for the other end."""
+    """The edge list's column for the other end. For nominations, the columns of the people named, with commas."""
     weight: str | None = None
     """The edge list's column of weights. Without it, every link counts the same."""
     missing: list[str] = []
-    """Ids that stand for "nobody", such as 99 or -1. Links to them are dropped."""
+    """Ids that stand for "nobody", such as 99 or -1. Links to them are dropped. In a matrix, cells' codes."""
     relation: str | None = None
     """Which relation to read from a file that holds several, or "all"."""
     where: dict[str, str | list[str]] = {}
@@ -75,9 +79,9 @@ class ReadOptions(BaseModel):
     nodes_header: bool | None = None
     """Whether the node table's first row names its columns."""
     sheet: str | None = None
-    """The workbook's sheet, or the zip's member, that holds the edge list."""
+    """The sheet, zip member, or R or MATLAB object that holds the edge list."""
     nodes_sheet: str | None = None
-    """The workbook's sheet, or the zip's member, that holds the node table."""
+    """The sheet, zip member, or R or MATLAB object that holds the node table."""
 
     @field_validator("missing", mode="before")
     @classmethod

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 
 import numpy as np
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
-from netbench.reading import declared, undeclared
+from netbench.reading import declared, labels, undeclared
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
 from netbench.reading.network import Reading
@@ -77,7 +78,9 @@ def read_study(
     candidates = np.flatnonzero(reading.eligible)
     rows = node_rows[candidates]
     values = {"treatment": _treatments(table, treatment, rows, treated, remarks)}
-    values["outcome"] = _outcomes(table, outcome, rows)
+    values["outcome"] = _outcomes(table, outcome, rows, remarks)
+    for column in filter(None, (treatment, outcome, cluster, weight)):
+        labels.remark_on(table, column, rows, remarks, measured=column in (outcome, weight))
     if cluster:
         values["cluster"] = declared.read_clusters(table, cluster, rows, remarks)
     if weight:
@@ -145,7 +148,6 @@ def _complete(table: Table, values: Mapping[str, np.ndarray], remarks: Remarks) 
 
 def _treatments(table: Table, column: str, rows: np.ndarray, treated: object, remarks: Remarks) -> np.ndarray:
     cells = table.cells(column)
-    labels = table.labels.get(column, {})
     levels = sorted(cells.levels[np.unique(cells.codes[rows])])
     # "none" and "-" are gaps beside two arms, and an arm beside one.
     two_besides = len({meaning(level) for level in levels if not is_gap(level)}) >= 2
@@ -153,28 +155,37 @@ def _treatments(table: Table, column: str, rows: np.ndarray, treated: object, re
     for level in levels:
         if not (is_absent(level) or (two_besides and is_gap(level) and level.casefold() != "none")):
             arms.setdefault(meaning(level), level)
-    shown = listing(f"{level} ({labels[level]})" if level in labels else level for level in arms.values())
+    shown = listing(labels.shown(table, column, level) for level in arms.values())
     if len(arms) != 2:
         place = table.name if len(arms) < 2 else table.place(_row_of_rarest(cells, rows, set(arms.values())))
         raise InputError(
             f'{place}: the treatment "{column}" needs two values, and has {len(arms)}{": " if arms else ""}{shown}.'
         )
     present = cells.where(lambda text: meaning(text) in arms)[rows]
+    names = {level: table.labels.get(column, {}).get(level, "") for level in arms.values()}
+    controls = [a for a, b in permutations(names) if labels.names_control(names[a], names[b])]
     if treated is None:
-        if set(arms) != {0.0, 1.0}:
+        answers = {value: level for level, value in labels.truth_of(table, column, names).items()} or arms
+        if set(answers) != {0.0, 1.0} or answers[1.0] in controls:
             raise InputError(
                 f'{table.name}: the treatment "{column}" has the values {shown}. '
                 f"Say which is treated with {flag('treated')}."
             )
-        treated = arms[1.0]
+        treated = answers[1.0]
     is_treated = rows_with_value(table, column, treated)[rows]
     if not is_treated[present].any():
         raise InputError(
             f'{table.name}: the treatment "{column}" is never {quote(treated)}. '
             f"Give one of {shown} to {flag('treated')}."
         )
-    if treated != "1":
-        remarks.notes.append(f'Treated means that "{column}" is {quote(treated)}.')
+    level = cells[rows[is_treated.argmax()]]
+    if level in controls:
+        remarks.warnings.append(
+            f'As {flag("treated")} asks, treated means that "{column}" is {level}, though that is labelled '
+            f"{quote(names[level])}. The effect's sign is the reverse of what the labels suggest."
+        )
+    elif treated != "1" or names.get(level):
+        remarks.notes.append(f'Treated means that "{column}" is {quote(labels.shown(table, column, level))}.')
     return np.where(present, is_treated, np.nan)
 
 
@@ -185,7 +196,16 @@ def _row_of_rarest(cells: Cells, rows: np.ndarray, levels: set[str]) -> int:
     return int(rows[np.bincount(codes)[codes].argmin()])
 
 
-def _outcomes(table: Table, column: str, rows: np.ndarray) -> np.ndarray:
+def _outcomes(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+    if column in table.labels:
+        cells = table.cells(column).at(rows)
+        if truth := labels.truth_of(table, column, filter(None, cells.present())):
+            if any(meaning(code) != value for code, value in truth.items()):
+                said = " and ".join(
+                    f"{labels.shown(table, column, code)} as {value:g}" for code, value in truth.items()
+                )
+                remarks.warnings.append(f'{table.name}: read the outcome "{column}" by its labels: {said}.')
+            return np.array([truth.get(level, np.nan) for level in cells.levels])[cells.codes]
     if not is_stored_as_numbers(table.frame[column]):
         cells = table.cells(column)
         if cells.where(lambda text: is_gap(text) or text.casefold() in TRUTH)[rows].all():

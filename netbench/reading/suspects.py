@@ -20,9 +20,9 @@ FAR_MORE = 3
 FEWEST_LINKS = 5
 
 
-def suspect_ids(graph: Graph, listed: Set[str], name: str) -> Iterator[str]:
+def suspect_ids(graph: Graph, listed: Set[str], groups: Set[str], name: str) -> Iterator[str]:
     """`listed` holds the node table's ids, and is empty where there is no table."""
-    unlisted = np.flatnonzero([node not in listed for node in graph.ids])
+    unlisted = np.flatnonzero([node not in listed and node not in groups for node in graph.ids])
     # Most large networks have plain numbers for ids, which no rule on spelling can concern.
     plain = PLAIN_NUMBER.fullmatch("".join(graph.ids))
     worded = [] if plain else [int(node) for node in unlisted if not PLAIN_NUMBER.fullmatch(graph.ids[node])]
@@ -39,7 +39,7 @@ def suspect_ids(graph: Graph, listed: Set[str], name: str) -> Iterator[str]:
     elif 0 < len(words) <= 3 and sum(map(str.isdigit, graph.ids)) >= max(5, graph.n_nodes - 3):
         yield f"{name}: the ids are numbers, except {listing(words)}. Check that these are nodes."
     if len(unlisted):
-        yield from _near_misses(graph, graph.ids[unlisted], listed, bool(words), name)
+        yield from _near_misses(graph, graph.ids[unlisted], bool(words), name)
 
 
 def _codes_for_nobody(graph: Graph, unlisted: np.ndarray, worded: list[int], has_table: bool) -> list[int]:
@@ -58,7 +58,7 @@ def _codes_for_nobody(graph: Graph, unlisted: np.ndarray, worded: list[int], has
     return list(dict.fromkeys(words))
 
 
-def _near_misses(graph: Graph, unlisted: np.ndarray, listed: Set[str], worded: bool, name: str) -> Iterator[str]:
+def _near_misses(graph: Graph, unlisted: np.ndarray, worded: bool, name: str) -> Iterator[str]:
     if worded or re.search(r"\n0.", "\n" + "\n".join(graph.ids)):
         strangers = set(unlisted)
         spellings: dict[str, list[str]] = {}
@@ -70,9 +70,3 @@ def _near_misses(graph: Graph, unlisted: np.ndarray, listed: Set[str], worded: b
                 f"{name}: some ids differ only in case, leading zeros or a full stop, such as "
                 f"{listing(twins[0])} ({count(len(twins), 'set')} in all). They were kept as different nodes."
             )
-    if len(unlisted) > 1 or not listed:
-        return
-    linked = set(graph.ids[graph.degrees > 0])
-    size = str(len(listed))
-    if (set(unlisted), listed - linked) in (({"0"}, {size}), ({size}, {"0"})):
-        yield f"{name}: one file seems to count ids from 0 and the other from 1. They were matched as typed."

@@ -1,12 +1,13 @@
-"""The one form into which every file and object is read."""
+"""The forms into which files and objects are read."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,13 @@ class Table:
     """The decimal mark that the user named."""
     delimiter: str | None = None
     labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """Stata's value labels: for a column, each code's label."""
+    """Value labels: for a column, each code's label."""
+    missing: Mapping[str, Set[str]] = field(default_factory=dict)
+    """For a column, the codes that stand for no answer."""
+    stored: Table | None = None
+    """The table before those codes became gaps."""
+    row_names: Sequence[object] | None = None
+    """A DataFrame's index or R's row names, where they are not among the columns."""
     _ids: dict[str, Cells] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -77,10 +84,29 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """An edge table. A graph file or object also lists its nodes; the ends and the ids then come first."""
+    """A graph file or object. The ends of the links, and the nodes' ids, are the first columns."""
 
     edges: Table
+    nodes: Table
+    modes: np.ndarray | None = None
+    """Each node's mode, 0 or 1, where the file declares two."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Ties from rows to columns."""
+
+    name: str
+    values: Any
+    """A numpy array or a scipy sparse one. NaN is a gap."""
+    side: list[str] | None = None
+    top: list[str] | None = None
+    first_id: int | None = None
+    """The number of the first node, where the format has a rule for it."""
+    gaps: np.ndarray | None = None
+    """The number of gaps in each row, where `values` leaves them out."""
     nodes: Table | None = None
+    """Attributes that were stored beside it, with a row for each of its rows."""
 
 
 def fold(name: str) -> str:
@@ -103,4 +129,9 @@ def column_names(header: Sequence[object]) -> list[str]:
 
 def is_unnamed(column: str) -> bool:
     """Whether this is the row index that pandas and R write before the data."""
-    return fold(column) in ("unnamed1", "unnamed:0")
+    return fold(column) in ("unnamed1", "unnamed:0", "unnamed:0.1", "...1")
+
+
+def may_number_rows(column: str) -> bool:
+    """Whether this is what R and pandas call the row index, also once it has been saved and read again."""
+    return not column or is_unnamed(column) or column in ("X", "X.1", "index", "level_0", "rowname", "row.names")

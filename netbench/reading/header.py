@@ -16,18 +16,17 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.archives import Role
-from netbench.reading.cells import to_text
-from netbench.reading.numbers import is_gap, is_number
+from netbench.reading.numbers import TRUTH, is_gap, is_number
 from netbench.reading.options import ReadOptions, flag, split_key
 from netbench.reading.remarks import Remarks, listing, quote
-from netbench.reading.rows import Rows
+from netbench.reading.rows import Block, Rows
 from netbench.reading.table import Table, column_names, fold
 
-SAMPLED_ROWS = 300
 MOST_TITLE_ROWS = 20
 TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 HEADING = re.compile(
-    r"(source|target|from|to|src|dst|ego|alter|sender|receiver|node|vertex|user|person|friend|name|id)"
+    r"(source|target|from|to|src|dst|ego|alter|sender|receiver|node|vertex|user|person|friends?|name|id"
+    r"|respondent|student|pupil|club|group)"
     r"(node)?(id)?[12ab]?|weight|treatment|outcome|\w{2,}_id"
 )
 
@@ -57,19 +56,21 @@ class Expectation:
         return {fold(name) for name in given if name and not name.isdecimal()}
 
 
-def to_table(rows: Rows, name: str, expected: Expectation, remarks: Remarks) -> Table:
-    word = "row" if rows.delimiter is None else "line"
-    cells, lines = rows.cells, rows.lines
-    used = _used_widths(cells)
-    if not used.all():
-        cells, lines, used = cells.filter(used > 0), lines[used > 0], used[used > 0]
+class RaggedError(InputError):
+    """The rows are not all of one length."""
+
+
+def to_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
+    name, word, block = rows.name, rows.row_word, rows.whole()
+    used = block.used_widths()
+    (cells, lines), used = block.only(used > 0), used[used > 0]
     if not len(cells):
         raise InputError(f"{name}: the file holds no rows.")
     if used.max() > limits.MOST_COLUMNS:
-        raise InputError(
+        raise RaggedError(
             f"{name}, {word} {lines[used.argmax()]}: more than the limit of {limits.MOST_COLUMNS:,} columns."
         )
-    sample = [[to_text(cell) for cell in row] for row in cells[:SAMPLED_ROWS].to_pylist()]
+    sample = Block(cells, lines).sample()
     start = _title_rows(sample, rows.delimiter, expected)
     if start:
         title = " ".join(sample[0]).strip()
@@ -89,19 +90,19 @@ def to_table(rows: Rows, name: str, expected: Expectation, remarks: Remarks) -> 
     if header is None and len(rows.commented_header) == usual:
         commented = rows.commented_header
         terse = rows.delimiter != " " and not any(" " in cell.strip() for cell in commented)
-        named = any(_is_heading(cell) or fold(cell) in expected.names for cell in commented)
+        named = any(is_heading(cell) or fold(cell) in expected.names for cell in commented)
         if (terse or named) and not any(map(is_number, commented)):
             header = list(commented)
-    if header and len(header) == usual - 1 and _has_row_numbers(sample):
+    if header and len(header) == usual - 1 and _has_row_names(sample, rows.quoted):
         header = ["", *header]
-        remarks.notes.append(f"{name}: took the first column, which has no heading, for row numbers.")
+        remarks.notes.append(f"{name}: took the first column, which has no heading, for row names.")
     width = _filled(header) if header else int(used[lengths == usual].max())
     if header and len(header) == usual:
         width = max(width, int(used[lengths == usual].max()))
     ragged = (used > width) | (lengths < width)
     if ragged.any() and rows.delimiter is not None:
         row = int(ragged.argmax())
-        raise InputError(
+        raise RaggedError(
             f"{name}, line {lines[row]}: {count(int(lengths[row]), 'field')} where the table has {width}: "
             f"{quote(rows.delimiter.join(cells[row].as_py()))}. Mend the line, or name the right delimiter "
             f"with {flag('delimiter')}."
@@ -114,7 +115,7 @@ def to_table(rows: Rows, name: str, expected: Expectation, remarks: Remarks) -> 
     if header and (repeats := _repeats_of_header(frame, header)).any():
         remarks.notes.append(f"{name}: skipped {count(int(repeats.sum()), 'repeat')} of the header.")
         frame, lines = frame[~repeats].reset_index(drop=True), lines[~repeats]
-    return Table(name, frame, lines, word, header is not None, expected.options.decimal, rows.delimiter)
+    return Table(name, frame, lines, word, header is not None, rows.decimal or expected.options.decimal, rows.delimiter)
 
 
 def _ends_in_total(cells: pa.ListArray, expected: Expectation) -> bool:
@@ -125,23 +126,15 @@ def _ends_in_total(cells: pa.ListArray, expected: Expectation) -> bool:
     return not recurs and all(is_number(cell) or not cell for cell in rest)
 
 
-def _has_row_numbers(sample: list[list[str]]) -> bool:
-    """R's write.table numbers its rows, and gives that column no heading."""
-    return all(row[0] == str(number) and row[-1] for number, row in enumerate(sample, 1))
+def _has_row_names(sample: list[list[str]], quoted: bool = False) -> bool:
+    """R's write.table gives its row names no heading. They are quoted, or else they number the rows."""
+    names = [row[0] for row in sample]
+    numbered = names == [str(number) for number in range(1, len(names) + 1)]
+    return (numbered or (quoted and len(set(names)) == len(names))) and all(row[-1] for row in sample)
 
 
 def _filled(row: list[str]) -> int:
     return max((position for position, cell in enumerate(row, 1) if cell), default=0)
-
-
-def _used_widths(cells: pa.ListArray) -> np.ndarray:
-    """Each row's length without the empty cells at its end."""
-    filled = pc.not_equal(pc.ascii_trim_whitespace(cells.flatten()), "").to_numpy(zero_copy_only=False)
-    offsets = cells.offsets.to_numpy()
-    if filled.all():
-        return np.diff(offsets)
-    last_filled = np.maximum.accumulate(np.arange(1, len(filled) + 1, dtype=np.int32) * filled)
-    return np.maximum(np.append(0, last_filled)[offsets[1:]] - offsets[:-1], 0)
 
 
 def _repeats_of_header(frame: pd.DataFrame, header: list[str]) -> np.ndarray:
@@ -167,7 +160,7 @@ def _title_rows(sample: list[list[str]], delimiter: str | None, expected: Expect
             break
         if len(words) > 1 and len(row) == width and _has_headings(row, expected, below):
             break
-        if 2 <= len(words) == width - 1 and len(row) < width and _has_row_numbers(below):
+        if 2 <= len(words) == width - 1 and len(row) < width and _has_row_names(below):
             break
         if any(words[0] in other[:2] for other in below):
             break
@@ -192,25 +185,28 @@ def _title_rows(sample: list[list[str]], delimiter: str | None, expected: Expect
 def _has_headings(row: list[str], expected: Expectation, below: list[list[str]]) -> bool:
     if any(fold(cell) in expected.names for cell in row):
         return True
-    headings = [cell for cell in row if _is_heading(cell) and cell not in expected.known_ids]
+    slots = [cell for cell in row if expected.role == "edges" and cell[-1:] in ("1", "2") and not is_number(cell)]
+    slots = [cell for cell in slots if {cell[:-1] + "1", cell[:-1] + "2"} <= set(slots) and len(row) > 2]
+    headings = [cell for cell in row if (is_heading(cell) or cell in slots) and cell not in expected.known_ids]
     # "user1" and "user2" head a table, unless "user3" is in it.
     stems = {cell.rstrip("0123456789") for other in below[:20] if other != row for cell in other}
     headings = [cell for cell in headings if cell.rstrip("0123456789") not in stems]
     return len(headings) >= (2 if expected.role == "edges" else 1)
 
 
-def _is_heading(cell: str) -> bool:
+def is_heading(cell: str) -> bool:
     return bool(HEADING.fullmatch(fold(cell)) or HEADING.fullmatch(cell.casefold()))
 
 
 def _words_over_numbers(row: list[str], below: list[list[str]]) -> list[int]:
-    """The columns in which this row has a word and the rows below have numbers."""
+    """The columns in which this row has a word and the rows below have numbers, or yes and no."""
     found = []
     for position, cell in enumerate(row):
         if not is_gap(cell) and not is_number(cell):
             values = [other[position] for other in below if len(other) > position and other != row]
             values = [value for value in values if not is_gap(value)]
-            if values and sum(map(is_number, values)) >= 0.9 * len(values):
+            answers = position > 1 and cell.casefold() not in TRUTH and all(v.casefold() in TRUTH for v in values)
+            if values and (answers or sum(map(is_number, values)) >= 0.9 * len(values)):
                 found.append(position)
     return found
 
@@ -230,6 +226,8 @@ def _header(
     over_numbers = _words_over_numbers(first, below)
     if any(position >= (2 if edges else 1) for position in over_numbers):
         return first
+    if edges and first in (["0", "1"], ["0", "1", "2"]) and expected.known_ids and "0" not in expected.known_ids:
+        _warn_of_pandas_header(rest, name, remarks)
     if any(map(is_number, first)) or (edges and any(cell in expected.known_ids for cell in first[:2])):
         return None
     if not edges:
@@ -243,9 +241,17 @@ def _header(
     if len(over_numbers) == 2:
         remarks.notes.append(f"{name}: took {listing(first)} for the header.")
         return first
-    headed = bool(expected.known_ids) or any(map(_is_heading, first))
+    headed = bool(expected.known_ids) or any(map(is_heading, first))
     remarks.warnings.append(
         f"{name}: the first row ({listing(first)}) may be a header or a link, and was read as a "
         f"{'header' if headed else 'link'}. Settle it with {flag('header')}."
     )
     return first if headed else None
+
+
+def _warn_of_pandas_header(rest: pa.ListArray, name: str, remarks: Remarks) -> None:
+    if not pc.any(pc.equal(pc.list_slice(rest, 0, 2).flatten(), "0")).as_py():
+        remarks.warnings.append(
+            f"{name}: the first row was read as a link from 0 to 1. If it is the header that pandas writes for "
+            f"columns with no names, give {flag('header')}."
+        )

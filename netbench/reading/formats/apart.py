@@ -1,0 +1,71 @@
+"""Reads a file in a process of its own.
+
+Compiled readers trust the sizes that a file declares. A damaged file, or a sheet with one stray cell in its far corner,
+makes them abort the process, which Python cannot catch (github.com/tafia/calamine/issues/693).
+"""
+
+import contextlib
+import os
+import pickle
+import subprocess
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from netbench.core.errors import InputError, NetbenchError, describe
+from netbench.reading import limits
+from netbench.reading.formats.file import File
+
+SECONDS = 120
+BYTES_A_SECOND = 50_000
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def read_apart(read: Callable[[File], Any], file: File) -> Any:
+    too_large = (
+        f"it is damaged, or beyond the limit of {limits.MOST_STORED_CELLS:,} cells or {limits.MOST_MEMORY:,} bytes of "
+        "memory. In a sheet, one stray cell far from the table is enough"
+    )
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", "-m", __name__],
+            input=pickle.dumps((read, file)),
+            capture_output=True,
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            timeout=SECONDS + len(file.content) / BYTES_A_SECOND,
+        )
+    except subprocess.TimeoutExpired:
+        raise NetbenchError("its reader did not finish, so it is probably damaged") from None
+    found, remarks = (MemoryError(), file.remarks) if done.returncode else pickle.loads(done.stdout)
+    if isinstance(found, Exception):
+        raise NetbenchError(too_large) if isinstance(found, MemoryError) else found
+    file.remarks.notes, file.remarks.warnings = remarks.notes, remarks.warnings
+    return found
+
+
+def _serve() -> None:
+    # Whatever a library prints must stay out of the answer.
+    answer = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    warnings.simplefilter("ignore")
+    read, file = pickle.load(sys.stdin.buffer)
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_DATA, (limits.MOST_MEMORY, limits.MOST_MEMORY))
+    try:
+        found = read(file)
+    except InputError as error:
+        found = error
+    except MemoryError:
+        found = MemoryError()
+    except BaseException as error:  # Rust's panics are no Exception.
+        found = NetbenchError(describe(error))
+    with answer:
+        pickle.dump((found, file.remarks), answer)
+
+
+if __name__ == "__main__":
+    _serve()

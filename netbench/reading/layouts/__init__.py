@@ -1,0 +1,1 @@
+"""A module for each way to lay a network out, behind the table in `choice`."""
