@@ -20,7 +20,7 @@ def matrix(ids, ties, top=True, side=True, corner="", stem="", zero=0):
 
 
 def edge_list(ids, ties):
-    return ["pupil", "friend"], [[ids[a], ids[b]] for a, b in np.argwhere(ties)]
+    return ["asker", "asked"], [[ids[a], ids[b]] for a, b in np.argwhere(ties)]
 
 
 def pairs(ids, ties, once=False, words=(0, 1)):
@@ -40,7 +40,7 @@ def nominations(ids, ties, stem="friend", headed=True):
 
 
 def lists(ids, ties):
-    return ["id", "friends"], [[node, "; ".join(map(str, named))] for node, *named in ragged(ids, ties)[1]]
+    return ["id", "friends"], [[node, "; ".join(map(str, named)) or None] for node, *named in ragged(ids, ties)[1]]
 
 
 LAYOUTS = {
@@ -65,6 +65,10 @@ def grid(header, rows):
     return [header] * bool(header) + rows
 
 
+def padded(rows):
+    return [row + [None] * (max(map(len, rows)) - len(row)) for row in rows]
+
+
 def text(delimiter):
     def save(path, header, rows):
         with path.open("w", newline="", encoding="utf-8") as file:
@@ -78,7 +82,9 @@ def text(delimiter):
 def sheet(engine):
     def save(path, header, rows):
         with path.open("wb") as file:
-            pd.DataFrame(grid(header, rows), dtype=object).to_excel(file, index=False, header=False, engine=engine)
+            pd.DataFrame(padded(grid(header, rows)), dtype=object).to_excel(
+                file, index=False, header=False, engine=engine
+            )
 
     return save
 
@@ -96,7 +102,7 @@ def stored(write):
     """These formats need a plain name for every column."""
 
     def save(path, header, rows):
-        frame = pd.DataFrame(rows)
+        frame = pd.DataFrame(padded(rows))
         names = header or [f"V{place}" for place in range(1, frame.shape[1] + 1)]
         frame.columns = [
             "who" if not name else f"v{name}" if name[0].isdigit() else name.replace(" ", "_") for name in names

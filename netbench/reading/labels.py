@@ -102,8 +102,9 @@ def remark_on(table: Table, column: str, rows: np.ndarray, remarks: Remarks, mea
 
 def _codes_apart(held: set[str], labelled: set[str]) -> list[str]:
     """Labelled codes such as -9 and 99 that lie away from the other values, whatever language their labels are in."""
-    usual = {code for code in held & labelled if USUAL_CODE.fullmatch(code) and code[1:] not in labelled - {code[-1]}}
-    usual |= {code for code in held & labelled if USUAL_CODE.fullmatch(code) and code[0] != "-"}
+    # A scale from -2 to 2 has labels at both ends.
+    scale = {f"-{max(labelled, key=parse)}"} if "0" in held else set()
+    usual = {code for code in held & labelled - scale if USUAL_CODE.fullmatch(code)}
     others = [parse(code) for code in held - usual if is_number(code)]
     while near := {code for code in usual if others and min(*others, 0) <= int(code) <= max(others) + 1}:
         usual, others = usual - near, [*others, *map(int, near)]

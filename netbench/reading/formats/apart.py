@@ -1,7 +1,7 @@
 """Reads a file in a process of its own.
 
-Compiled readers trust the sizes that a file declares. A damaged file, or a sheet with one stray cell in its far corner,
-makes them abort the process, which Python cannot catch (github.com/tafia/calamine/issues/693).
+Compiled readers trust the sizes that a file declares. A damaged file can make them abort the process, which Python
+cannot catch. So can a sheet with one stray cell in its far corner (github.com/tafia/calamine/issues/693).
 """
 
 import contextlib
@@ -59,10 +59,9 @@ def _serve() -> None:
         found = read(file)
     except InputError as error:
         found = error
-    except MemoryError:
-        found = MemoryError()
     except BaseException as error:  # Rust's panics are no Exception.
-        found = NetbenchError(describe(error))
+        too_large = isinstance(error, MemoryError) or "limit exceeded" in str(error)
+        found = MemoryError() if too_large else NetbenchError(describe(error))
     with answer:
         pickle.dump((found, file.remarks), answer)
 

@@ -195,7 +195,7 @@ def _split_quoted(
 
 def _refuse_swallowed_rows(cells: list[str], delimiter: str, place: str) -> None:
     """Two stray quotes make one cell of all the rows between them."""
-    for cell in cells:
+    for cell in cells if "\n" in "".join(cells) else ():
         inner = cell.split("\n")[1:-1]
         if len(cells) > 1 < len(inner) and all(line.count(delimiter) == len(cells) - 1 for line in inner):
             raise InputError(f"{place}: a quote opens here and takes in the rows below. Close or remove it.")

@@ -22,7 +22,7 @@ from netbench.reading.table import Matrix, Table
 
 
 def read(file: File) -> Table | Matrix:
-    parsed = parse_data(file.content)
+    parsed = parse_data(file.content, extension=None if file.content.startswith(b"RD") else ".rds")
     encoding = file.expected.options.encoding or parsed.extra.encoding or "utf-8"
     objects = dict(_tables(_Value(parsed.object, encoding)))
     if not objects:
@@ -72,6 +72,9 @@ class _Value:
             return np.array([to_text(item.array()) for _, item in self.members()], dtype=object)
         if np.ma.is_masked(values):
             return np.asarray(values.astype(np.float64).filled(np.nan))
+        if self.kind is RObjectType.REAL and "integer64" not in self.get("class", []):
+            # R's NA is a NaN that makes numpy warn.
+            return np.where(np.isnan(values), np.nan, values)
         return np.asarray(values if isinstance(values, np.ndarray) else [])
 
 

@@ -52,11 +52,10 @@ def _under_matching_ids(links: Links, known: Set[str], remarks: Remarks) -> Link
     share = overlap(own.distinct(), known)
     if share >= MOST and not counts_rows(own.text().tolist()):
         return links
-    for column in nodes.named(OTHER_IDS if share < MOST else OTHER_IDS[:-1]):
+    for column in nodes.named(OTHER_IDS):
         other = nodes.ids(column).distinct()
-        if column != nodes.columns[0] and len(other) == len(nodes) and overlap(other, known) >= max(MOST, share):
+        fits = other == known if column == "number" and share >= MOST else overlap(other, known) >= max(MOST, share)
+        if column != nodes.columns[0] and len(other) == len(nodes) and fits and (column != "number" or share < 1):
             remarks.notes.append(f'{nodes.name}: nodes go by their "{column}", which matches the node table.')
             return renamed(links, column)
-    if "number" in nodes.columns and share < 1 and nodes.ids("number").distinct() == known:
-        return renamed(links, "number")
     return links

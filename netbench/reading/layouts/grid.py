@@ -86,9 +86,9 @@ def _is_plain(values: csr_array, options: ReadOptions) -> bool:
     lists_people = once and (last <= named + 1).all() and not (sample % 1).any()
     if options.two_mode:
         return width > 1 and not lists_people and (width > 3 or like_a_matrix(sample))
-    if height != width or width < 3:
+    if height != width or width < 4:
         return False
     if not (values != values.T).nnz:
         return True
     sparse = width >= SURELY_NO_LIST and (sample == 0).mean() > 0.3
-    return not lists_people and width > 3 and (sparse or width >= 3 * SURELY_NO_LIST or not np.ptp(values.diagonal()))
+    return not lists_people and (sparse or width >= 3 * SURELY_NO_LIST or not np.ptp(values.diagonal()))

@@ -95,7 +95,7 @@ def _found(source: Rows | Table, request: Request) -> Matrix | None:
         width = int(source.first.lengths().max()) if isinstance(source, Rows) else len(source.columns)
         length = source.most if isinstance(source, Rows) else len(source)
         longest = 3 * width + 25 if not options.two_mode else np.inf if width > 4 else 100_000
-        if width < 3 or length > longest or (options.source and options.target):
+        if width < 3 or length > longest or (options.source and options.target) or (options.weight or "").isdecimal():
             return None
     return find_matrix(source if isinstance(source, Rows) else _rows(source), request)
 
@@ -151,10 +151,11 @@ def _goes_by_place(values: csr_array, side: list[str], top: list[str], spelt: li
     if set(spelt) != set(side) or are_default(top):
         return True
     place = {node: position for position, node in enumerate(spelt)}
-    ties = csr_array(values, dtype=bool)
-    # Under the right reading, few name themselves and many are named back.
-    fits = [int(m.multiply(m.T).sum()) - 3 * int(m.diagonal().sum()) for m in (ties, ties[:, [place[n] for n in side]])]
-    return fits[0] > fits[1]
+    by_place = csr_array(values, dtype=bool)
+    by_name = by_place[:, [place[node] for node in side]]
+    # The names hold, unless they spoil a diagonal that is all alike, or a symmetry.
+    flaws = [(bool(np.ptp(ties.diagonal() * 1)), bool((ties != ties.T).nnz)) for ties in (by_place, by_name)]
+    return flaws[0] < flaws[1]
 
 
 def _are_usable(labels: list[str]) -> bool:

@@ -23,7 +23,7 @@ def doubt_rectangle(request: Request) -> None:
     if len(edges.columns) - first < 3 or len(edges) < 3 or named_ends(edges, request.options):
         return
     values = np.column_stack([_sample(edges, column) for column in edges.columns[first:][:SAMPLED]])
-    if like_a_matrix(values):
+    if like_a_matrix(values[not edges.headed :]):
         request.doubt(
             f"it looks like a matrix, but its {len(edges):,} rows and {len(edges.columns):,} columns, with any ids, "
             f"make no square. {ADVICE} If a row or a column is missing or extra, mend it, or give --layout matrix to "

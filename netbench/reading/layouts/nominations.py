@@ -1,7 +1,6 @@
 """A respondent, then the people named: in columns, as a list in one cell, or in a ragged row."""
 
 from collections.abc import Set
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,19 +8,16 @@ from netbench.core.errors import InputError
 from netbench.reading.cells import Cells
 from netbench.reading.header import RaggedError, is_heading
 from netbench.reading.ids import to_id
-from netbench.reading.layouts import ragged, slots
+from netbench.reading.layouts import ragged, slots, two_mode
 from netbench.reading.layouts.answers import Answers, ends_of, one_to_a_row
 from netbench.reading.layouts.edges import note_ignored
 from netbench.reading.layouts.request import Request
-from netbench.reading.layouts.two_mode import names_group
 from netbench.reading.links import Ends, check_precision, pick_relations
 from netbench.reading.matching import named_ends
 from netbench.reading.options import flag
 from netbench.reading.remarks import listing
 from netbench.reading.rows import Rows
 from netbench.reading.table import Table, may_number_rows
-
-SAMPLED_ROWS = 100_000
 
 
 def read(request: Request) -> Ends | None:
@@ -61,9 +57,8 @@ def _questions(
     forced = bool(request.options.layout)
     families = {} if stated else {stem: own for stem, own in slots.families(table).items() if len(own) > 1}
     lists = [column for column in stated or table.columns[1:] if slots.may_hold_lists(table, column)]
-    # An edge list with no header is one family too, and its first column soon repeats itself.
-    head = replace(table, frame=table.frame.head(SAMPLED_ROWS))
-    if not (forced or lists or (families and (table.headed or one_to_a_row(head.ids(head.columns[0]))))):
+    # An edge list with no header is one family too, and its first column repeats itself.
+    if not (forced or lists or (families and (table.headed or one_to_a_row(table.ids(table.columns[0]))))):
         return "", {}
     taken = [column for columns in families.values() for column in columns]
     named = set().union(*(table.ids(column).distinct() for column in taken if not request.options.two_mode))
@@ -75,7 +70,11 @@ def _questions(
         if column != who and _holds_lists(table, column, people, request):
             found[column] = [column], _listed(table, column)
     for stem, columns in (families if asks and not found else {}).items():
-        answers, worded = _stacked(table, columns), slots.NAMES_PEOPLE.search(stem) or names_group(stem)
+        answers, worded = _stacked(table, columns), bool(slots.NAMES_PEOPLE.search(stem))
+        if two_mode.names_group(stem) and not forced:
+            if not request.options.two_mode and len(columns) + 2 > len(table.columns):
+                request.doubt(f"its columns are called {listing(columns, 2)}. {two_mode.ADVICE}", "nominations")
+            worded = request.options.two_mode
         plain = forced or worded or _is_plain(table, who, columns, request)
         if plain and answers.are_people(people, request, 0.1 if worded else 0.5):
             found[stem] = columns, answers

@@ -105,7 +105,7 @@ class Outline:
         weights = top[labelled] and not (_has_word(top) or options.header or "".join(names).isdecimal())
         if weights or not _are_ids(names):
             return None
-        if _are_ids(side):
+        if _are_ids(side) and (options.header or not is_number(top[labelled]) or set(side) == set(names)):
             frame = Frame(body, np.arange(labelled + 1, len(top)), side, names)
             if not options.two_mode and (matched := self._by_ids(frame, top[labelled])):
                 return matched
@@ -136,7 +136,8 @@ class Outline:
         between = np.maximum.accumulate(shared) & np.maximum.accumulate(shared[::-1])[::-1]
         nodes = between | alike | (len(side) == len(top) and counts_rows(side))
         # pandas heads an edge list 0, 1 and 2, beside an index that counts from 0.
-        sure = 2 * len(ids.intersection(top)) >= len(top) > (3 if counts_rows(top) else 1) and not is_number(corner)
+        fewest = 4 if counts_rows(top) else 3 if corner else 2
+        sure = 2 * len(ids.intersection(top)) >= len(top) >= fewest and not is_number(corner)
         kept, ignored = list(compress(top, nodes)), tuple(compress(top, ~nodes))
         return Frame(frame.rows, frame.columns[nodes], side, kept, sure, ignored)
 

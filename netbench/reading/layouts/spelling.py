@@ -39,12 +39,14 @@ def respelled(names: Sequence[str], ids: Set[str]) -> list[str]:
     free = ids - set(names)
     keys = Counter(map(_key, free))
     loose = {_key(node): node for node in free if keys[_key(node)] == 1}
-    typed = [
-        name if name in ids else loose.get(_key(name)) or loose.get(_key(name)[1:] * (name[:1] == "X"), name)
-        for name in names
-    ]
     bare = without_stem(names)
-    options = [typed, bare, [name.lstrip("0") or "0" for name in bare]]
+
+    def spelt(name: str) -> str:
+        # R puts an X before a digit.
+        unmarked = _key(to_id(name[1:].replace("e.", "e+"))) if name[:1] == "X" else ""
+        return name if name in ids else loose.get(_key(name)) or loose.get(unmarked, name)
+
+    options = [list(map(spelt, names)), bare, [name.lstrip("0") or "0" for name in bare]]
     best = max(options, key=lambda option: (len(ids & set(option)), option is bare and not ids.isdisjoint(bare)))
     return best if len(set(best)) == len(set(names)) else list(names)
 

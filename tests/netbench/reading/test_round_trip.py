@@ -4,10 +4,14 @@ import io
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netbench
+import saving
 
 IDS = st.one_of(
     st.integers(-5, 10**12).map(str),
@@ -73,3 +77,48 @@ def test_row_order_changes_nothing(rows):
         graph = netbench.read_network(Path(folder, "edges")).graph
     assert list(graph.ids) == ["2", "3", "007", "7", "10"]
     assert graph.adjacency.indices.tolist() == [1, 2, 4, 0, 0, 4, 0, 3]
+
+
+NAMES = ["Ana", "Bob", "Zoë", "Dee", "Eli", "Fay", "Gus", "Hal", "Ivy", "Jo", "Kim", "Lee", "Max", "Ned", "Oz", "Pia"]
+PEOPLE = st.integers(10, 16).flatmap(
+    lambda size: st.one_of(
+        st.sampled_from([list(range(size)), list(range(1, size + 1))]),
+        st.lists(st.integers(100, 10**6), min_size=size, max_size=size, unique=True),
+        st.permutations(NAMES[:size]),
+    )
+)
+
+
+def comes_back(save, ids, seed):
+    """Everyone names up to four others, and some name nobody."""
+    rng, ties = np.random.default_rng(seed), np.zeros((len(ids), len(ids)), dtype=bool)
+    for person, named in enumerate(rng.permutation(np.arange(len(ids)) % 5)):
+        ties[person, rng.choice(np.delete(np.arange(len(ids)), person), named, replace=False)] = True
+    with tempfile.TemporaryDirectory() as folder:
+        save(Path(folder, "network"), ids, ties)
+        graph = netbench.read_network(Path(folder, "network"), pd.DataFrame({"id": ids})).graph
+    order = pd.Index(graph.ids).get_indexer(list(map(str, ids)))
+    return graph.n_nodes == len(ids) and (graph.adjacency.toarray()[order][:, order] == (ties | ties.T)).all()
+
+
+@pytest.mark.parametrize("form", saving.TABLES)
+@settings(max_examples=4)
+@given(PEOPLE, st.integers(0, 2**32))
+def test_any_graph_in_any_layout_and_table_format_reads_back(in_this_process, form, ids, seed):
+    # SAS keeps only ASCII in a column's name.
+    ids = [node.replace("ë", "e") if form == "sas" and isinstance(node, str) else node for node in ids]
+    with in_this_process():
+        for name, layout in saving.LAYOUTS.items():
+
+            def save(path, ids, ties, layout=layout):
+                saving.TABLES[form](path, *layout(ids, ties))
+
+            assert comes_back(save, ids, seed), name
+
+
+@pytest.mark.parametrize("form", saving.GRAPHS)
+@settings(max_examples=10)
+@given(PEOPLE, st.integers(0, 2**32))
+def test_any_graph_in_any_graph_format_reads_back(in_this_process, form, ids, seed):
+    with in_this_process():
+        assert comes_back(saving.GRAPHS[form], ids, seed)

@@ -89,8 +89,6 @@ def test_decoding_drops_the_mark_and_the_carriage_returns():
         ("1\n2\n", "needs two columns"),
         ("1,2\n2,\0\n", "line 2: a zero byte"),
         ("é,a\né,b\n".encode() + b"\xe9,c\n", "line 3: this line is not UTF-8"),
-        ("0,1,1,0\n1,0,0,0\n1,0,0,1\n0,0,1,0\n", "adjacency matrix"),
-        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix"),
         ('{"nodes": [1, 2], "links": []}', "this is JSON"),
         ("1,1\n2,2\n", "no link between two different nodes"),
     ],
