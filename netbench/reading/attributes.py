@@ -9,6 +9,7 @@ import pandas as pd
 from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading.cells import is_absent, to_text
+from netbench.reading.labels import names_control
 from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, quote
@@ -48,7 +49,9 @@ def _typed(nodes: Table, column: str) -> pd.Series:
     stored = nodes.frame[column]
     if labels := nodes.labels.get(column):
         cells = nodes.cells(column)
-        if cells.distinct() <= labels.keys() and not cells.distinct() <= {"0", "1"}:
+        # 0 and 1 stay numbers, unless 1 is labelled as the control or as no.
+        as_coded = cells.distinct() <= {"0", "1"} and not names_control(labels.get("1", ""), labels.get("0", ""))
+        if cells.distinct() <= labels.keys() and not as_coded:
             order = list(dict.fromkeys(labels[code] for code in sorted(cells.distinct(), key=_code_order)))
             return pd.Series(pd.Categorical([labels.get(code) for code in cells.text()], order))
     if isinstance(stored.dtype, pd.CategoricalDtype):

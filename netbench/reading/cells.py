@@ -48,7 +48,7 @@ class Cells:
         found = np.fromiter(map(values.__contains__, self.levels), dtype=bool, count=len(self.levels))
         return found[self.codes]
 
-    def at(self, rows: np.ndarray) -> Cells:
+    def at(self, rows: np.ndarray | slice) -> Cells:
         return Cells(self.codes[rows], self.levels)
 
     def present(self) -> np.ndarray:

@@ -44,9 +44,9 @@ def accidental_match(graph: Graph, listed: Set[str], name: str, overridden: bool
 
 def odd_density(graph: Graph, groups: int, name: str) -> Iterator[str]:
     nodes, alone = graph.n_nodes, int((graph.degrees == 0).sum())
-    if nodes < FEWEST_NODES:
-        return
     density = graph.n_edges / (groups * (nodes - groups) or nodes * (nodes - 1) / 2)
+    if nodes < FEWEST_NODES and (density < 1 or nodes < FEWEST_NODES / 2):
+        return
     if density > DENSE:
         yield (
             f"{name}: the graph is very dense, with {density:.0%} of all pairs linked, so the links say little about "

@@ -114,6 +114,8 @@ def to_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
     )
     if header and (repeats := _repeats_of_header(frame, header)).any():
         remarks.notes.append(f"{name}: skipped {count(int(repeats.sum()), 'repeat')} of the header.")
+        if repeats.all():
+            raise InputError(f"{name}: there is a header and no row under it.")
         frame, lines = frame[~repeats].reset_index(drop=True), lines[~repeats]
     return Table(name, frame, lines, word, header is not None, rows.decimal or expected.options.decimal, rows.delimiter)
 
@@ -226,8 +228,11 @@ def _header(
     over_numbers = _words_over_numbers(first, below)
     if any(position >= (2 if edges else 1) for position in over_numbers):
         return first
-    if edges and first in (["0", "1"], ["0", "1", "2"]) and expected.known_ids and "0" not in expected.known_ids:
-        _warn_of_pandas_header(rest, name, remarks)
+    if first == list(map(str, range(len(first)))) and _is_lone_zero(rest, len(first), expected):
+        remarks.warnings.append(
+            f"{name}: the first row ({listing(first, 3)}) was read as data. If it is the header that pandas writes for "
+            f"columns with no names, give {flag(expected.header_option)}."
+        )
     if any(map(is_number, first)) or (edges and any(cell in expected.known_ids for cell in first[:2])):
         return None
     if not edges:
@@ -249,9 +254,9 @@ def _header(
     return first if headed else None
 
 
-def _warn_of_pandas_header(rest: pa.ListArray, name: str, remarks: Remarks) -> None:
-    if not pc.any(pc.equal(pc.list_slice(rest, 0, 2).flatten(), "0")).as_py():
-        remarks.warnings.append(
-            f"{name}: the first row was read as a link from 0 to 1. If it is the header that pandas writes for "
-            f"columns with no names, give {flag('header')}."
-        )
+def _is_lone_zero(rest: pa.ListArray, width: int, expected: Expectation) -> bool:
+    """Whether a first row of 0, 1, 2 and so on is unlikely to be about a node called 0."""
+    if expected.role == "nodes":
+        return width > 2
+    unknown = bool(expected.known_ids) and "0" not in expected.known_ids
+    return unknown and not pc.any(pc.equal(pc.list_slice(rest, 0, 2).flatten(), "0")).as_py()

@@ -102,6 +102,12 @@ def _possible_ends(edges: Table, options: ReadOptions) -> list[str]:
     free = [column for column in edges.columns if column not in taken and not is_unnamed(column)]
     if len(free) > 2 and may_number_rows(free[0]) and _numbers_rows(edges, free[0]):
         del free[0]
+    # A table of pairs may say who is tied before it says who they are.
+    for column in free[:2] if len(free) == 3 and len(edges) > 5 and edges.headed else ():
+        if edges.frame[column].head(1000).nunique() <= 2 and edges.ids(column).distinct() == {"0", "1"}:
+            a, b = (edges.ids(other).distinct() for other in free if other != column)
+            if min(len(a), len(b)) > 2 and overlap(a, b) >= 0.8:
+                return [other for other in free if other != column]
     return free if len(free) >= 2 else edges.columns
 
 

@@ -11,6 +11,8 @@ from netbench.reading.header import is_heading
 from netbench.reading.numbers import is_gap, is_number
 from netbench.reading.table import Table, is_unnamed
 
+ROW = "(row)"
+
 
 @dataclass(eq=False)
 class Roster:
@@ -34,16 +36,17 @@ class Roster:
         every = [self.table.ids(column).distinct() for column in self.table.columns]
         return [ids for ids in every if 2 * len(ids) > len(self.table)]
 
-    def in_row_order(self) -> list[str]:
-        """The ids from the first row to the last. A table with no ids is given the numbers of its rows."""
+    def with_ids(self) -> Roster:
+        """With a key that needs no links to tell. A table with no ids is given the numbers of its rows."""
         assert self.table is not None
-        if not self.key:
-            column, size = self.likely_key, len(self.table)
-            ids = self.table.ids(column).distinct()
-            counter = ids in ({str(i + first) for i in range(size)} for first in (0, 1))
-            worded = not any(is_number(node) or is_gap(node) for node in ids)
-            if len(ids) < size or not (is_heading(column) or counter or worded):
-                column = "(row)"
-                self.table = replace(self.table, frame=self.table.frame.assign(**{column: np.arange(1, size + 1)}))
-            self.key = column
-        return [node for node in dict.fromkeys(self.table.ids(self.key).text()) if node]
+        column, size = self.likely_key, len(self.table)
+        ids = self.table.ids(column).distinct()
+        counter = ids in ({str(i + first) for i in range(size)} for first in (0, 1))
+        worded = not any(is_number(node) or is_gap(node) for node in ids)
+        if self.key or (len(ids) == size and (is_heading(column) or counter or worded)):
+            return Roster(self.table, column)
+        return Roster(replace(self.table, frame=self.table.frame.assign(**{ROW: np.arange(1, size + 1)})), ROW)
+
+    def in_row_order(self) -> list[str]:
+        assert self.table is not None
+        return [node for node in dict.fromkeys(self.table.ids(self.likely_key).text()) if node]

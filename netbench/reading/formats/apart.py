@@ -25,18 +25,20 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def read_apart(read: Callable[[File], Any], file: File) -> Any:
     too_large = (
         f"it is damaged, or beyond the limit of {limits.MOST_STORED_CELLS:,} cells or {limits.MOST_MEMORY:,} bytes of "
-        "memory. In a sheet, one stray cell far from the table is enough"
+        "memory"
     )
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-m", __name__],
             input=pickle.dumps((read, file)),
             capture_output=True,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             timeout=SECONDS + len(file.content) / BYTES_A_SECOND,
         )
     except subprocess.TimeoutExpired:
         raise NetbenchError("its reader did not finish, so it is probably damaged") from None
+    if done.returncode == 1:
+        raise NetbenchError("its reader did not start: " + done.stderr.decode(errors="replace").strip().split("\n")[-1])
     found, remarks = (MemoryError(), file.remarks) if done.returncode else pickle.loads(done.stdout)
     if isinstance(found, Exception):
         raise NetbenchError(too_large) if isinstance(found, MemoryError) else found

@@ -88,6 +88,9 @@ def _is_plain(values: csr_array, options: ReadOptions) -> bool:
         return width > 1 and not lists_people and (width > 3 or like_a_matrix(sample))
     if height != width or width < 4:
         return False
+    # Ids that could not be told as such would pass for a first row or column of distinct weights.
+    if (sample == 0).mean() > 0.3 and any(len(set(line)) == len(line) > 5 for line in (sample[0], sample[:, 0])):
+        return False
     if not (values != values.T).nnz:
         return True
     sparse = width >= SURELY_NO_LIST and (sample == 0).mean() > 0.3

@@ -27,8 +27,8 @@ IDS_AT = {(True, True): "the top and the side", (True, False): "the side", (Fals
 
 
 def read(request: Request) -> Ends | None:
-    source = request.source
-    matrix = _stored(source, request) if isinstance(source, Matrix) else _found(source, request)
+    given = request.source
+    matrix = _stored(given, request) if isinstance(given, Matrix) else _found(given, request)
     if matrix is None:
         return None
     options, remarks = request.options, request.remarks
@@ -54,11 +54,14 @@ def read(request: Request) -> Ends | None:
     if request.roster.table is None and options.where:
         request.roster.table = Table(matrix.name, pd.DataFrame({"id": rows}), row_word="node")
     entries = values.tocoo(copy=False)
-    source_ids, target_ids = Cells(entries.row, np.array(rows, object)), Cells(entries.col, np.array(columns, object))
+    source, target = Cells(entries.row, np.array(rows, object)), Cells(entries.col, np.array(columns, object))
+    # In a list of entries, as in an edge list, `missing` names ids. In a full matrix it names values.
+    codes = nobody(options.missing if matrix.first_id is not None else [])
+    kept = ~(source.among(codes) | target.among(codes)) if len(codes) > 1 else slice(None)
     at = IDS_AT.get((matrix.side is not None, matrix.top is not None))
     told = ("a matrix" if options.two_mode else "an adjacency matrix") + (f" with ids on {at}" if at else "")
-    weights = None if options.weight is None else entries.data
-    return Ends(source_ids, target_ids, weights, (source_ids.levels, target_ids.levels), "matrix", told)
+    weights = None if options.weight is None else entries.data[kept]
+    return Ends(source.at(kept), target.at(kept), weights, (source.levels, target.levels), "matrix", told, nobody=codes)
 
 
 def _stored(matrix: Matrix, request: Request) -> Matrix | None:
@@ -74,12 +77,8 @@ def _stored(matrix: Matrix, request: Request) -> Matrix | None:
         matrix = replace(matrix, gaps=np.isnan(values).sum(axis=1))
     entries = coo_array(values, dtype=np.float64)
     ties = (entries.data != 0) & ~np.isnan(entries.data)
-    codes = nobody(options.missing) - {""}
     if matrix.first_id is None:
-        ties &= ~np.isin(entries.data, [parse(code) for code in codes])
-    elif codes:
-        for axis in entries.coords:
-            ties &= ~np.isin(axis + matrix.first_id, [parse(code) for code in codes])
+        ties &= ~np.isin(entries.data, [parse(code) for code in options.missing])
     wrong = ties & ((entries.data < 0) | np.isinf(entries.data))
     if wrong.any() and (matrix.first_id is None or options.weight is not None):
         row, column = (int(axis[wrong.argmax()]) + 1 for axis in entries.coords)
@@ -133,6 +132,11 @@ def _one_mode(matrix: Matrix, request: Request) -> tuple[list[str], list[str]]:
     if side and two_mode.names_group(stem_of(top) or ""):
         request.doubt(f"its columns are called {listing(top, 2)}. {two_mode.ADVICE}", "matrix")
 
+    if bool(side) != bool(top) and 0 < (loops := int(np.count_nonzero(matrix.values.diagonal()))) < height:
+        request.remarks.warnings.append(
+            f"{matrix.name}: the diagonal has {count(loops, 'tie')}. Check that the rows are in the columns' order."
+        )
+
     def promise(labels: list[str]) -> tuple[bool, int, bool, bool]:
         """Which of the two is more likely to be the user's own ids. pandas counts rows from 0, and R from 1."""
         counter = only_count(labels) and spelt != side and not stem_of(labels)
@@ -181,23 +185,23 @@ def _identify(labels: list[str], size: int, matrix: Matrix, request: Request) ->
         ids, shared, known = _as_in_table(ids, request)
         # Labels that only count are ids if they fit the table wholly. A part would fit by accident.
         if not counted or shared == min(size, known) > 0:
-            if counted and are_default(matrix.top or []) and roster.in_row_order() != ids:
+            if counted and are_default(matrix.top or []) and roster.with_ids().in_row_order() != ids:
                 warnings.append(
                     f"{name}: took the numbers down the side for ids. If they only count the rows of "
                     f"{roster.table.name}, remove them."
                 )
             return ids
-    key, listed = roster.key, roster.in_row_order()
-    if len(listed) == size:
+    settled = roster.with_ids()
+    if len(listed := settled.in_row_order()) == size:
         if matrix.nodes is None or roster.table.name != name:
             order = "" if listed == in_order(listed) else ", which are not in the order of their ids"
             warnings.append(
                 f"{name} has no ids that match, so its {size:,} nodes were matched by position to the rows of "
                 f"{roster.table.name}{order}. Check that both are in the same order."
             )
+        roster.table, roster.key = settled.table, settled.key
         return listed
     if matrix.first_id is not None or (shared >= MOST * size and ids[0] in listed):
-        roster.key = key
         return ids
     raise InputError(
         f"{name} has no ids that match, and its {size:,} nodes cannot be matched by position to the "

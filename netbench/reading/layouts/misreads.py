@@ -33,10 +33,11 @@ def doubt_rectangle(request: Request) -> None:
 
 
 def like_a_matrix(values: np.ndarray) -> bool:
-    """Whether no column of a sample could hold ids: each is 0 and 1, or is often 0 or empty."""
+    """Whether a sample's columns, bar one in a wide table, are 0 and 1, or are often 0 or empty."""
     tied = values > 0
     marks = ((values == 1) | ~tied).all(axis=0)
-    return bool((values == WORD).mean() < 0.02 and tied.any() and (marks | (tied.mean(axis=0) <= 0.6)).all())
+    odd = ~(marks | (tied.mean(axis=0) <= 0.6)) | ((values == WORD).mean(axis=0) > 0.2)
+    return bool(tied.any() and odd.sum() <= (len(odd) >= 10))
 
 
 def _sample(edges: Table, column: str) -> np.ndarray:

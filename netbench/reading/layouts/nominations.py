@@ -67,9 +67,12 @@ def _questions(
     found = {}
     asks = forced or _asks(table, who, named, request)
     for column in lists if asks or stated else ():
-        if column != who and _holds_lists(table, column, people, request):
+        # Among slots, a stray cell of two words makes no list.
+        if column != who and _holds_lists(table, column, people, request, 0.3 * (column in taken)):
             found[column] = [column], _listed(table, column)
-    for stem, columns in (families if asks and not found else {}).items():
+    for stem, columns in (families if asks else {}).items():
+        if found.keys() & set(columns):
+            continue
         answers, worded = _stacked(table, columns), bool(slots.NAMES_PEOPLE.search(stem))
         if two_mode.names_group(stem) and not forced:
             if not request.options.two_mode and len(columns) + 2 > len(table.columns):
@@ -120,13 +123,13 @@ def _is_plain(table: Table, who: str, columns: list[str], request: Request) -> b
     return (alone and (unused or len(columns) > 2)) or (unused and len(columns) > 2 and not request.options.two_mode)
 
 
-def _holds_lists(table: Table, column: str, people: Set[str], request: Request) -> bool:
+def _holds_lists(table: Table, column: str, people: Set[str], request: Request, least: float) -> bool:
     """Whether the cells' parts are ids, where the cells are not, as "Li, Wei" may be."""
     cells = table.cells(column).levels[:1000].tolist()
     split = [
         (cell, items) for cell, items in zip(cells, slots.split_lists(cells), strict=True) if items not in ([], [cell])
     ]
-    if not split or 2 * sum(cell in people for cell, _ in split) > len(split):
+    if len(split) <= least * len(cells) or 2 * sum(cell in people for cell, _ in split) > len(split):
         return False
     items = [to_id(item) for _, own in split for item in own]
     if request.options.two_mode:

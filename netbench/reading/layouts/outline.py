@@ -157,7 +157,7 @@ class Outline:
             if _are_ids(side) and (len(body) == size - 1 or self.request.options.two_mode):
                 return Frame(body, np.arange(1, size), side)
             rows = self._unlabelled_body(start, size)
-            if rows is not None and not _has_word(self.heads[0][rows].tolist()):
+            if rows is not None and not _has_word(self.heads[0][rows].tolist(), beyond=len(rows) // 8):
                 return Frame(rows, np.arange(size))
         return None
 
@@ -188,8 +188,8 @@ class Outline:
         )
 
 
-def _has_word(cells: list[str]) -> bool:
-    return bool((tie_values(pa.array(cells[:50], pa.string()), None) == WORD).any())
+def _has_word(cells: list[str], beyond: int = 0) -> bool:
+    return bool((tie_values(pa.array(cells, pa.string()), None) == WORD).sum() > beyond)
 
 
 def _are_ids(cells: list[str] | np.ndarray) -> bool:

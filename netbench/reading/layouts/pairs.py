@@ -95,14 +95,15 @@ def _is_plain(request: Request, columns: tuple[str, str], found: dict[str, np.nd
     worded = any(TIE_LIKE.search(fold(column)) for column in untied)
     crowded = len(edges) >= 0.4 * len(source.levels) * len(target.levels) or max(untied.values(), default=0) > 0.3
     # Stars and small cliques list all their pairs too.
-    if not crowded or (len(edges) < (1.5 if worded else 2.6) * nodes and not request.options.two_mode):
+    if not crowded or nodes < 3 or (len(edges) < (1.5 if worded else 2.6) * nodes and not request.options.two_mode):
         return False
     share, blocks = _share_of_pairs(source, target, request.options.two_mode)
-    if share >= NEARLY_ALL and untied and (blocks == 1 or worded):
+    mostly = [column for column in untied if untied[column] > 0.6]
+    if (share >= NEARLY_ALL and untied and (blocks == 1 or worded)) or (share >= 0.8 and mostly and worded):
         return True
     if request.options.weight is not None or nodes < 10:
         return False
-    if share >= 0.5 and (mostly := [column for column in untied if untied[column] > 0.6]):
+    if share >= 0.5 and mostly:
         request.doubt(
             f"it lists {share:.0%} of the possible pairs, and {listing(mostly)} is mostly 0 or empty. If that says who "
             f"is tied, name it with {flag('weight')}, or give --layout pairs.",

@@ -61,6 +61,7 @@ def _rows_above(sample: list[list[str]], respondents: Cells, named: Cells, reque
     for index, row in enumerate(sample if header is not False else ()):
         first, *rest = map(_id, row)
         linked = not numbered and (first in anyone or 2 * sum(cell in people for cell in rest) > len(rest))
+        linked |= len(rest) > 1 and people.issuperset(rest)
         if (is_number(first) or first in known or linked) and not (header and index == 0):
             return index
     return 0

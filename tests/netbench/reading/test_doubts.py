@@ -60,3 +60,5 @@ def test_a_plain_edge_list_that_is_very_dense_or_sparse_runs_with_a_warning(scho
 def test_the_header_that_pandas_gives_unnamed_columns_is_flagged(read, school):
     text = pd.DataFrame(np.argwhere(school.ties) + 1).to_csv(index=False)
     assert "--header" in read(text, school.table.to_csv(index=False)).warnings[0]
+    unnamed = pd.DataFrame(school.table.to_numpy()).to_csv(index=False)
+    assert "--nodes-header" in read(edges(school).to_csv(), unnamed).warnings[0]

@@ -113,6 +113,10 @@ def test_matrix_market_counts_from_one_and_npz_from_zero(tmp_path):
     assert (list(graph.ids), graph.adjacency.toarray().tolist()) == (["0", "1", "2"], WEIGHTS)
 
 
+def test_matrix_markets_banner_may_have_one_percent_sign(read, links):
+    assert links(read("%MatrixMarket matrix coordinate pattern symmetric\n3 3 2\n2 1\n3 2\n")) == "1-2 2-3"
+
+
 @pytest.mark.parametrize(
     "nodes",
     [NODES, NODES.set_index("id"), NODES.set_index("id").rename_axis(None)],

@@ -219,3 +219,15 @@ def test_two_modes_are_read_from_matrices_and_graphs(school, clubs):
 def test_pajeks_header_declares_two_modes(read, links, section):
     reading = read(f'*Vertices 5 3\n1 "a"\n2 "b"\n3 "c"\n4 "x"\n5 "y"\n{section}\n')
     assert (links(reading), reading.eligible.tolist()) == ("a-x b-x b-y c-y", [True, True, True, False, False])
+
+
+def test_pairs_may_say_who_is_tied_in_their_first_column(read_frame, links, school):
+    assert links(read_frame(frame(saving.pairs(school.ids, school.ties)).iloc[:, ::-1])) == school.links
+
+
+def test_a_stray_cell_of_two_words_loses_no_other_slot(read_frame, school):
+    survey = frame(saving.nominations(school.ids, school.ties))
+    survey.loc[survey.friend4.isna().idxmax(), "friend4"] = "maybe 3"
+    reading = read_frame(survey)
+    assert reading.graph.n_edges == school.links.count("-") + 1
+    assert '"maybe 3"' in reading.warnings[0]

@@ -171,3 +171,23 @@ def test_a_matrix_in_many_blocks_reads_as_in_one(tmp_path, links, school, monkey
     rows[25][3] = "0,0" if not rows[25][3] else "1,0"
     saving.TABLES["csv"](tmp_path / "matrix", header, rows)
     assert links(netbench.read_network(tmp_path / "matrix")) == school.links
+
+
+def test_ids_with_a_gap_among_them_are_not_read_as_weights(read, school):
+    with pytest.raises(netbench.InputError, match="looks like a matrix"):
+        read(pd.DataFrame(school.ties * 1, ["", *school.ids[1:]], school.ids).to_csv())
+
+
+def test_columns_in_another_order_than_unlabelled_rows_are_flagged(read, school):
+    text = pd.DataFrame(school.ties * 1, columns=school.ids).iloc[:, ::-1].to_csv(index=False)
+    assert "rows are in the columns' order" in read(text).warnings[0]
+
+
+def test_a_sparse_matrix_is_not_matched_to_the_rows_of_a_shorter_table_with_no_ids(read, school):
+    with pytest.raises(netbench.InputError, match="belong together"):
+        read("%%MatrixMarket matrix coordinate pattern general\n9 9 2\n1 2\n3 4\n", "y,x\n0.5,a\n0.25,a\n0.75,b\n")
+
+
+def test_in_a_sparse_matrix_missing_names_an_id(links):
+    reading = netbench.read_network(scipy.sparse.eye_array(4, k=1), options={"missing": 0})
+    assert (links(reading), reading.graph.n_nodes) == ("1-2 2-3", 3)

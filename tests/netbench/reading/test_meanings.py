@@ -44,6 +44,7 @@ def test_a_code_labelled_as_the_control_is_never_taken_as_treated(labelled, arms
     reading = labelled({"t": dict(enumerate(arms))})
     with pytest.raises(netbench.InputError, match=rf"0 \({arms[0]}\).*--treated"):
         netbench.read_study(reading, "t", "y")
+    assert reading.attributes["t"].tolist()[:2] == list(arms)
     assert netbench.read_study(reading, "t", "y", treated=arms[0]).t.tolist() == [1, 0, 1, 0, 1, 0]
     assert "reverse of what the labels suggest" in netbench.read_study(reading, "t", "y", treated=1).warnings[0]
     study = netbench.read_study(labelled({"t": dict(enumerate(arms[::-1]))}), "t", "y")

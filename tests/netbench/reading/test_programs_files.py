@@ -1,5 +1,6 @@
 """R, MATLAB, SPSS, SAS, spreadsheets and graph formats, sound and damaged."""
 
+import importlib
 import io
 import json
 import sys
@@ -18,6 +19,10 @@ import scipy.sparse
 import netbench
 import saving
 from netbench.reading import limits
+from netbench.reading.formats.apart import read_apart
+from netbench.reading.formats.file import File
+from netbench.reading.header import Expectation
+from netbench.reading.remarks import Remarks
 
 FROM_R = Path(__file__).parents[2] / "fixtures" / "r"
 RING = "11-12 11-15 12-13 13-14 14-15"
@@ -162,12 +167,20 @@ def test_each_format_has_a_limit(quickly, saved, monkeypatch, form):
         netbench.read_network(saved(form))
 
 
+def test_a_reader_that_crashes_takes_only_its_own_process(tmp_path, monkeypatch):
+    (tmp_path / "crashing_reader.py").write_text("import os\n\ndef read(file):\n    os.abort()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    file = File("a.mat", b"", Expectation("edges", netbench.ReadOptions()), Remarks())
+    with pytest.raises(netbench.NetbenchError, match="it is damaged"):
+        read_apart(importlib.import_module("crashing_reader").read, file)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="Elsewhere the reader's memory has no cap.")
-def test_a_stray_cell_that_would_abort_the_process_is_refused(read):
+def test_a_sheet_with_a_stray_cell_in_its_far_corner_is_refused(read):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(content := io.BytesIO())
-    with pytest.raises(netbench.InputError, match="one stray cell"):
+    with pytest.raises(netbench.InputError, match="limit of 50,000,000 cells"):
         read(content.getvalue())
 
 
