@@ -14,7 +14,7 @@ class Files(netbench.Dataset, netbench.ReadOptions):
 
     name = "files"
     edges: Path
-    """The edge list or graph file."""
+    """The links: an edge list, matrix, survey or graph file."""
     nodes: Path | None = None
     """The node table. Without it, a graph file's own node attributes serve."""
     covariates: list[str] = Field(default=[])

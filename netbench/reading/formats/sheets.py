@@ -54,14 +54,15 @@ def _with_errors_as_text(content: bytes) -> bytes:
 def _numbered_rows(sheet: Any, comment: str) -> Iterator[tuple[int, list[str]]]:
     notes = tuple(f"{marker} " for marker in ("" if comment.casefold() == "none" else comment))
     top, left = sheet.start
-    rows = [[_text(value) for value in row] for row in sheet.to_python()]
+    rows = sheet.to_python()
     # A cell merged down a column holds for each of its rows.
     for (first, column), (last, _) in sheet.merged_cell_ranges or ():
         if top <= first and 0 <= column - left < sheet.width:
             for row in rows[first - top + 1 : last - top + 1]:
                 row[column - left] = rows[first - top][column - left]
     for number, row in enumerate(rows, top + 1):
-        yield number, [""] * len(row) if row[0].startswith(notes) and not any(row[1:]) else row
+        empty = row[1:].count("") == len(row) - 1 and (row[0] == "" or str(row[0]).startswith(notes))
+        yield number, [] if empty else list(map(_text, row))
 
 
 def _text(value: object) -> str:

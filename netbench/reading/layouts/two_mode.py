@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from netbench.core.errors import InputError
+from netbench.reading.ids import counts_rows, in_order
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends
 from netbench.reading.numbers import TRUTH
@@ -16,6 +17,10 @@ from netbench.reading.table import Links, fold
 GROUP = re.compile(
     r"(club|group|event|affiliation|organi[sz]ation|org|association|society|team|course|class|board|committee|firm"
     r"|company|project|paper|article|movie|film|activity|meeting|venue|school|item|product|forum)(e?s)?"
+    r"\W*(id|no|num|number|name|code)?"
+)
+PERSON = re.compile(
+    r"(student|pupil|person|people|member|user|actor|author|director|respondent|participant|employee|player|ego|)s?"
     r"\W*(id|no|num|number|name|code)?"
 )
 ADVICE = f"If the links join people to clubs or events, give {flag('two_mode')}."
@@ -78,19 +83,23 @@ def groups_of_graph(links: Links, ids: np.ndarray, ends: Ends, known: Set[str], 
 
 def doubt_one_mode(request: Request, ends: Ends) -> None:
     """Where clubs and people are both numbered from 1, club 3 would pass for person 3."""
-    if request.options.two_mode:
-        return
-    for side, column in enumerate(request.ends):
-        groups, people = ends.named[side], ends.named[1 - side]
-        named = names_group(column) and not names_group(request.ends[1 - side])
-        if not named and not 2 <= len(groups) <= len(people) / 5:
+    for side in (0, 1) if not (request.options.two_mode or request.options.layout) else ():
+        column, other, groups, people = (
+            request.ends[side],
+            request.ends[1 - side],
+            ends.named[side],
+            ends.named[1 - side],
+        )
+        # "team" beside "opponent" is one mode.
+        named = names_group(column) and not names_group(other)
+        if not (named or 2 <= len(groups) <= len(people) / 5):
             continue
         shared = (set(groups) & set(people)) - ends.nobody
-        found = f'"{column}" has {len(groups):,} ids, and {len(shared):,} are also in "{request.ends[1 - side]}".'
-        if named and shared:
+        numbered = len(groups) <= len(people) / 2 and counts_rows(in_order(set(groups) - ends.nobody))
+        found = f'"{column}" has {len(groups):,} ids, and {len(shared):,} are also in "{other}".'
+        if shared and named and (numbered or PERSON.fullmatch(fold(other))):
             request.doubt(f"{found} They would be read as the same nodes. {ADVICE}", "edges")
-        elif shared and set(groups) in ({str(first + i) for i in range(len(groups))} for first in (0, 1)):
-            if not request.options.layout:
-                request.remarks.warnings.append(f"{request.name}: {found} They were read as the same nodes. {ADVICE}")
-        elif named:
+        elif shared and numbered:
+            request.remarks.warnings.append(f"{request.name}: {found} They were read as the same nodes. {ADVICE}")
+        elif named and not shared:
             request.remarks.notes.append(f"{request.name}: {ADVICE}")

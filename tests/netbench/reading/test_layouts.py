@@ -231,3 +231,8 @@ def test_a_stray_cell_of_two_words_loses_no_other_slot(read_frame, school):
     reading = read_frame(survey)
     assert reading.graph.n_edges == school.links.count("-") + 1
     assert '"maybe 3"' in reading.warnings[0]
+
+
+def test_teams_that_play_each_other_are_one_mode(read_frame, links, school):
+    games = frame(saving.edge_list(school.ids, school.ties)).set_axis(["team", "opponent"], axis=1)
+    assert (links(read_frame(games)), read_frame(games).warnings) == (school.links, ())
