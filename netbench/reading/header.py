@@ -16,6 +16,7 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.archives import Role
+from netbench.reading.ids import counts_rows
 from netbench.reading.numbers import TRUTH, is_gap, is_number
 from netbench.reading.options import ReadOptions, flag, split_key
 from netbench.reading.remarks import Remarks, listing, quote
@@ -222,7 +223,8 @@ def _header(
         return first if given else None
     if _has_headings(first, expected, below):
         return first
-    if not first[0] and first[1:] == [str(number) for number in range(len(first) - 1)] and len(first) > 2:
+    named_id = expected.role == "edges" and fold(first[0]) in ("id", "ego", "name", "respondent")
+    if len(first) > 2 and counts_rows(first[1:]) and (named_id or first[:2] == ["", "0"]):
         return first
     edges = expected.role == "edges"
     over_numbers = _words_over_numbers(first, below)

@@ -14,19 +14,19 @@ from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table
 
 CODE_IN_FRONT = re.compile(r"^\W*-?\d+\s*[.:)=\]-]?\s+(?=\D)")
-NO_ANSWER = re.compile(
-    r"\W*((\w+[ -])?(missing|skip(ped)?)|refus(ed|al|e|es)|declined?|do(es)?n.?t (know|remember|recall)"
+NO_ANSWER_WORDS = (
+    r"((\w+[ -])?(missing|skip(ped)?)|refus(ed|al|e|es)|declined?|do(es)?n.?t (know|remember|recall)"
     r"|do(es)? not (know|apply)|did(n.?t| not) (answer|respond)|dk|rf|n/?a|d/k|iap|niu|unknown|inap(plicable)?|invalid"
     r"|(no|non)[ -]?(answer|response|reply|data)|prefers? not|lost to follow.?up|blank"
     r"|not (applicable|answered|asked|available|ascertained|stated|reported|recorded|known|measured|in universe)"
     r"|keine angabe|wei(ß|ss) nicht|verweigert|ne sait pas|sans réponse|refus|no (sabe|contesta|responde)|ns/nc)"
-    r"(\W*$|\s*[/,;:(-]|\s+(to|or|data|values?|by design)\b)",
-    re.IGNORECASE,
 )
+NO_ANSWER = re.compile(rf"\W*{NO_ANSWER_WORDS}(\W*$|\s*[/,;:(-]|\s+(to|or|data|values?|by design)\b)", re.IGNORECASE)
+MAYBE_NO_ANSWER = re.compile(rf"\b{NO_ANSWER_WORDS}\b", re.IGNORECASE)
 NOBODY = re.compile(r"\W*(no ?body|no[ -]one|none|no (friend|nomination|name)s?|not (named|listed))\W*$", re.IGNORECASE)
 CONTROL = re.compile(
     r"\b(controls?|ctrl|placebo|sham|comparison|un(treated|exposed)|non|not?|none|never|without|false|wait.?list\w*"
-    r"|usual|standard( of)? care|kontroll\w*|témoins?|contrôle)\b",
+    r"|usual|standard( of)? care|kontroll\w*|témoins?|contrôle)\b|^0$",
     re.IGNORECASE,
 )
 TREATED = re.compile(r"\b(treat\w*|intervention\w*|experimental|exposed|yes|true|tratamiento|traitement)\b", re.I)
@@ -40,7 +40,7 @@ def with_labels_applied(table: Table, role: Role) -> Table:
         cells, own = table.cells(column), labels.get(column, {})
         held = cells.distinct()
         gaps = held & set(table.missing.get(column, ()))
-        # Beside "Accepted" alone, "Refused" is an answer.
+        # Beside "Accepted" alone, "Refused" is an answer, though it draws a warning.
         if not (len(held) == 2 and held <= {"0", "1", "2"}):
             words = {code: CODE_IN_FRONT.sub("", own[code]) for code in held & own.keys()}
             gaps |= {
@@ -90,7 +90,9 @@ def remark_on(table: Table, column: str, rows: np.ndarray, remarks: Remarks, mea
     if not measured:
         return
     if labels := table.labels.get(column):
-        for code in _codes_apart(set(table.cells(column).at(rows).present()), set(labels)):
+        held = set(table.cells(column).at(rows).present())
+        worded = {code for code in held & labels.keys() if MAYBE_NO_ANSWER.search(labels[code])}
+        for code in sorted(worded | _codes_apart(held, set(labels)), key=parse):
             remarks.warnings.append(
                 f'{table.name}: in "{column}", {code} is labelled {quote(labels[code])}, and was read as a number. '
                 "If it is no measurement, leave those cells empty."
@@ -100,7 +102,7 @@ def remark_on(table: Table, column: str, rows: np.ndarray, remarks: Remarks, mea
         remarks.notes.append(f'{table.name}: read "{column}" in {scale}.')
 
 
-def _codes_apart(held: set[str], labelled: set[str]) -> list[str]:
+def _codes_apart(held: set[str], labelled: set[str]) -> set[str]:
     """Labelled codes such as -9 and 99 that lie away from the other values, whatever language their labels are in."""
     # A scale from -2 to 2 has labels at both ends.
     scale = {f"-{max(labelled, key=parse)}"} if "0" in held else set()
@@ -108,7 +110,11 @@ def _codes_apart(held: set[str], labelled: set[str]) -> list[str]:
     others = [parse(code) for code in held - usual if is_number(code)]
     while near := {code for code in usual if others and min(*others, 0) <= int(code) <= max(others) + 1}:
         usual, others = usual - near, [*others, *map(int, near)]
-    return sorted(usual, key=int)
+    measured = [parse(code) for code in held - labelled if is_number(code)]
+    if len(measured) >= 5:
+        low, high = min(measured), max(measured)
+        usual |= {code for code in held & labelled if not 2 * low - high <= parse(code) <= 2 * high - low}
+    return usual
 
 
 def ids_by_label(table: Table, columns: list[str], others: list[tuple[Table, str]]) -> Table:
@@ -124,7 +130,7 @@ def ids_by_label(table: Table, columns: list[str], others: list[tuple[Table, str
             theirs = _labels_in_use(other, rival)
             known = set(theirs.values()) or other.ids(rival).distinct()
             if 2 * len(names & known) >= min(len(names), len(known)) > 0 and not _agree(own, theirs):
-                changed[column] = table.ids(column).rewritten(lambda code, own=own: own.get(code, "")).text()  # type: ignore[misc]
+                changed[column] = [own.get(code, "") for code in table.ids(column).text()]
     labels = {column: own for column, own in table.labels.items() if column not in changed}
     return replace(table, frame=table.frame.assign(**changed), labels=labels) if changed else table
 

@@ -39,13 +39,14 @@ TO_PLAIN = {
 
 
 def split_unit(text: str) -> tuple[str, str]:
-    """The text in lower case without its currency or percent sign, and that sign. Accounts write -5 as (5)."""
+    """The text in lower case without its currency or percent sign, and that sign. Accounts write -$5 as ($5)."""
     text, unit = text.lower(), ""
     if found := UNIT.search(text):
         before, after = text[: found.start()].strip(), text[found.end() :].strip()
         if not before.strip("(-+−") or not after.strip(")"):
             text, unit = "0" if before + after == "-" else before + after, found[0]
-    return f"-{text[1:-1].strip()}" if text[:1] + text[-1:] == "()" else text, unit
+    owed = text[:1] + text[-1:] == "()" and (unit or "." in text or "," in text)
+    return f"-{text[1:-1].strip()}" if owed else text, unit
 
 
 def parse(text: str, mark: str = ".") -> float:

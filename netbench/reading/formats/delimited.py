@@ -205,7 +205,7 @@ def _warn_of_data_in_comments(lines: pa.Array, comments: np.ndarray, width: int,
     numbers = np.flatnonzero(comments)
     for number in numbers[:SAMPLED_LINES]:
         line = lines[number].as_py().strip(BLANKS)
-        if line[1:2].isalnum() and len(_split_line(line, delimiter)) == width:
+        if line[1:2].isalnum() and len(_split_line(line, delimiter)) == width > (file.expected.role == "edges"):
             file.remarks.warnings.append(
                 f"{file.name}: skipped {count(len(numbers), 'comment line')}, but line {number + 1} "
                 f'({quote(line)}) looks like data. If it is, set {flag("comment")} to "none".'

@@ -27,7 +27,7 @@ def doubt_rectangle(request: Request) -> None:
         request.doubt(
             f"it looks like a matrix, but its {len(edges):,} rows and {len(edges.columns):,} columns, with any ids, "
             f"make no square. {ADVICE} If a row or a column is missing or extra, mend it, or give --layout matrix to "
-            "see what is wrong.",
+            "see what is wrong. If its cells name people, give --layout nominations.",
             "edges",
         )
 

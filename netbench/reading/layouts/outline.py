@@ -136,7 +136,7 @@ class Outline:
         between = np.maximum.accumulate(shared) & np.maximum.accumulate(shared[::-1])[::-1]
         nodes = between | alike | (len(side) == len(top) and counts_rows(side))
         # pandas heads an edge list 0, 1 and 2, beside an index that counts from 0.
-        fewest = 4 if counts_rows(top) else 3 if corner else 2
+        fewest = 4 if counts_rows(sorted(top)) else 3 if corner else 2
         sure = 2 * len(ids.intersection(top)) >= len(top) >= fewest and not is_number(corner)
         kept, ignored = list(compress(top, nodes)), tuple(compress(top, ~nodes))
         return Frame(frame.rows, frame.columns[nodes], side, kept, sure, ignored)

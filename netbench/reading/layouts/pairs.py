@@ -21,8 +21,8 @@ from netbench.reading.options import flag
 from netbench.reading.remarks import listing
 from netbench.reading.table import Table, fold, may_number_rows
 
-TIE = re.compile(r"(is|has|are)?(tied?|link(ed)?|edge|connected|connection|adjacent|nominated|knows|member)")
-TIE_LIKE = re.compile(r"tie|link|edge|connect|friend|advi[cs]|know|nominat|contact|talk|weight|value|freq|count$|^n$")
+TIE = re.compile(r"(is|has|are)?(tied?|link(ed)?|edge|connected|connection|adjacent|nominated|knows)")
+TIE_LIKE = re.compile(r"tie|link|edge|connect|friend|advi[cs]|know|nominat|member|talk|weight|value|freq|count$|^n$")
 NO_TIE = re.compile(r"\b(no|not|non|none|nein|strangers?|absent|un(tied|linked|connected))\b", re.IGNORECASE)
 NEARLY_ALL = 0.98
 SAMPLED_ROWS = 100_000
@@ -41,7 +41,7 @@ def read(request: Request) -> Ends | None:
     found = {column: _values(edges, column, request) for column in others if _may_say_no(edges, column)}
     if not options.layout and not _is_plain(request, columns, found, others):
         return None
-    names = list(found) or others
+    names = list(_untied(found) or found or others)
     if len(names) != 1 and options.relation is not None:
         names, options = [edges.column(options.relation)], options.model_copy(update={"relation": None})
     if len(names) != 1:
@@ -83,13 +83,19 @@ def _values(edges: Table, column: str, request: Request) -> np.ndarray:
     return tie_values(texts, edges.decimal, nobody(request.options.missing))[cells.codes]
 
 
+def _untied(found: dict[str, np.ndarray]) -> dict[str, float]:
+    """The share of rows with no tie, for each column in which they are more than a few."""
+    shares = {column: float(np.mean(~(values > 0))) for column, values in found.items()}
+    return {column: share for column, share in shares.items() if share >= 0.1}
+
+
 def _is_plain(request: Request, columns: tuple[str, str], found: dict[str, np.ndarray], others: list[str]) -> bool:
     """Whether this is a table of pairs. Where it may be, or may be an edge list with attributes, it says so."""
     edges = request.table
     named = [column for column in found if TIE.fullmatch(fold(column))]
     if len(named) == 1 and set(np.unique(np.nan_to_num(found[named[0]]))) == {0, 1}:
         return True
-    untied = {column: part for column, values in found.items() if (part := np.mean(~(values > 0))) >= 0.1}
+    untied = _untied(found)
     source, target = (edges.ids(column) for column in columns)
     nodes = max(len(source.levels), len(target.levels))
     worded = any(TIE_LIKE.search(fold(column)) for column in untied)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from netbench.reading.cells import to_text
 from netbench.reading.dates import DATE
+from netbench.reading.header import is_heading
 from netbench.reading.numbers import is_number
 from netbench.reading.table import Table, fold, may_number_rows
 
@@ -35,6 +36,10 @@ def families(table: Table) -> dict[str, list[str]]:
         # A column with no heading goes on with the one before it.
         stem = stem if column.startswith("unnamed ") else _stem(column)
         found.setdefault(stem, []).append(column)
+    # The first column is the respondent's, unless it is one of several slots and another is headed as ids are.
+    first, own = table.columns[start - 1], found.get(_stem(table.columns[start - 1]), [])
+    if len(own) > 1 and NUMBER.search(first) and any(is_heading(c) for c in table.columns[start:] if c not in own):
+        own.insert(0, first)
     return {name: own for stem, columns in found.items() for name, own in _by_wave(stem, columns).items()}
 
 

@@ -82,6 +82,9 @@ def test_a_column_of_zeros_and_ones_on_an_edge_list_is_an_attribute(read_frame, 
         "id,friend1,friend2\n1,2,3\n2,4,\n3,5,\n4,,\n5,3,\n",
         "ego;Nomination 1;Nomination 2\n1;2.0;3.0\n2;NA;4\n3;5;NA\n4;NA;NA\n5;.;.\n",
         "id,age,best_friend,second_friend\n1,3,2,3\n2,4,4,\n3,2,5,\n4,5,,\n5,1,,\n",
+        "friend1,friend2,friend3,id\n2,3,,1\n4,,,2\n5,,,3\n,,,4\n3,,,5\n",
+        "id,1,2\n1,2,3\n2,4,\n3,5,\n4,,\n5,3,\n",
+        "#script.py\n# GMT\n1 2 3\n2 4\n3 5\n4\n5\n",
         "id,friendA,friendB\n1,2,3\n2,4\n3,5\n4\n5,3\n",
         ",id,f1,f2\n0,1,2,3\n1,2,4,\n2,3,5,\n3,4,,\n4,5,3,\n",
         "Class 3b\n\nid,friends,\n1,2,3\n2,4,\n,,\n3,5,\n4,,\n5,3,\n",
@@ -221,8 +224,12 @@ def test_pajeks_header_declares_two_modes(read, links, section):
     assert (links(reading), reading.eligible.tolist()) == ("a-x b-x b-y c-y", [True, True, True, False, False])
 
 
-def test_pairs_may_say_who_is_tied_in_their_first_column(read_frame, links, school):
-    assert links(read_frame(frame(saving.pairs(school.ids, school.ties)).iloc[:, ::-1])) == school.links
+def test_pairs_may_say_who_is_tied_in_their_first_column_or_beside_a_counter(read_frame, links, school):
+    pairs = frame(saving.pairs(school.ids, school.ties))
+    assert links(read_frame(pairs.iloc[:, ::-1])) == school.links
+    assert (
+        links(read_frame(pairs.set_axis(["ego", "alter", "advice"], axis=1).reset_index(names="dyad"))) == school.links
+    )
 
 
 def test_a_stray_cell_of_two_words_loses_no_other_slot(read_frame, school):

@@ -191,3 +191,23 @@ def test_a_sparse_matrix_is_not_matched_to_the_rows_of_a_shorter_table_with_no_i
 def test_in_a_sparse_matrix_missing_names_an_id(links):
     reading = netbench.read_network(scipy.sparse.eye_array(4, k=1), options={"missing": 0})
     assert (links(reading), reading.graph.n_nodes) == ("1-2 2-3", 3)
+
+
+def test_ids_that_count_and_partly_fit_a_table_of_their_size_are_doubted(links, school):
+    matrix, table = pd.DataFrame(school.ties, school.ids, school.ids), school.table.replace({"id": {7: 41}})
+    with pytest.raises(netbench.InputError, match="only 39 of 40"):
+        netbench.read_network(matrix, table)
+    assert links(netbench.read_network(matrix, table, {"layout": "matrix"})) == school.links
+
+
+def test_a_matrix_of_ones_and_twos_needs_labels(tmp_path, links, school):
+    answers = pd.DataFrame(2 - school.ties, columns=[f"id{node}" for node in school.ids])
+    with pytest.raises(netbench.InputError, match="every cell is 1 or 2"):
+        netbench.read_network(answers, school.table)
+    labels = {column: {1: "Yes", 2: "No"} for column in answers}
+    answers.to_stata(tmp_path / "matrix.dta", write_index=False, value_labels=labels)
+    assert links(netbench.read_network(tmp_path / "matrix.dta", school.table)) == school.links
+
+
+def test_a_blank_diagonal_is_no_corner(read, links):
+    assert links(read(",1,0\n1,,1\n0,1,\n")) == "1-2 2-3"

@@ -79,11 +79,12 @@ def test_a_code_labelled_as_missing_is_a_gap(labelled, label):
         ({-1: "Vet ikke"}, [0, 1, 2, -1, 2, 1], True),
         ({1: "Never", 7: "Always"}, [1, 2, 6, 7, 5, 3], False),
         ({-2: "Against", 2: "For"}, [-2, -1, 0, 1, 2, 2], False),
-        ({0: "Refused", 1: "Accepted"}, [0, 1, 1, 0, 0, 1], False),
-        ({1: "Missing teeth", 2: "Sound", 3: "Filled"}, [1, 2, 3, 1, 2, 3], False),
+        ({0: "Refused", 1: "Accepted"}, [0, 1, 1, 0, 0, 1], True),
+        ({1: "Poor", 2: "Good", 3: "Mother refused the test"}, [1, 2, 3, 1, 2, 3], True),
+        ({0: "Ikke målt"}, [0, 61, 62, 70, 75, 80], True),
     ],
 )
-def test_another_labelled_code_stays_a_number_and_is_flagged_if_it_lies_apart(labelled, labels, y, warned):
+def test_another_labelled_code_stays_a_number_and_is_flagged_if_it_may_be_none(labelled, labels, y, warned):
     study = netbench.read_study(labelled({"y": labels}, y=y), "t", "y")
     assert (study.y.tolist(), bool(study.warnings)) == (y, warned)
 
@@ -178,6 +179,7 @@ def test_amounts_that_do_not_add_up_are_refused(outcome, cells, message):
 
 def test_money_is_a_numeric_covariate(read):
     assert read("1,2\n", "id,pay\n1,$5\n2,$7\n").covariates(["pay"]).matrix.tolist() == [[5], [7]]
+    assert read("1,2\n", "id,item\n1,(1)\n2,(2)\n").attributes["item"].tolist() == ["(1)", "(2)"]
 
 
 @pytest.mark.parametrize(
