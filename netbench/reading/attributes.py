@@ -93,11 +93,11 @@ def meaning(text: str) -> str | float:
 
 
 def rows_with_value(nodes: Table, column: str, value: object) -> np.ndarray:
-    """A mask of the rows that hold this value, or else a code whose label it is. It may be a code for no answer."""
+    """A mask of the rows that hold this value, or a code whose label it is. A number is first taken for a code."""
     wanted = meaning(to_text(value))
     for table in filter(None, (nodes, nodes.stored)):
         labels = table.labels.get(column, {})
-        for words in (labels, {}) if to_text(value) in labels.values() else ({}, labels):
+        for words in ({}, labels) if is_number(to_text(value)) else (labels, {}):
             cells = table.cells(column)
             found = cells.among({text for text in cells.levels if meaning(words.get(text, text)) == wanted})
             if found.any():

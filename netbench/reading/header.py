@@ -167,6 +167,9 @@ def _title_rows(sample: list[list[str]], delimiter: str | None, expected: Expect
             break
         if any(words[0] in other[:2] for other in below):
             break
+        named = [word for word in words[1:] if not is_number(word) and any(word in other for other in below)]
+        if expected.role == "edges" and 0 < len(named) == len(words) - 1:
+            break
         lone = len(words) == 1 and max(map(_filled, below)) > 1 and (bool(row[0]) or " " in words[0])
         prose = delimiter == " " and len(row) != width and not _has_headings(row, expected, below)
         following = below[0]

@@ -98,8 +98,10 @@ def _given_ends(edges: Table, options: ReadOptions) -> list[str]:
 
 def _possible_ends(edges: Table, options: ReadOptions) -> list[str]:
     taken = {*edges.named(MEASURES), *([edges.column(options.weight)] if options.weight else [])}
-    taken -= set(_given_ends(edges, options))
-    free = [column for column in edges.columns if column not in taken and not is_unnamed(column)]
+    given = _given_ends(edges, options)
+    free = [column for column in edges.columns if column in given or not (column in taken or is_unnamed(column))]
+    if given:
+        return free if len(free) >= 2 else edges.columns
     if len(free) > 2 and may_number_rows(free[0]) and _numbers_rows(edges, free[0]):
         del free[0]
     # A table of pairs may say who is tied before it says who they are.

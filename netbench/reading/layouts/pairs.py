@@ -105,7 +105,9 @@ def _is_plain(request: Request, columns: tuple[str, str], found: dict[str, np.nd
         return False
     share, blocks = _share_of_pairs(source, target, request.options.two_mode)
     mostly = [column for column in untied if untied[column] > 0.6]
-    if (share >= NEARLY_ALL and untied and (blocks == 1 or worded)) or (share >= 0.8 and mostly and worded):
+    # Where every row has a weight, every row is a link.
+    alone = blocks == 1 and set(edges.named(["weight"])) <= found.keys()
+    if (share >= NEARLY_ALL and untied and (alone or worded)) or (share >= 0.8 and mostly and worded):
         return True
     if request.options.weight is not None or nodes < 10:
         return False

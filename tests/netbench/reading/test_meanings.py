@@ -95,6 +95,12 @@ def test_a_condition_may_name_a_code_for_no_answer(labelled):
     assert labelled(labels, {"where": "x!=9"}, x=x).eligible.tolist() == [value != 9 for value in x]
 
 
+def test_yes_means_the_label_and_1_means_the_code(labelled):
+    labels, x = {"x": {1: "No", 2: "Yes"}}, [1, 2, 2, 2, 1, 2]
+    assert labelled(labels, {"where": "x=yes"}, x=x).eligible.tolist() == [value == 2 for value in x]
+    assert labelled(labels, {"where": "x=1"}, x=x).eligible.tolist() == [value == 1 for value in x]
+
+
 def test_labels_that_are_numbers_are_the_values(labelled):
     """So a factor of 0 and 1 comes out of R, and a column of numbers out of Stata's encode."""
     labels = {"t": {1: "0", 2: "1"}, "y": {1: "2.5", 2: "40", 3: "700"}}

@@ -73,6 +73,11 @@ def test_ends_are_found_by_the_node_ids(read):
     assert said(reading.notes, 'took "pupil" and "friend"')
 
 
+def test_the_row_index_may_be_named_as_one_end(read):
+    text = ",friend,room\n" + "".join(f"{a},{b},north\n" for a, b in RING)
+    assert read(text, PEOPLE, source=1).graph.degrees.tolist() == [2] * 40
+
+
 def test_small_weights_are_not_taken_for_ends(read):
     text = "pupil,friend,closeness\n" + "".join(f"{a},{b},{a % 5 + 1}\n" for a, b in RING)
     assert read(text, PEOPLE).graph.degrees.tolist() == [2] * 40
