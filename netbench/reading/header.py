@@ -179,9 +179,11 @@ def _title_rows(sample: list[list[str]], delimiter: str | None, expected: Expect
             and not any(map(is_number, following))
             and (_has_headings(following, expected, below[1:]) or _words_over_numbers(following, below[1:]))
         )
-        if above_header and (lone or len(row) != width or _has_headings(following, expected, below[1:])):
+        shorter = len(row) != width or (bool(row[0]) and _filled(row) < _filled(following))
+        phrases = expected.role == "edges" and " " in words[0] and _filled(row) + 2 <= max(map(_filled, below))
+        if above_header and (lone or shorter or _has_headings(following, expected, below[1:])):
             start = index + 1
-        elif start == index and (prose or (lone and (" " in words[0] or len(row) != width))):
+        elif start == index and (prose or phrases or (lone and (" " in words[0] or len(row) != width))):
             start += 1
         elif len(row) == width and len(words) == _filled(following) and any(map(is_number, following)):
             break

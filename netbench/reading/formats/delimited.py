@@ -152,9 +152,12 @@ def _find_delimiter(sample: list[str], has_links: bool) -> str:
         for mark in rivals
     ):
         del fits[","]
-    if not fits and not spaced and has_links:
-        # In a ragged list, most people may have named nobody.
-        return max(",\t;| ", key=lambda mark: sum(len(row) > 1 for row in split[mark]))
+    if not fits and has_links:
+        # In a ragged list most people may have named nobody, and their names may hold blanks.
+        cut = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
+        mark = max(",\t;|", key=cut.__getitem__)
+        if not spaced or (cut[mark] >= 3 and spaced[0] < 0.9 * len(sample)):
+            return mark if cut[mark] >= min(3, cut[" "]) else " "
     if not fits:
         return " " if spaced else ","
     best = max(fits, key=fits.__getitem__)

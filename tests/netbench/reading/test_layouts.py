@@ -107,6 +107,9 @@ def test_nominations_are_read_however_they_were_typed(read, links, text, nodes):
 def test_a_ragged_list_of_names_loses_no_row_to_the_title(read, links):
     assert links(read("Friends in May\nana bob cy di\nbob cy\ncy\ndi ed\ned\n")) == "ana-bob ana-cy ana-di bob-cy di-ed"
     assert links(read("bo ana cy\ncy di\nana\ndi\n")) == "ana-bo bo-cy cy-di"
+    names = [f"Ana {letter}" for letter in "ABCDEFGH"]
+    named = "".join(f"{names[i]},{names[i + 1]},{names[i + 4]}\n" for i in range(3))
+    assert read(named + "\n".join(names[3:])).graph.n_edges == 6
 
 
 def test_a_column_of_lists_in_python_is_nominations(links):
