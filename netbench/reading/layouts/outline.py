@@ -150,6 +150,8 @@ class Outline:
             if cells and not (_has_word(cells) and (len(row) != width or len(cells) <= min(2, width - 2))):
                 break
             titles += 1
+        if titles < len(self.sample) and _has_word(self.sample[titles], beyond=max(1, width // 2)):
+            return None
         # Each line may end in a delimiter, and a lone name at the top may be someone who did not answer.
         for size, start in product((width, int(self.used[titles:].max(initial=0))), range(titles, -1, -1)):
             body = self._body(start, size - 1)

@@ -178,6 +178,11 @@ def test_ids_with_a_gap_among_them_are_not_read_as_weights(read, school):
         read(pd.DataFrame(school.ties * 1, ["", *school.ids[1:]], school.ids).to_csv())
 
 
+def test_a_column_too_many_does_not_make_a_row_of_the_header(read, school):
+    with pytest.raises(netbench.InputError, match="40 rows and 41 columns"):
+        read(pd.DataFrame(school.ties * 1, columns=school.ids).add_prefix("id").assign(note="ok").to_csv(index=False))
+
+
 def test_columns_in_another_order_than_unlabelled_rows_are_flagged(read, school):
     text = pd.DataFrame(school.ties * 1, columns=school.ids).iloc[:, ::-1].to_csv(index=False)
     assert "rows are in the columns' order" in read(text).warnings[0]
