@@ -41,6 +41,8 @@ TO_PLAIN = {
 def split_unit(text: str) -> tuple[str, str]:
     """The text in lower case without its currency or percent sign, and that sign. Accounts write -$5 as ($5)."""
     text, unit = text.lower(), ""
+    if text[-1:].isdigit() and text.lstrip("-")[:1].isdigit():
+        return text, unit
     if found := UNIT.search(text):
         before, after = text[: found.start()].strip(), text[found.end() :].strip()
         if not before.strip("(-+−") or not after.strip(")"):
@@ -73,7 +75,7 @@ def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: b
     if is_stored_as_numbers(table.frame[column]):
         values = table.frame[column].to_numpy(dtype=np.float64, na_value=np.nan)[rows]
         wrong = np.isinf(values)
-    elif (plain := _plain_numbers(table, column)) is not None:
+    elif (plain := _plain_column(table, column)) is not None:
         values = plain[rows]
         wrong = np.isinf(values)
     else:
@@ -92,15 +94,20 @@ def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: b
     return values
 
 
-def _plain_numbers(table: Table, column: str) -> np.ndarray | None:
-    """Arrow's quick conversion, for text that is all numbers with an unmistakable decimal point."""
+def _plain_column(table: Table, column: str) -> np.ndarray | None:
+    """For text that is all numbers with an unmistakable decimal point."""
     text = table.frame[column]
     if text.dtype != pd.ArrowDtype(pa.string()):
         return None
     if (table.decimal or evident_mark(text.head(SAMPLED_ROWS).tolist())) != ".":
         return None
+    return plain_numbers(pa.array(text))
+
+
+def plain_numbers(texts: pa.Array) -> np.ndarray | None:
+    """Arrow's quick conversion, or None unless every text is a number with at most a decimal point."""
     try:
-        return np.asarray(pa.array(text).cast(pa.float64()))
+        return np.array(texts.cast(pa.float64()))
     except pa.ArrowInvalid:
         return None
 

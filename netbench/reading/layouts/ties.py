@@ -1,6 +1,6 @@
 """The cells that say whether two nodes are tied, in a matrix or a table of pairs."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Set
 
 import numpy as np
 import pyarrow as pa
@@ -8,7 +8,7 @@ import pyarrow as pa
 from netbench.core.errors import InputError
 from netbench.reading.cells import to_text
 from netbench.reading.layouts.request import Request
-from netbench.reading.numbers import TRUTH, evident_mark, is_gap, parse
+from netbench.reading.numbers import SAMPLED_ROWS, TRUTH, evident_mark, is_gap, parse, plain_numbers
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
 
@@ -19,13 +19,9 @@ CODES = {9, 77, 88, 98, 99, 888, 998, 999, 9999}
 
 def tie_values(texts: pa.Array, decimal: str | None, missing: Set[str] = frozenset()) -> np.ndarray:
     """Each text's number, NaN for a gap, or `WORD`."""
-    sample = [to_text(text) for text in texts[:1000].to_pylist()]
-    mark = decimal or evident_mark(sample) or "."
-    try:
-        if mark != ".":
-            raise pa.ArrowInvalid
-        values = np.array(texts.cast(pa.float64()))
-    except pa.ArrowInvalid:
+    mark = decimal or evident_mark([to_text(text) for text in texts[:SAMPLED_ROWS].to_pylist()]) or "."
+    values = plain_numbers(texts) if mark == "." else None
+    if values is None:
         values = np.array([_value(to_text(text), mark) for text in texts.to_pylist()], dtype=np.float64)
     values[np.isinf(values)] = WORD
     values[np.isin(values, [parse(code) for code in missing])] = np.nan
@@ -46,7 +42,7 @@ def refuse_tie(place: str, text: object) -> InputError:
     )
 
 
-def doubt_codes(values: np.ndarray | Sequence[float], request: Request, layout: str) -> None:
+def doubt_codes(values: np.ndarray, request: Request, layout: str) -> None:
     """Surveys write 9 or 99 for no answer, which would tie that person to everyone."""
     top = np.max(values, initial=0)
     if top in CODES and request.options.weight is None:
