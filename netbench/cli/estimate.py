@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netbench.cli.flags import Debug, Edges, Jobs, Plugins, Seed, Settings, keywords, text, with_reading_flags
+from netbench.cli.flags import Debug, Edges, Jobs, Nodes, Plugins, Seed, Settings, keywords, text, with_reading_flags
 from netbench.cli.terminal import warn
 from netbench.cli.working import show_source, working
 
@@ -14,7 +14,7 @@ from netbench.cli.working import show_source, working
 def estimate(
     *,
     edges: Edges,
-    nodes: Annotated[str | None, text("FILE", "The node table. Default: a graph file's own attributes.")] = None,
+    nodes: Nodes = None,
     treatment: Annotated[str, text("COLUMN", "Who was treated: a column with two values.")],
     outcome: Annotated[str, text("COLUMN", "The outcome: numbers, or 0 and 1.")],
     covariates: Annotated[list[str] | None, text("COLUMN", "Adjust for this column too. Repeatable.")] = None,

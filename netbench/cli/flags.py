@@ -15,6 +15,7 @@ def text(metavar: str, meaning: str) -> Any:
 
 
 Edges = Annotated[str, typer.Option(metavar="FILE", help="The links: an edge list, matrix, survey or graph file.")]
+Nodes = Annotated[str | None, text("FILE", "The node table. Default: a graph file's own attributes.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A plugin's option; NAME.OPTION=VALUE for one. Repeatable."),

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from netbench.cli.flags import Edges, keywords, text, with_reading_flags
+from netbench.cli.flags import Edges, Nodes, keywords, with_reading_flags
 from netbench.cli.terminal import print_table, warn
 from netbench.core.wording import count
 
@@ -14,7 +14,7 @@ from netbench.core.wording import count
 def read(
     *,
     edges: Edges,
-    nodes: Annotated[str | None, text("FILE", "The node table. Default: a graph file's own attributes.")] = None,
+    nodes: Nodes = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     **reading: Any,
 ) -> None:

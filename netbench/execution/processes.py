@@ -16,12 +16,11 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from netbench.core.errors import describe
+from netbench.core.threads import ONE_THREAD
 from netbench.execution.jobs import Job, Outcome, as_job
 from netbench.execution.store import Store
 from netbench.planning.tasks import Task
 
-# Libraries sum in an order that depends on their number of threads, so they get one each.
-ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 START = "import sys; sys.path[:] = sys.argv[1:]; from netbench.execution.worker import serve; serve()"
 
 
@@ -33,7 +32,8 @@ class Worker:
     """One process, started when first needed and again after it dies."""
 
     def __init__(self, most_threads: int = 1) -> None:
-        self._environment = dict.fromkeys(ONE_THREAD, "1") | {"NUMBA_NUM_THREADS": str(most_threads)}
+        # Libraries sum in an order that depends on their number of threads, so they get one each.
+        self._environment = ONE_THREAD | {"NUMBA_NUM_THREADS": str(most_threads)}
         # Threads that wait spin only briefly, so that a busy machine is not spent on spinning.
         self._environment["GOMP_SPINCOUNT"] = os.environ.get("GOMP_SPINCOUNT", "5000")
         # Asks torch for huge pages, as numpy does. Page faults otherwise take over on a large graph.

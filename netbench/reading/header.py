@@ -49,6 +49,10 @@ class Expectation:
         return self.options.sheet if self.role == "edges" else self.options.nodes_sheet
 
     @property
+    def comment_marks(self) -> str:
+        return "" if self.options.comment.casefold() == "none" else self.options.comment
+
+    @property
     def names(self) -> set[str]:
         """The columns that the user named."""
         options = self.options

@@ -14,12 +14,12 @@ from collections.abc import Callable
 from typing import Any
 
 from netbench.core.errors import InputError, NetbenchError, describe
+from netbench.core.threads import ONE_THREAD
 from netbench.reading import limits
 from netbench.reading.formats.file import File
 
 SECONDS = 120
 BYTES_A_SECOND = 50_000
-ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 def read_apart(read: Callable[[File], Any], file: File) -> Any:

@@ -34,8 +34,8 @@ def read(file: File) -> Rows:
     options, content = file.expected.options, file.content
     declared = re.match(rb'"?sep=(.)"?[,;]*\n', content)
     lines = _lines(content)
-    markers = "" if options.comment.casefold() == "none" else options.comment
-    comments, blank = _comments_and_blanks(lines, [marker for marker in markers if marker.encode() in content])
+    markers = [marker for marker in file.expected.comment_marks if marker.encode() in content]
+    comments, blank = _comments_and_blanks(lines, markers)
     keep = ~comments & ~blank
     keep[:1] &= not declared
     kept = np.flatnonzero(keep)

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import tostring
 import networkx as nx
 
 from netbench.reading.formats.file import File
-from netbench.reading.formats.objects import graph_links
+from netbench.reading.formats.objects import networkx_links
 from netbench.reading.formats.xml_tree import fill_defaults, read_tree
 from netbench.reading.table import Links
 
@@ -27,4 +27,4 @@ def read(file: File) -> Links:
     if all(label in (None, node) for node, label in graph.nodes(data="label")):
         for _, attributes in graph.nodes(data=True):
             attributes.pop("label", None)
-    return graph_links(file.name, graph.nodes(data=True), graph.edges(data=True))
+    return networkx_links(graph, file.name)

@@ -7,7 +7,7 @@ import networkx as nx
 from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.formats.file import File
-from netbench.reading.formats.objects import graph_links, renamed
+from netbench.reading.formats.objects import networkx_links, renamed
 from netbench.reading.table import Links
 
 TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|(?<![\w.])(?:(\d+)([eE][-+]?\d+)|(Inf|NaN)\b)')
@@ -30,5 +30,5 @@ def read(file: File) -> Links:
     if not re.search(r"\bmultigraph\s+1", mended):
         mended = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", re.sub(r"\bmultigraph\s+0", "", mended), count=1)
     graph = nx.parse_gml(mended, label=None)
-    links = graph_links(file.name, graph.nodes(data=True), graph.edges(data=True))
+    links = networkx_links(graph, file.name)
     return renamed(links, "label", *["name"] * (list(graph) == list(range(len(graph)))))

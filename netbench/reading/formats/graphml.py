@@ -8,7 +8,7 @@ import networkx as nx
 
 from netbench.core.wording import count
 from netbench.reading.formats.file import File
-from netbench.reading.formats.objects import graph_links, renamed
+from netbench.reading.formats.objects import networkx_links, renamed
 from netbench.reading.formats.xml_tree import fill_defaults, read_tree
 from netbench.reading.table import Links
 
@@ -22,7 +22,7 @@ def read(file: File) -> Links:
         warnings.simplefilter("ignore", UserWarning)
         graph = nx.parse_graphml(tostring(root, "unicode"), force_multigraph=True)
     fill_defaults(graph)
-    links = graph_links(file.name, graph.nodes(data=True), graph.edges(data=True))
+    links = networkx_links(graph, file.name)
     # igraph calls its nodes n0, n1 and so on, and keeps the user's ids in `name`.
     return renamed(links, "name") if list(graph) == [f"n{i}" for i in range(len(graph))] else links
 

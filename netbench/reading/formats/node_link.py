@@ -8,7 +8,7 @@ import networkx as nx
 
 from netbench.core.errors import InputError
 from netbench.reading.formats.file import File
-from netbench.reading.formats.objects import graph_links
+from netbench.reading.formats.objects import networkx_links
 from netbench.reading.table import Links
 
 
@@ -28,7 +28,7 @@ def read(file: File) -> Links:
         graph = nx.node_link_graph({"nodes": nodes, "links": edges, "edges": edges}, directed=True)
     if len(graph) < len(parts["nodes"]):
         raise InputError(f"{file.name}: two nodes have one id. Rename one.")
-    return graph_links(file.name, graph.nodes(data=True), graph.edges(data=True))
+    return networkx_links(graph, file.name)
 
 
 def _with_ids_for_ends(nodes: list[dict[str, Any]], edges: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:

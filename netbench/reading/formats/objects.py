@@ -25,7 +25,7 @@ def read_object(source: Any, expected: Expectation) -> Table | Matrix | Links:
     if hasattr(source, "canonical_etypes"):
         return _dgl_links(source, "The DGL graph")
     if hasattr(source, "is_multigraph"):
-        return graph_links("The networkx graph", source.nodes(data=True), source.edges(data=True))
+        return networkx_links(source, "The networkx graph")
     if hasattr(source, "vertex_attributes"):
         nodes = ((node.index, node.attributes()) for node in source.vs)
         edges = ((*edge.tuple, edge.attributes()) for edge in source.es)
@@ -102,6 +102,10 @@ def _records(leading: dict[str, list[Any]], records: list[Mapping[str, Any]]) ->
     # An attribute called "target" or "id" keeps its name, and the structural column steps aside.
     frame = {(f"({label})" if label in keys else label): values for label, values in frame.items()}
     return pd.DataFrame(frame | dict(zip(column_names(keys), columns, strict=True)))
+
+
+def networkx_links(graph: Any, name: str) -> Links:
+    return graph_links(name, graph.nodes(data=True), graph.edges(data=True))
 
 
 def renamed(links: Links, *attributes: str) -> Links:

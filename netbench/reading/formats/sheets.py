@@ -28,7 +28,7 @@ def read(file: File) -> Rows:
     file.check_cells(sheet.height * sheet.width)
     if not sheet.start:
         raise InputError(f'{file.name}: the sheet "{title}" is empty.')
-    blocks = list(in_blocks(_numbered_rows(sheet, file.expected.options.comment)))
+    blocks = list(in_blocks(_numbered_rows(sheet, file.expected.comment_marks)))
     margin = next((i for i in range(sheet.width) if any(map(any, (b.column(i).to_pylist() for b in blocks)))), 0)
     blocks = [Block(pc.list_slice(block.cells, margin), block.lines) for block in blocks]
     # A cell's stored number has a point, whatever the spreadsheet shows.
@@ -51,8 +51,8 @@ def _with_errors_as_text(content: bytes) -> bytes:
     return copy.getvalue()
 
 
-def _numbered_rows(sheet: Any, comment: str) -> Iterator[tuple[int, list[str]]]:
-    notes = tuple(f"{marker} " for marker in ("" if comment.casefold() == "none" else comment))
+def _numbered_rows(sheet: Any, markers: str) -> Iterator[tuple[int, list[str]]]:
+    notes = tuple(f"{marker} " for marker in markers)
     top, left = sheet.start
     rows = sheet.to_python()
     # A cell merged down a column holds for each of its rows.

@@ -29,6 +29,7 @@ SAMPLED_ROWS = 100_000
 
 
 def read(request: Request) -> Ends | None:
+    # This is the first layout to look for two ends, which a broken matrix would not have.
     misreads.doubt_rectangle(request)
     edges, options = request.table, request.options
     columns = two_mode.people_first(request)

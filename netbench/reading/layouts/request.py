@@ -9,7 +9,6 @@ from netbench.core.errors import InputError
 from netbench.reading import matching
 from netbench.reading.formats.sources import as_table
 from netbench.reading.header import Expectation
-from netbench.reading.labels import ids_by_label
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks
 from netbench.reading.roster import Roster
@@ -35,18 +34,11 @@ class Request:
     @cached_property
     def table(self) -> Table:
         """The source as columns. An attempt that fails leaves no remarks."""
-        said, roster = Remarks(), self.roster
+        said = Remarks()
         table = as_table(self.source, self.expected, said)
         self.remarks.notes += said.notes
         self.remarks.warnings += said.warnings
-        if table.labels or (roster.table is not None and roster.table.labels):
-            every = [(table, column) for column in table.columns]
-            if roster.table is not None:
-                every.append((roster.table, roster.likely_key))
-                roster.table = ids_by_label(roster.table, [roster.likely_key], every)
-                vars(roster).pop("known", None)
-            table = ids_by_label(table, table.columns, every)
-        return table
+        return self.roster.align_ids(table)
 
     @cached_property
     def ends(self) -> tuple[str, str]:

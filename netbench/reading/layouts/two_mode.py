@@ -3,6 +3,7 @@
 import re
 from collections.abc import Set
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -83,13 +84,9 @@ def groups_of_graph(links: Links, ids: np.ndarray, ends: Ends, known: Set[str], 
 
 def doubt_one_mode(request: Request, ends: Ends) -> None:
     """Where clubs and people are both numbered from 1, club 3 would pass for person 3."""
-    for side in (0, 1) if not (request.options.two_mode or request.options.layout) else ():
-        column, other, groups, people = (
-            request.ends[side],
-            request.ends[1 - side],
-            ends.named[side],
-            ends.named[1 - side],
-        )
+    if request.options.two_mode or request.options.layout:
+        return
+    for (column, groups), (other, people) in permutations(zip(request.ends, ends.named, strict=True)):
         # "team" beside "opponent" is one mode.
         named = names_group(column) and not names_group(other)
         if not (named or 2 <= len(groups) <= len(people) / 5):
