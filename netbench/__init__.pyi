@@ -10,6 +10,8 @@ from .core.errors import OptionError as OptionError
 from .core.errors import PluginError as PluginError
 from .core.errors import StorageError as StorageError
 from .core.errors import suggest as suggest
+from .core.exposure import Exposure as Exposure
+from .core.exposure import Spillover as Spillover
 from .core.folders import cache_folder as cache_folder
 from .core.folders import data_folder as data_folder
 from .core.graph import Graph as Graph

@@ -111,6 +111,7 @@ def checked_estimate(plugin: Estimator, value: Any, count: int) -> Estimate:
             diagnostics={str(name): float(number) for name, number in value.diagnostics.items()},
             warnings=_sentences(value.warnings),
             reason=str(value.reason),
+            curve=tuple((float(x), float(y), float(error)) for x, y, error in value.curve),
         )
     except (TypeError, ValueError, IndexError, AttributeError):
         raise fault(plugin, "returned an Estimate whose figures are not single numbers.") from None
@@ -148,6 +149,8 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
         raise fault(plugin, f"returned a graph with self-loops. {mend}")
     if not (np.isfinite(adjacency.data) & (adjacency.data > 0)).all():
         raise fault(plugin, f"returned a graph with weights that are not positive numbers. {mend}")
+    if graph.named is not None and (graph.named.shape != (n, n) or (graph.named > adjacency).nnz):
+        raise fault(plugin, "returned a graph whose directed links are not among its links. Use Graph.with_direction.")
     if len(graph.ids) != n or len(set(graph.ids)) != n:
         raise fault(plugin, f"returned a graph whose {n:,} nodes do not each have an id of their own.")
     if not isinstance(value.attributes, pd.DataFrame) or len(value.attributes) != n:
@@ -159,7 +162,7 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
     eligible = np.ones(n) if value.eligible is None else value.eligible
     return replace(
         value,
-        graph=graph if adjacency.dtype == np.float64 else Graph(adjacency.astype(np.float64), graph.ids),
+        graph=graph if adjacency.dtype == np.float64 else replace(graph, adjacency=adjacency.astype(np.float64)),
         attributes=attributes,
         covariates=_covariates(plugin, covariates, n),
         eligible=_numbers(plugin, "eligible", eligible, n, "node").astype(bool),

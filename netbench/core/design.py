@@ -92,7 +92,7 @@ def freedom(t: np.ndarray, clusters: np.ndarray | None) -> float:
     if clusters is None:
         return math.inf
     count, fewest = len(np.unique(clusters)), min(clusters_by_arm(t, clusters))
-    return max(1, (fewest if 3 * fewest < count else count) - 1)
+    return max(1, (fewest if 0 < 3 * fewest < count else count) - 1)
 
 
 def critical_value(degrees: float, quantile: float = 0.975) -> float:

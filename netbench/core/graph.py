@@ -20,17 +20,22 @@ class Graph:
 
     `adjacency` is a symmetric, read-only `csr_array` of positive float64 weights (1 where there are
     none), with sorted indices and no self-loops. `ids[i]` is the id of node i, as text.
+
+    Where links have a direction, row i of `named` holds those whom node i named. Only exposure follows it.
     """
 
     adjacency: csr_array
     ids: np.ndarray
+    named: csr_array | None = None
 
     def __post_init__(self) -> None:
-        # scipy sorts lazily and in place, which it could not do once the arrays are locked.
-        self.adjacency.sum_duplicates()
         object.__setattr__(self, "ids", np.asarray(self.ids, dtype=object))
-        for array in (self.adjacency.data, self.adjacency.indices, self.adjacency.indptr, self.ids):
-            array.flags.writeable = False
+        self.ids.flags.writeable = False
+        for matrix in (self.adjacency, self.directed):
+            # scipy sorts lazily and in place, which it could not do once the arrays are locked.
+            matrix.sum_duplicates()
+            for array in (matrix.data, matrix.indices, matrix.indptr):
+                array.flags.writeable = False
 
     @classmethod
     def from_edges(
@@ -60,6 +65,19 @@ class Graph:
         low, high = np.divmod(pairs[first], max(n, 1))
         upper = csr_array((w, (low.astype(np.int32), high.astype(np.int32))), shape=(n, n))
         return cls(csr_array(upper + upper.T), names)
+
+    def with_direction(self, source: ArrayLike, target: ArrayLike) -> Graph:
+        """The same graph, in which each `source` named its `target`. Pairs that are not linked are dropped."""
+        from scipy.sparse import csr_array
+
+        ends = np.asarray(source), np.asarray(target)
+        named = csr_array((np.ones(len(ends[0]), dtype=bool), ends), shape=self.adjacency.shape)
+        return Graph(self.adjacency, self.ids, csr_array(self.adjacency.multiply(named)))
+
+    @property
+    def directed(self) -> csr_array:
+        """Row i holds the nodes to which node i is exposed: `named`, or else all of its neighbours."""
+        return self.adjacency if self.named is None else self.named
 
     @property
     def n_nodes(self) -> int:

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from netbench.core.graph import Graph
 from netbench.core.records import (
+    INDIRECT,
     Estimate,
     FitRequest,
     Fitted,
@@ -155,10 +156,14 @@ class Estimator(Plugin):
     assumes: ClassVar[str] = ""
     """What the estimate rests on, in plain words, for analysts."""
     honours: ClassVar[frozenset[str]] = frozenset()
-    """Which of "clusters", "weights" and "att" it allows for itself. An option `target` implies "att".
+    """Which of "clusters", "weights", "att", "peer" and "total" it allows for. An option `target` lists the last three.
 
     Without "clusters", a point estimate gets its error from a jackknife. In any other case it is not run.
     """
+
+    def assumptions(self) -> str:
+        """`assumes`, under these options."""
+        return self.assumes
 
     @abstractmethod
     def estimate(self, sample: Sample, rng: np.random.Generator) -> Estimate:
@@ -200,6 +205,13 @@ KINDS: tuple[type[Plugin], ...] = (Dataset, Simulator, Method, Estimator, Metric
 def takes_sparse(plugin: Plugin) -> bool:
     """The standard heads do."""
     return plugin.takes_sparse_covariates or (isinstance(plugin, Method) and type(plugin).fit is Method.fit)
+
+
+def indirect_target(estimator: Estimator) -> str:
+    """ "peer" or "total" where the estimator is set to that, or can give nothing else. Otherwise nothing."""
+    if "target" in type(estimator).model_fields:
+        return next((name for name in INDIRECT if dict(estimator)["target"] == name), "")
+    return next((name for name in INDIRECT if name in estimator.honours), "")
 
 
 def title_of(plugin: Plugin | type[Plugin]) -> str:

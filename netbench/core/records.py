@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netbench.core import design
+from netbench.core.exposure import Exposure, Spillover
 from netbench.core.graph import Graph
 
 if TYPE_CHECKING:
@@ -152,6 +153,10 @@ class Sample:
     """Each unit's cluster, from 0, where units are not independent."""
     weights: np.ndarray | None = None
     """Survey weights, with a mean of 1."""
+    exposure: Exposure | None = None
+    """Filled for the targets "peer" and "total". Every unit then has a source, and `q0` and `q1` are at no exposure."""
+    spillover: Spillover | None = None
+    """What the labels show of spillover. None where it could not be looked for."""
 
     @property
     def binary(self) -> bool:
@@ -192,6 +197,8 @@ class Estimate:
     """Plain sentences that say what to do."""
     reason: str = ""
     """Why the data allow no interval, and what would help. An analyst reads it first."""
+    curve: tuple[tuple[float, float, float], ...] = ()
+    """For a peer or total effect: a few exposures, each with the adjusted mean outcome and its error, to be drawn."""
 
     @property
     def ci_low(self) -> float:

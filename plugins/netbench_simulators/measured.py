@@ -1,10 +1,14 @@
 """Confounding by the dataset's covariates, which every method sees."""
 
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
 import netbench
 from netbench_simulators.levels import eligible_nodes
+
+NO_COVARIATES = "the dataset has no covariate that varies. Give it some with its option covariates."
 
 
 class Measured(netbench.Simulator):
@@ -45,7 +49,9 @@ class Measured(netbench.Simulator):
             if self.units > len(units):
                 raise netbench.OptionError(f"the dataset has only {len(units):,} nodes that may be units.", "units")
             units = np.sort(rng.choice(units, self.units, replace=False))
-        n, z = len(units), self._confounder(network, units, rng)
+        n, z = len(units), covariate_score(network.covariates, units, rng, self.codes)
+        if not z.any() and (self.on_treatment or self.on_outcome or self.heterogeneity):
+            raise netbench.OptionError(NO_COVARIATES, "on_outcome")
         reach = 50 + np.abs(logits := self.on_treatment * z).max()
         g = expit(logits + brentq(lambda a: expit(a + logits).mean() - self.treated, -reach, reach))
         t = (rng.random(n) < g).astype(float)
@@ -56,16 +62,17 @@ class Measured(netbench.Simulator):
         y, mu0, mu1 = self.scale * np.array([y, mu0, mu1])
         return netbench.Simulation(units, t, y, mu0, mu1, z[:, None], propensity=g, weights=weights)
 
-    def _confounder(self, network: netbench.Network, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        z = np.zeros(len(units))
-        for column in () if network.covariates is None else network.covariates[units].T:
-            if self.codes and not (column % 1).any():
-                levels, codes = np.unique(column, return_inverse=True)
-                column = rng.permutation(len(levels))[codes]
-            if np.ptp(column):
-                z += rng.choice([-1, 1]) * (column - column.mean()) / column.std()
-        if not np.ptp(z) and (self.on_treatment or self.on_outcome or self.heterogeneity):
-            raise netbench.OptionError(
-                "the dataset has no covariate that varies. Give it some with its option covariates.", "on_outcome"
-            )
-        return z / (z.std() or 1)
+
+def covariate_score(covariates: Any, nodes: np.ndarray, rng: np.random.Generator, codes: bool = False) -> np.ndarray:
+    """A sum of these nodes' standardised covariates with random signs, of variance 1. Zeros, where none varies."""
+    z = np.zeros(len(nodes))
+    if hasattr(covariates, "nnz"):
+        z = covariates[nodes] @ rng.choice([-1.0, 1.0], covariates.shape[1])
+        return (z - z.mean()) / (z.std() or 1)
+    for column in () if covariates is None else covariates[nodes].T:
+        if codes and not (column % 1).any():
+            levels, numbers = np.unique(column, return_inverse=True)
+            column = rng.permutation(len(levels))[numbers]
+        if np.ptp(column):
+            z += rng.choice([-1, 1]) * (column - column.mean()) / column.std()
+    return z / (z.std() or 1)
