@@ -60,6 +60,7 @@ def estimate(
     categorical: str | Iterable[str] | None = None,
     by: str | None = None,
     estimand: str | None = None,
+    exposure: str | None = None,
     **reading: Any,
 ) -> Analysis:
     """Estimate the effect of the column `treatment` on the column `outcome`, adjusting for the network.
@@ -70,7 +71,8 @@ def estimate(
 
     `cluster` names the column of groups within which units are not independent, `survey_weight` that of their
     weights, and `by` that of subgroups. `categorical` names covariates that are categories, however coded.
-    `estimand` is "ate", the average effect, or "att", the effect on the treated.
+    `estimand` is "ate", the average effect, "att", the effect on the treated, "peer", that of treating a unit's
+    neighbours, or "total", that of treating everybody. For the last two, `exposure` is "share" or "any".
 
     `options` maps OPTION or NAME.OPTION to a value. Predictions are averaged over `splits` draws of the folds:
     by default from five in a small study to one in a large. `plugins` adds plugin classes or Python files.
@@ -84,11 +86,11 @@ def estimate(
     if folder is not None:
         protect_inputs((folder / name for name in (*pages.FILES, REPORT)), (edges, nodes))
     registry = Registry.discover(as_list(plugins))
-    choice = choose(registry, as_list(method), as_list(estimator), as_mapping(options), estimand)
+    choice = choose(registry, as_list(method), as_list(estimator), as_mapping(options), estimand, exposure)
 
     network = read_network(edges, nodes, reading)
     observed, coded = (list(_columns(network, as_list(names))) for names in (covariates, categorical))
-    study = read_study(network, treatment, outcome, observed, treated, cluster, survey_weight, coded, by)
+    study = read_study(network, treatment, outcome, observed, treated, cluster, survey_weight, coded, by, choice.reach)
     treatment, outcome = network.column(treatment), network.column(outcome)
     sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
     plan = plan_study(network.graph, study, choice, registry, sampling, checked=folder is not None)

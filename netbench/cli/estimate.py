@@ -28,7 +28,11 @@ def estimate(
     survey_weight: Annotated[str | None, text("COLUMN", "Each unit's survey weight.")] = None,
     by: Annotated[str | None, text("COLUMN", "Also estimate within each subgroup, and test their difference.")] = None,
     estimand: Annotated[
-        str | None, text("ate|att", "The average effect (the default), or that on the treated.")
+        str | None,
+        text("ate|att|peer|total", "The average effect (default), on the treated, of treating neighbours, or all."),
+    ] = None,
+    exposure: Annotated[
+        str | None, text("share|any", "For peer and total: the treated share of neighbours (the default), or any.")
     ] = None,
     method: Annotated[list[str] | None, text("NAME", "Repeatable. Default: propagation.")] = None,
     estimator: Annotated[list[str] | None, text("NAME", "Repeatable. Default: aiptw, beside unadjusted.")] = None,

@@ -42,6 +42,9 @@ READING: dict[str, Any] = {
         str | None, text("COLUMN", "The edge list's column for the other end, or A,B,C for nominations.")
     ],
     "weight": Annotated[str | None, text("COLUMN", "The edge list's column of weights. Default: none.")],
+    "direction": Annotated[
+        str | None, text("out|in|both", "Exposure comes from those named, those who name, or both. Nominations: out.")
+    ],
     "missing": Annotated[list[str] | None, text("CODE", 'An id that stands for "nobody", such as 99. Repeatable.')],
     "relation": Annotated[str | None, text("NAME", "Which of a file's relations to read, or all.")],
     "where": Annotated[

@@ -16,7 +16,7 @@ from netbench.planning.inputs import Data
 from netbench.planning.tasks import Task
 
 # Long tasks that others wait for go first, and results are finished as soon as they can be.
-URGENCY = {"prepare": 0, "score": 1, "estimate": 1, "pool": 1, "join": 1, "simulate": 2}
+URGENCY = {"prepare": 0, "score": 1, "estimate": 1, "pool": 1, "join": 1, "combine": 1, "simulate": 2}
 TRAINING = 3
 
 

@@ -10,17 +10,20 @@ import numpy as np
 
 from netbench.core.contracts import checked_features, checked_score, checked_simulation
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator
+from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, indirect_target
 from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial, target_of
+from netbench.fitting import peers
 from netbench.fitting.clustering import shared_treatment
 from netbench.fitting.crossfit import cross_fit
-from netbench.fitting.diagnostics import diagnose
+from netbench.fitting.diagnostics import diagnose, diagnose_for_peers, robustness
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import Labelled, draw_folds
+from netbench.fitting.spillover import find_spillover
 from netbench.fitting.subgroups import by_group
 from netbench.fitting.tuning import inner_losses
 from netbench.planning.packing import (
     Stored,
+    pack_labels,
     pack_simulation,
     unpack_labels,
     unpack_network,
@@ -29,7 +32,7 @@ from netbench.planning.packing import (
     unpack_sparse,
 )
 
-ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics", "reason")
+ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics", "reason", "curve")
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Sto
     draw = checked_simulation(simulator, draw, inputs.graph)
     drawn = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
     data = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, drawn, draw.clusters, draw.weights)
-    return pack_simulation(draw, replace(data, doubt=shared_treatment(data)))
+    return pack_simulation(draw, replace(data, doubt=shared_treatment(data), spillover=find_spillover(data)))
 
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
@@ -111,6 +114,42 @@ def join(method: Method, seed: int, inputs: Inputs) -> Stored:
     return Stored({**whole.values, "seconds": seconds, "losses": _losses(inputs).tolist()}, whole.arrays)
 
 
+def for_propensities(method: Method, seed: int, inputs: Inputs) -> Stored:
+    return _derived(peers.for_propensities(inputs.labelled(), np.random.default_rng(seed)), inputs)
+
+
+def for_outcomes(method: Method, seed: int, inputs: Inputs) -> Stored:
+    apart, expected = peers.for_outcomes(inputs.labelled(), inputs.features())
+    return _derived(apart, inputs, covariates=apart.covariates, expected=apart.by_node(expected, 0.0))
+
+
+def _derived(data: Labelled, inputs: Inputs, **arrays: np.ndarray) -> Stored:
+    """Of the truth, only the confounders go along, for a method that declares `sees_confounders`."""
+    labels, drawn = pack_labels(data), inputs.stored["labels"].arrays
+    return Stored(labels.values, {**labels.arrays, **arrays, **{k: drawn[k] for k in drawn.keys() & {"confounders"}}})
+
+
+def combine(method: Method, seed: int, inputs: Inputs) -> Stored:
+    """One fit for a peer or total effect, from those of the sources' treatments and of the units' outcomes."""
+    data, (treated, net, apart) = (
+        inputs.labelled(),
+        map(inputs.stored.__getitem__, ("propensities", "outcomes", "apart")),
+    )
+    g = np.zeros(inputs.graph.n_nodes)
+    g[treated.arrays["units"]] = treated.arrays["g"]
+    q0, q1 = net.arrays["q0"], net.arrays["q1"]
+    if not np.array_equal(data.arms, data.t):
+        q0 = q1 = (q0 + q1) / 2
+    residual = apart.arrays["y"] - np.where(data.t == 1, q1, q0)
+    values = {
+        "diagnostics": diagnose_for_peers(data, treated.values["diagnostics"], residual),
+        "embedding_seconds": (embedding := inputs.seconds("outcomes", "embedding_seconds")),
+        "seconds": sum(map(inputs.seconds, ("propensities", "outcomes", "apart"))) - embedding,
+    }
+    arrays = {"units": data.units, "q0": q0, "q1": q1, "g": g[data.units]}
+    return Stored(values, arrays | {"propensities": g, "expected": apart.arrays["expected"]})
+
+
 def _losses(inputs: Inputs) -> np.ndarray:
     """(candidates, folds)."""
     return np.array([own.values["losses"] for own in inputs.numbered("validated")])
@@ -126,14 +165,19 @@ def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
     fitted, labels = inputs.stored.get("fit"), inputs.stored["labels"]
     features = inputs.features() if estimator.needs == "features" else None
     data, nuisances = inputs.labelled(), unpack_nuisances(fitted) if fitted else None
-    estimation = Estimation(estimator, data, seed, features, nuisances)
+    exposure = data.exposure() if indirect_target(estimator) else None
+    if exposure and fitted:
+        exposure = replace(exposure, g=fitted.arrays["propensities"], expected=fitted.arrays["expected"])
+    estimation = Estimation(estimator, data, seed, features, nuisances, exposure)
     answer = estimation.answer()
     values = _described(answer) | {
         "seconds": inputs.seconds("fit") + inputs.seconds("features"),
         "embedding_seconds": inputs.seconds("fit", "embedding_seconds") + inputs.seconds("features"),
         "fit_diagnostics": fitted.values["diagnostics"] if fitted else None,
     }
-    if nuisances and (target := target_of(answer.estimand)) != "ate":
+    if exposure and fitted:
+        values["fit_diagnostics"] = {**fitted.values["diagnostics"], **robustness(answer), "target": answer.estimand}
+    elif nuisances and (target := target_of(answer.estimand)) != "ate":
         values["fit_diagnostics"] = diagnose(data, nuisances, target)
     if data.groups is not None:
         answers, difference = by_group(estimation)
@@ -171,8 +215,9 @@ def score(metric: Metric, seed: int, inputs: Inputs) -> Stored:
     return Stored({"score": checked_score(metric, metric.score(trial))})
 
 
+FITTING = (fit, pool, validate, fit_chosen, join, for_propensities, for_outcomes, combine)
 STEPS: dict[str, Callable[..., Stored]] = {
-    step.__name__: step for step in (prepare, simulate, fit, pool, validate, fit_chosen, join, estimate, score)
+    step.__name__: step for step in (prepare, simulate, *FITTING, estimate, score)
 }
 
 

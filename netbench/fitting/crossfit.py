@@ -15,6 +15,12 @@ def cross_fit(
     method: Method, features: np.ndarray, data: Labelled, seed: int, only: Iterable[int] | None = None
 ) -> Nuisances:
     """Each unit's predictions from a fit that did not see its fold. Folds that `only` leaves out get NaN."""
+    if data.spillover is not None and data.spillover.share is not None:
+        # Left in the neighbours' outcomes, spillover would carry each unit's own treatment back to it.
+        spilt = data.spillover.slope * data.spillover.share
+        net = cross_fit(method, features, replace(data, y=data.y - spilt, spillover=None), seed, only)
+        ends = (data.y.min(), data.y.max()) if len(np.unique(data.y)) == 2 else (-np.inf, np.inf)
+        return Nuisances(np.clip(net.q0 + spilt, *ends), np.clip(net.q1 + spilt, *ends), net.g)
     q0, q1, g = np.full((3, len(data.units)), np.nan)
     (low, step), (clusters, weights) = _coding(data.y), data.design()
     clusters, weights = _by_node(data, clusters if data.whole_clusters else None, -1), _by_node(data, weights, 0.0)

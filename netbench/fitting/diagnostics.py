@@ -1,13 +1,14 @@
 """Checks of out-of-fold predictions that need no truth, and what to do about each."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from netbench.core import design
-from netbench.core.records import Nuisances
+from netbench.core.records import Estimate, Nuisances
 from netbench.fitting.labelled import Labelled
 from netbench.fitting.overlap import NO_OVERLAP, Overlap
 
@@ -86,20 +87,16 @@ def diagnose(data: Labelled, nuisances: Nuisances, target: str = "ate") -> dict[
     """JSON values, with a list of sentences under "warnings". Overlap and sensitivity are the target's."""
     t, y, g = data.t, data.y, nuisances.g
     residual = y - np.where(t == 1, nuisances.q1, nuisances.q0)
-    within_arms = y - np.where(t == 1, y[t == 1].mean(), y[t == 0].mean())
     overlap, weights = Overlap.of(data, g, target), data.design()[1]
     sensitivity = Sensitivity.of(t, y, nuisances, target, weights)
     correlation, edges = edge_correlation(data, residual)
     values: dict[str, Any] = {
         "auc": auc(t, g),
-        "r2": 1 - float(np.mean(residual**2) / y.var()) if y.var() else math.nan,
-        "r2_within_arms": 1 - float(np.mean(residual**2) / within_arms.var()) if within_arms.var() else math.nan,
+        **_explained(data, residual),
         "share_clipped": overlap.share_clipped(),
         "effective_share": overlap.effective_share,
         "edge_correlation": correlation,
-        "sensitivity_scale": sensitivity.scale,
-        "sensitivity_bound": sensitivity.bound(NOMINAL_SHARE, NOMINAL_SHARE),
-        "robustness_value": sensitivity.robustness_value,
+        **_sensitive(sensitivity),
         "overlap_treated": np.histogram(g[t == 1], BINS, (0, 1))[0].tolist(),
         "overlap_control": np.histogram(g[t == 0], BINS, (0, 1))[0].tolist(),
         "target": target,
@@ -109,7 +106,33 @@ def diagnose(data: Labelled, nuisances: Nuisances, target: str = "ate") -> dict[
     if data.doubt or values["share_clipped"] > NO_OVERLAP:
         # Each estimate says why the data cannot answer. Other doubts follow from that one, and would bury it.
         return values | {"warnings": []}
-    return values | {"warnings": [*_unlearnt(data, g), *_warnings(values, data, edges)]}
+    spillover = filter(None, [data.spillover and data.spillover.warning])
+    return values | {"warnings": [*spillover, *_unlearnt(data, g), *_warnings(values, data, edges)]}
+
+
+def diagnose_for_peers(data: Labelled, of_sources: Mapping[str, Any], residual: np.ndarray) -> dict[str, Any]:
+    """The same values for a peer or total effect. The warnings and the sensitivity are left to the estimator."""
+    own = _explained(data, residual) | {"edge_correlation": edge_correlation(data, residual)[0]}
+    return {**of_sources, **own, **robustness(Estimate(math.nan)), "warnings": []}
+
+
+def robustness(answer: Estimate) -> dict[str, float]:
+    """Of an estimate that gives its own `sensitivity_scale`."""
+    return _sensitive(Sensitivity(answer.estimate, answer.diagnostics.get("sensitivity_scale", math.nan)))
+
+
+def _sensitive(sensitivity: Sensitivity) -> dict[str, float]:
+    return {
+        "sensitivity_scale": sensitivity.scale,
+        "sensitivity_bound": sensitivity.bound(NOMINAL_SHARE, NOMINAL_SHARE),
+        "robustness_value": sensitivity.robustness_value,
+    }
+
+
+def _explained(data: Labelled, residual: np.ndarray) -> dict[str, float]:
+    within = data.y - design.cluster_means(data.y, arms := np.unique(data.t, return_inverse=True)[1])[arms]
+    outcomes = {"r2": data.y, "r2_within_arms": within}
+    return {name: 1 - float(np.mean(residual**2) / y.var()) if y.var() else math.nan for name, y in outcomes.items()}
 
 
 def _is_clear(correlation: float, edges: int) -> bool:

@@ -7,11 +7,14 @@ import numpy as np
 
 from netbench.core import design
 from netbench.core.errors import InputError
+from netbench.core.exposure import Exposure, Spillover
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin, takes_sparse
 from netbench.fitting.condensing import with_selected
 
 BY_UNIT = ("units", "t", "y", "folds", "clusters", "weights", "groups")
+BY_NODE = ("treatments", "homes")
+FEWEST_IN_AN_ARM = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +38,45 @@ class Labelled:
     """Why no interval on these data can be trusted."""
     sparse: Any = None
     """The covariates as a `csr_array`, where they are sparse and many. `covariates` is then one of its dense forms."""
+    treatments: np.ndarray | None = None
+    """Each node's treatment or NaN, in a study of peers, where nodes that are no units expose their neighbours too."""
+    homes: np.ndarray | None = None
+    """Each node's cluster, beside `treatments`."""
+    spillover: Spillover | None = None
+
+    @property
+    def known_treatments(self) -> np.ndarray:
+        return self.by_node(self.t, np.nan) if self.treatments is None else self.treatments
+
+    @property
+    def arms(self) -> np.ndarray:
+        """`t`, or a stand-in where a study of peers has too few units in an arm to fit a model to it."""
+        if self.treatments is None or FEWEST_IN_AN_ARM <= self.t.sum() <= len(self.t) - FEWEST_IN_AN_ARM:
+            return self.t
+        return np.arange(len(self.t)) % 2.0
+
+    def exposure(self) -> Exposure:
+        homes = None
+        if (clusters := self.design()[0]) is not None:
+            homes = self.by_node(clusters, 0) if self.homes is None else self.homes
+        return replace(Exposure.of(self.graph, self.units, self.known_treatments), clusters=homes)
+
+    def sources(self) -> "Labelled":
+        """The nodes whose treatment is known, as units. In a study of peers they have no outcome, and no folds yet."""
+        if self.treatments is None:
+            return self
+        nodes = np.flatnonzero(~np.isnan(self.treatments))
+        clusters, blank = None if self.homes is None else self.homes[nodes], np.zeros(len(nodes), dtype=int)
+        sources = Labelled(self.graph, self.covariates, nodes, self.treatments[nodes], blank, blank, clusters)
+        return replace(sources, whole_clusters=self.whole_clusters, doubt=self.doubt, sparse=self.sparse)
 
     def split(self, count: int, rng: np.random.Generator) -> Self:
         """The same data in newly drawn folds."""
-        return replace(self, folds=draw_folds(self.t, count, rng, self.clusters if self.whole_clusters else None))
+        return replace(self, folds=draw_folds(self.arms, count, rng, self.clusters if self.whole_clusters else None))
 
     def subset(self, rows: np.ndarray) -> Self:
-        return replace(self, **{name: array[rows] for name in BY_UNIT if (array := getattr(self, name)) is not None})
+        arrays = {name: array[rows] for name in BY_UNIT if (array := getattr(self, name)) is not None}
+        return replace(self, spillover=self.spillover and self.spillover.subset(rows), **arrays)
 
     def covariates_for(self, plugin: Plugin) -> np.ndarray:
         """By node. Any choice among sparse columns is made on these units' labels."""

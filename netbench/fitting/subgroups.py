@@ -31,7 +31,7 @@ def by_group(whole: Estimation) -> tuple[list[Estimate | str], Difference]:
     for group in range(groups.max() + 1):
         part = whole.subset(groups == group)
         try:
-            part.data.require_both_arms()
+            part.require_arms()
             answers.append(answer := part.answer())
         except InputError as error:
             answers.append(str(error))

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from netbench.core.exposure import Spillover
 from netbench.core.graph import Graph
 from netbench.core.records import Network, Nuisances, Simulation
-from netbench.fitting.labelled import BY_UNIT, Labelled
+from netbench.fitting.labelled import BY_NODE, BY_UNIT, Labelled
 
 DRAWN = ("units", "t", "y", "mu0", "mu1", "confounders")
 CSR = ("data", "indices", "indptr")
@@ -41,19 +42,23 @@ def pack_sparse(matrix: Any) -> Stored:
     return Stored({"shape": list(map(int, matrix.shape))}, _present(matrix, CSR))
 
 
-def unpack_sparse(stored: Stored) -> Any:
+def unpack_sparse(stored: Stored, prefix: str = "") -> Any:
     from scipy.sparse import csr_array
 
-    return csr_array(tuple(stored.arrays[name] for name in CSR), shape=tuple(stored.values["shape"]))
+    return csr_array(tuple(stored.arrays[prefix + name] for name in CSR), shape=tuple(stored.values["shape"]))
 
 
 def pack_graph(graph: Graph) -> Stored:
     packed = pack_sparse(graph.adjacency)
-    return Stored(packed.values, {**packed.arrays, "ids": _text(graph.ids.tolist())})
+    named = (
+        {} if graph.named is None else {f"named {name}": array for name, array in _present(graph.named, CSR).items()}
+    )
+    return Stored(packed.values, {**packed.arrays, **named, "ids": _text(graph.ids.tolist())})
 
 
 def unpack_graph(stored: Stored) -> Graph:
-    return Graph(unpack_sparse(stored), np.array(json.loads(stored.arrays["ids"].tobytes()), dtype=object))
+    ids = np.array(json.loads(stored.arrays["ids"].tobytes()), dtype=object)
+    return Graph(unpack_sparse(stored), ids, unpack_sparse(stored, "named ") if "named data" in stored.arrays else None)
 
 
 def pack_attributes(network: Network) -> Stored:
@@ -95,11 +100,20 @@ def _present(record: object, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 
 def pack_labels(data: Labelled) -> Stored:
-    return Stored({"doubt": data.doubt, "whole_clusters": data.whole_clusters}, _present(data, BY_UNIT))
+    spillover, arrays = data.spillover, _present(data, (*BY_UNIT, *BY_NODE))
+    values = {"doubt": data.doubt, "whole_clusters": data.whole_clusters}
+    if spillover is None:
+        return Stored(values, arrays)
+    return Stored(
+        values | {"spillover": [spillover.slope, spillover.std_error]}, arrays | _present(spillover, ["share"])
+    )
 
 
 def unpack_labels(graph: Graph, covariates: np.ndarray, stored: Stored) -> Labelled:
-    fields: dict[str, Any] = {name: stored.arrays.get(name) for name in BY_UNIT}
+    fields: dict[str, Any] = {name: stored.arrays.get(name) for name in (*BY_UNIT, *BY_NODE)}
+    if "spillover" in stored.values:
+        slope, error = stored.values["spillover"]
+        fields["spillover"] = Spillover(slope, error, stored.arrays.get("share"))
     return Labelled(graph, covariates, **fields, **{name: stored.values[name] for name in ("doubt", "whole_clusters")})
 
 

@@ -8,12 +8,13 @@ import numpy as np
 from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
 from netbench.core.design import cluster_means, goes_by_cluster
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method
+from netbench.core.interfaces import Estimator, Method, indirect_target
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
 from netbench.discovery.registry import Registry
 from netbench.fitting.clustering import named_by_covariates, shared_treatment
 from netbench.fitting.labelled import Labelled
+from netbench.fitting.spillover import find_spillover
 from netbench.planning.choices import Choice
 from netbench.planning.plan import Pair, Plan, Row, rows_on
 from netbench.planning.tasks import Task, TaskMaker
@@ -63,8 +64,11 @@ def plan_study(
 ) -> StudyPlan:
     design = study.clusters, study.weights, study.groups
     data = Labelled(graph, study.covariates, study.units, study.t, study.y, np.zeros(len(study.t), int), *design)
-    whole = not named_by_covariates(data, study.adjusts_for_clusters)
-    data = replace(data, whole_clusters=whole, doubt=study.doubt or shared_treatment(data))
+    sources = (data := replace(data, treatments=study.treatments, homes=study.homes)).sources()
+    whole = not named_by_covariates(sources, study.adjusts_for_clusters)
+    data = replace(
+        data, whole_clusters=whole, doubt=study.doubt or shared_treatment(sources), spillover=find_spillover(data)
+    )
     data = data.split(sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
     clusters, weights = data.design()
     skipped = choice.skipped(clusters is not None, weights is not None)
@@ -81,7 +85,12 @@ def plan_study(
 
 def with_permuted_treatment(data: Labelled, rng: np.random.Generator) -> Labelled:
     """Permuted among whole clusters if it went to those, or else within each fold, which keeps its arms' sizes."""
-    clusters, _ = data.design()
+    clusters, data = data.design()[0], replace(data, spillover=None)
+    if data.treatments is not None:
+        sources, treatments = with_permuted_treatment(data.sources().split(2, rng), rng), data.treatments.copy()
+        treatments[sources.units] = sources.t
+        t = np.where(np.isnan(treatments[data.units]), data.t, treatments[data.units])
+        return replace(data, t=t, treatments=treatments).split(int(data.folds.max()) + 1, rng)
     if clusters is not None and goes_by_cluster(data.t, clusters):
         t = rng.permutation(cluster_means(data.t, clusters))[clusters]
         return replace(data, t=t).split(int(data.folds.max()) + 1, rng)
@@ -102,7 +111,7 @@ def with_shuffled_graph(data: Labelled, rng: np.random.Generator) -> Labelled:
 def _checks(
     maker: TaskMaker, data: Labelled, pairs: list[Pair], sampling: Sampling
 ) -> Iterator[tuple[Row, Task | None]]:
-    """Both checks of each adjusted point estimate."""
+    """Both checks of each adjusted point estimate. Shuffling the graph would shuffle an exposure too."""
     rng = np.random.default_rng(fingerprints.seed(sampling.seed, "checks"))
     placebo = maker.observe(with_permuted_treatment(data, rng), sampling.splits)
     shuffled = maker.observe(with_shuffled_graph(data, rng), sampling.splits)
@@ -112,6 +121,7 @@ def _checks(
     alone = maker.resolve(Request(NO_NETWORK), Method)
     for pair in pairs:
         if pair.estimator.plugin.ranked and pair.estimator.label != BASELINE:
-            expected = maker.estimate(pair.estimator.plugin if pair.method else stand_in, observed, alone)
             yield next(rows_on(maker, placebo, [pair], {"check": PLACEBO})), None
-            yield next(rows_on(maker, shuffled, [pair], {"check": SHUFFLED})), expected
+            if not indirect_target(pair.estimator.plugin):
+                expected = maker.estimate(pair.estimator.plugin if pair.method else stand_in, observed, alone)
+                yield next(rows_on(maker, shuffled, [pair], {"check": SHUFFLED})), expected

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
 from netbench.core.errors import NetbenchError, OptionError, suggest
-from netbench.core.interfaces import Dataset, Estimator, Method, Metric, Simulator
+from netbench.core.interfaces import Dataset, Estimator, Method, Metric, Simulator, indirect_target
 from netbench.discovery.options import expand_variables, validated
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, open_document
@@ -83,8 +83,7 @@ def read_suite(suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (
             raise type(error)(f"{document.where(('plugins', index))}: {error}") from None
 
     estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
-    if all(entry.label != BASELINE for entry in estimators):
-        estimators[:0] = expand(document, "estimators", [BASELINE], Estimator, registry)
+    estimators[:0] = expand(document, "estimators", _missing_baselines(estimators), Estimator, registry)
     metrics = expand(document, "metrics", settings.metrics, Metric, registry)
     ranking = [entry.label for entry in metrics if entry.plugin.better]
     if settings.rank_by is not None and settings.rank_by not in ranking:
@@ -102,3 +101,18 @@ def read_suite(suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (
         document,
         registry,
     )
+
+
+def _missing_baselines(estimators: list[Entry[Estimator]]) -> list[Any]:
+    """An unadjusted estimate of the direct, the peer and the total effect, where an estimator is about that."""
+    missing, named = [], any(entry.label == BASELINE for entry in estimators)
+    for target in sorted({indirect_target(entry.plugin) for entry in estimators} or {""}):
+        own = [entry for entry in estimators if indirect_target(entry.plugin) == target]
+        if any(entry.plugin.name == BASELINE for entry in own) and (target or named):
+            continue
+        # A list makes an axis, which shows in the label.
+        options: dict[str, Any] = {"target": [target or "ate"]} if named else {"target": target} if target else {}
+        options |= {"exposure": "any"} if target and getattr(own[0].plugin, "exposure", "") == "any" else {}
+        missing.append({BASELINE: options})
+        named = True
+    return missing

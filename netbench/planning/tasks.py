@@ -1,7 +1,8 @@
 """Tasks, and the keys and seeds that come from what they are."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,12 +10,13 @@ import numpy as np
 
 from netbench.core.errors import InputError, PluginError
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, title_of
+from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, indirect_target, title_of
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
 from netbench.discovery.registry import Registered, Registry
 from netbench.fitting.labelled import Labelled
+from netbench.fitting.peers import without_links
 from netbench.planning.inputs import Covariates, Data, Population
 from netbench.planning.packing import pack_graph, pack_labels
 
@@ -58,9 +60,11 @@ class Draw:
     """All estimators share it, and so share their random splits."""
     fit_seeds: tuple[int | None, ...] = (None,)
     """For each split. None gives each method a seed of its own."""
+    instead: Mapping[str, Task | Data] = field(default_factory=dict)
+    """Inputs that take the place of the usual ones."""
 
     def sources(self, reader: Plugin, split: int = 0) -> Sources:
-        return {**self.covariates.sources(reader), "labels": self.splits[split]}
+        return {**self.covariates.sources(reader), "labels": self.splits[split], **self.instead}
 
 
 class TaskMaker:
@@ -70,6 +74,7 @@ class TaskMaker:
         self.plugins: dict[type[Plugin], Registered] = {}
         """Each class used."""
         self._graph, self._registry = Data.of(pack_graph(graph)), registry
+        self._unlinked = cache(lambda: Data.of(pack_graph(without_links(graph))))
         self._seed, self._root = seed, (seed, graph.digest)
         self._tasks: dict[str, Task] = {}
         self._files: dict[Path, str] = {}
@@ -154,10 +159,26 @@ class TaskMaker:
         }
         return self._task("join", candidates[0], {**draw.sources(candidates[0]), **losses, **fits})
 
+    def fit_for_peers(self, method: Fitter, draw: Draw, index: int = 0) -> Task:
+        """The method's propensities and its outcomes, from two fits on the data that `fitting.peers` makes."""
+        first = method[0] if isinstance(method, tuple) else method
+
+        def made(step: str, more: Sources) -> tuple[Task, ...]:
+            splits = range(len(draw.splits))
+            return tuple(self._task(step, first, draw.sources(first, n) | more, seed=draw.seed + n) for n in splits)
+
+        apart = made("for_outcomes", self._features(first, index))
+        unlinked = replace(draw, splits=apart, instead={"covariates": apart[0], "graph": self._unlinked()})
+        fits = {
+            "propensities": self.fit(method, replace(draw, splits=made("for_propensities", {})), index),
+            "outcomes": self.fit(method, unlinked, index),
+        }
+        return self._task("combine", first, {**draw.sources(first), **fits, "apart": apart[0]})
+
     def estimate(self, estimator: Estimator, draw: Draw, method: Fitter | None, index: int = 0) -> Task:
         inputs = draw.sources(estimator)
         if method is not None and estimator.needs == "nuisances":
-            inputs["fit"] = self.fit(method, draw, index)
+            inputs["fit"] = (self.fit_for_peers if indirect_target(estimator) else self.fit)(method, draw, index)
         elif isinstance(method, Method):
             inputs |= self._features(method, index)
         return self._task("estimate", estimator, inputs, seed=draw.seed)

@@ -29,15 +29,15 @@ def read_clusters(table: Table, column: str, rows: np.ndarray, remarks: Remarks)
     return np.where(names.where(is_absent)[rows], np.nan, pd.factorize(names.codes[rows])[0])
 
 
-def describe_clusters(clusters: np.ndarray, t: np.ndarray, column: str, remarks: Remarks) -> None:
+def describe_clusters(clusters: np.ndarray, t: np.ndarray | None, column: str, remarks: Remarks) -> None:
     sizes = np.bincount(clusters)
     if sizes.max() == 1:
         remarks.notes.append(f'Each unit has its own "{column}", so the units are taken to be independent.')
         return
-    whole = goes_by_cluster(t, clusters)
+    how = "" if t is None else "goes by whole clusters" if goes_by_cluster(t, clusters) else "varies within them"
     remarks.notes.append(
-        f'Errors allow for {count(len(sizes), "cluster")} of "{column}", of {sizes.min():,} to {sizes.max():,} units. '
-        f"The treatment {'goes by whole clusters' if whole else 'varies within them'}."
+        f'Errors allow for {count(len(sizes), "cluster")} of "{column}", of {sizes.min():,} to {sizes.max():,} units.'
+        + f" The treatment {how}." * bool(how)
     )
     if (effective := effective_size(sizes)) < FEW_CLUSTERS:
         remarks.warnings.append(

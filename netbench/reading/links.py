@@ -42,7 +42,8 @@ def nobody(codes: Sequence[str]) -> set[str]:
     return {"", *(to_id(to_text(code)) for code in codes)}
 
 
-def build_graph(ends: Ends, ids: list[str], name: str, remarks: Remarks) -> Graph:
+def build_graph(ends: Ends, ids: list[str], name: str, direction: str | None, remarks: Remarks) -> tuple[Graph, float]:
+    """With the share of its links that were listed both ways."""
     known = pa.array(ids, pa.string())
     a, b = (_positions(cells, known) for cells in (ends.source, ends.target))
     kept = a != b
@@ -52,6 +53,9 @@ def build_graph(ends: Ends, ids: list[str], name: str, remarks: Remarks) -> Grap
     zeros = len(a) - int(kept.sum()) - loops
     # With few repeats, or no weights to choose among, scipy merges the links in a fraction of a sort's memory.
     one_way = csr_array((kept if ends.weights is None else ends.weights * kept, (a, b)), shape=(len(ids), len(ids)))
+    listed = one_way.count_nonzero() - np.count_nonzero(one_way.diagonal())
+    direction = direction or ("out" if ends.layout == "nominations" else "both")
+    named = None if direction == "both" else one_way.nonzero()[:: 1 if direction == "out" else -1]
     if ends.weights is None or one_way.nnz == len(a):
         del a, b
         both_ways = csr_array(one_way.maximum(one_way.T))
@@ -69,7 +73,8 @@ def build_graph(ends: Ends, ids: list[str], name: str, remarks: Remarks) -> Grap
         (zeros, f"dropped {count(zeros, 'link')} of weight 0"),
     ]
     remarks.notes.extend(f"{name}: {change}." for number, change in changes if number)
-    return graph
+    returned = listed / graph.n_edges - 1
+    return graph if named is None or returned == 1 else graph.with_direction(*named), returned
 
 
 def _positions(cells: Cells, ids: pa.Array) -> np.ndarray:

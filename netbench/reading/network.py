@@ -47,6 +47,8 @@ class Reading:
     groups: np.ndarray | None = field(default=None, repr=False)
     """A mask of the clubs or events of a two-mode network."""
     _key: str | None = field(default=None, repr=False)
+    returned: float = field(default=1.0, repr=False)
+    """The share of links that were listed both ways, or 1 where the user said that direction plays no part."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `netbench read --json` prints."""
@@ -108,7 +110,7 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
         matching.check_key(table, key, people, name, remarks)
         row_of = rows_by_id(table, key, ends.nobody, remarks)
     listed = set(row_of.index.tolist())
-    graph = build_graph(ends, in_order(linked | listed), name, remarks)
+    graph, returned = build_graph(ends, in_order(linked | listed), name, options.direction, remarks)
     rows = row_of.reindex(pd.Index(graph.ids, dtype=object), fill_value=-1).to_numpy()
     groups = pd.Index(graph.ids, dtype=object).isin(ends.groups)
 
@@ -126,9 +128,8 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
     remarks.warnings.extend(doubts.odd_density(graph, int(groups.sum()), name))
     summary = f"{name}: read {count(graph.n_nodes, 'node')} and {count(graph.n_edges, 'link')} from {ends.told}."
     warnings = tuple(dict.fromkeys(remarks.warnings))
-    return Reading(
-        graph, attributes, eligible, (summary, *remarks.notes), warnings, table, rows, ends.layout, groups, key
-    )
+    known = table, rows, ends.layout, groups, key, 1.0 if options.direction == "both" else returned
+    return Reading(graph, attributes, eligible, (summary, *remarks.notes), warnings, *known)
 
 
 def _validated(options: ReadOptions | Mapping[str, Any] | None) -> ReadOptions:

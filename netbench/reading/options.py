@@ -60,6 +60,8 @@ class ReadOptions(BaseModel):
     """The edge list's column for the other end. For nominations, the columns of the people named, with commas."""
     weight: str | None = None
     """The edge list's column of weights. Without it, every link counts the same."""
+    direction: Literal["out", "in", "both"] | None = None
+    """Whose treatments reach a node: those that it named (the default for nominations), that named it, or both."""
     missing: list[str] = []
     """Ids that stand for "nobody", such as 99 or -1. Links to them are dropped. In a matrix, cells' codes."""
     relation: str | None = None

@@ -9,8 +9,9 @@ from itertools import permutations
 import numpy as np
 
 from netbench.core.errors import InputError
+from netbench.core.records import INDIRECT
 from netbench.core.wording import count
-from netbench.reading import declared, labels, undeclared
+from netbench.reading import declared, labels, neighbours, undeclared
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
 from netbench.reading.network import Reading
@@ -46,6 +47,10 @@ class Study:
     """Why no interval on these data can be trusted."""
     adjusts_for_clusters: bool = False
     """Whether the column of clusters is a covariate too."""
+    treatments: np.ndarray | None = None
+    """For a peer or total effect: each node's treatment, or NaN."""
+    homes: np.ndarray | None = None
+    """Beside `treatments`, each node's cluster."""
 
 
 def read_study(
@@ -58,10 +63,12 @@ def read_study(
     survey_weight: str | None = None,
     categorical: Sequence[str] = (),
     by: str | None = None,
+    estimand: str | None = None,
 ) -> Study:
     """The eligible nodes that have a treatment, an outcome, and any cluster and weight that are asked for.
 
-    `treated` is the treated units' label. The columns in `categorical` and `by` are covariates too.
+    `treated` is the treated units' label. The columns in `categorical` and `by` are covariates too. Where
+    `estimand` is "peer" or "total", the treatments of the other nodes are read as well.
     """
     table, node_rows = reading.source()
     treatment, outcome = reading.column(treatment), reading.column(outcome)
@@ -77,8 +84,14 @@ def read_study(
     remarks = Remarks()
     candidates = np.flatnonzero(reading.eligible)
     rows = node_rows[candidates]
-    values = {"treatment": _treatments(table, treatment, rows, treated, remarks)}
-    values["outcome"] = _outcomes(table, outcome, rows, remarks)
+    treatments = None
+    if estimand in INDIRECT:
+        treatments = neighbours.by_node(reading, lambda every: _treatments(table, treatment, every, treated, remarks))
+    own = _treatments(table, treatment, rows, treated, remarks) if treatments is None else treatments[candidates]
+    values = {"treatment": own, "outcome": _outcomes(table, outcome, rows, remarks)}
+    if estimand == "peer" and np.isnan(own + values["outcome"]).all():
+        values["treatment"] = np.zeros(len(own))
+        remarks.notes.append("No unit has a treatment of its own, so all count as untreated.")
     for column in filter(None, (treatment, outcome, cluster, weight)):
         labels.remark_on(table, column, rows, remarks, measured=column in (outcome, weight))
     if cluster:
@@ -89,7 +102,8 @@ def read_study(
     units, values = candidates[complete], {role: column[complete] for role, column in values.items()}
     t, y = values["treatment"], values["outcome"]
     arms = f"{int(t.sum()):,} treated and {int((1 - t).sum()):,} untreated"
-    if not 0 < t.sum() < len(t):
+    both_arms = 0 < t.sum() < len(t)
+    if not (both_arms or (estimand == "peer" and len(t))):
         raise InputError(f'{table.name}: the rows with an outcome "{outcome}" are {arms}. An effect needs both.')
     remarks.notes.insert(0, f"Found {count(len(units), 'unit')}: {arms}.")
     if isolated := int((reading.graph.degrees[units] == 0).sum()):
@@ -98,10 +112,14 @@ def read_study(
     clusters, doubt = None, ""
     if cluster:
         clusters = np.unique(values["cluster"], return_inverse=True)[1]
-        declared.describe_clusters(clusters, t, cluster, remarks)
-    else:
+        declared.describe_clusters(clusters, t if both_arms else None, cluster, remarks)
+    elif both_arms:
         others = reading.attributes.drop(columns=[treatment, outcome]).iloc[units]
         doubt = undeclared.assigned_together(others, observed + coded, t, y, remarks)
+    homes = None
+    if treatments is not None:
+        neighbours.describe(reading, units, treatments, remarks)
+        homes = neighbours.clusters(reading, cluster) if cluster else None
     groups, names = declared.read_groups(table, by, node_rows[units], remarks) if by else (None, ())
     encoded = reading.covariates(observed, coded)
     numbers = {name: encoded.terms[name][units] for name in observed if name in encoded.terms}
@@ -121,6 +139,8 @@ def read_study(
         terms=encoded.terms,
         doubt=doubt,
         adjusts_for_clusters=cluster in observed,
+        treatments=treatments,
+        homes=homes,
     )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.columns import BASELINE, NO_METHOD, SCORES
+from netbench.core.records import INDIRECT
 from netbench.report.standings import Measure, Standings, standings
 from netbench.report.style import GREY, PALETTE
 from netbench.results.axes import aside, family
-from netbench.results.overview import named_entries
+from netbench.results.overview import baselines, named_entries
 from netbench.results.run import Run
 
 
@@ -52,7 +53,9 @@ class Evidence:
         families = [(kind, family(self.run.info, kind, label)) for kind, label in owners]
         order = sorted(dict.fromkeys(families), key=lambda each: (each[0] != "method", each[1] == BASELINE))
         colours = {each: PALETTE[place % len(PALETTE)] for place, each in enumerate(order)}
-        return dict(zip(self.entries.index, map(colours.__getitem__, families), strict=True)) | {BASELINE: GREY}
+        return dict(zip(self.entries.index, map(colours.__getitem__, families), strict=True)) | dict.fromkeys(
+            baselines(self.run.info), GREY
+        )
 
     def locate(self, table: pd.DataFrame) -> pd.DataFrame:
         """The `scenario`, `entry` and `row` of each row of a table that is keyed like the estimates."""
@@ -81,8 +84,13 @@ class Evidence:
 
     @cached_property
     def removed(self) -> Measure:
-        rows = self.run.overview.dropna(subset="bias_removed").query("comparable and entry != @BASELINE")
-        baseline = self._cube(self._errors[self._errors["entry"] == BASELINE].assign(row=0))[0]
+        rows = self.run.overview.dropna(subset="bias_removed").query("comparable and not is_baseline")
+        judged = rows[["scenario"]].assign(target=rows["estimand"].where(rows["estimand"].isin(INDIRECT), ""))
+        own = self.run.overview.query("is_baseline")
+        own = own.assign(target=own["estimand"].where(own["estimand"].isin(INDIRECT), "")).merge(
+            judged.drop_duplicates()
+        )
+        baseline = self._cube(self._errors.merge(own[["scenario", "entry"]]).assign(row=0))[0]
         errors = self._cube(self._errors.merge(rows[["scenario", "entry"]]))
         return Measure("Bias removed", np.where(np.isnan(baseline), np.nan, errors), "higher", baseline)
 

@@ -59,6 +59,8 @@ class Effect:
     """Why the data allow no interval."""
     skipped: bool = False
     """Whether `error` says that the study does not allow this row, and not that something failed."""
+    curve: Sequence[Sequence[float]] = ()
+    """For a peer or total effect: exposures, each with the adjusted mean outcome and its error."""
 
     @property
     def status(self) -> str:
@@ -76,6 +78,7 @@ class Effect:
             "error": without_folders(self.error),
             "group": self.group,
             "reason": self.reason,
+            "curve": [dict(zip(("exposure", "outcome", "std_error"), point, strict=True)) for point in self.curve],
         }
 
 
@@ -143,7 +146,7 @@ class Findings:
     def to_frame(self) -> pd.DataFrame:
         """A row for each method and estimator, and for each subgroup."""
         table = pd.DataFrame([effect.to_dict() for effect in self.estimates])
-        return table.drop(columns="diagnostics").astype({"n_units": "Int64"})
+        return table.drop(columns=["diagnostics", "curve"]).astype({"n_units": "Int64"})
 
     def to_dict(self) -> dict[str, Any]:
         """What `netbench estimate --json` prints. None stands for a figure that is missing or infinite."""
@@ -160,12 +163,19 @@ class Findings:
 
     def predictions(self) -> pd.DataFrame:
         """A row for each method and unit: out-of-fold outcomes `q0` and `q1`, their difference `effect`, and the
-        propensity `g`, unclipped. `calibration_frame` says whether the differences between effects are real."""
+        propensity `g`, unclipped. `calibration_frame` says whether the differences between effects are real.
+
+        For a peer or total effect, `q0` and `q1` are with no neighbour treated, and `exposure` is the treated share.
+        """
         data = self.data
         units = {"id": data.graph.ids[data.units], "t": data.t.astype(int), "y": data.y}
         parts = [pd.DataFrame(units | {"method": name} | vars(fit.nuisances)) for name, fit in self.fits.items()]
         table = (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()).reindex(columns=PREDICTION_COLUMNS)
-        return table.assign(effect=table["q1"] - table["q0"])
+        table["effect"] = table["q1"] - table["q0"]
+        if data.treatments is not None:
+            exposure = data.exposure()
+            table["exposure"] = np.tile(np.where(exposure.counts, exposure.share, np.nan), len(parts))
+        return table
 
     def calibration_frame(self) -> pd.DataFrame:
         """For each method, the slope of real effects on its predicted ones, and the verdict."""
@@ -205,8 +215,10 @@ def gather(plan: StudyPlan, finished: Finished, study: Study) -> dict[str, Any]:
             # They follow the estimand of the method's first estimator.
             diagnostics = values.get("fit_diagnostics") or stored.values["diagnostics"]
             nuisances = Nuisances(*(np.array(stored.arrays[name]) for name in ("q0", "q1", "g")))
-            balanced = _balance(plan.data, study, nuisances.g, diagnostics["target"])
-            fits[method] = Fit(nuisances, diagnostics, balanced, calibrate(plan.data, nuisances))
+            fits[method] = Fit(nuisances, diagnostics)
+            if fit.step != "combine":
+                balanced = _balance(plan.data, study, nuisances.g, diagnostics["target"])
+                fits[method] = Fit(nuisances, diagnostics, balanced, calibrate(plan.data, nuisances))
         if "groups" in values:
             grouped += _in_groups(_blank(row), study.group_names, values["groups"])
             differences[method, row.names["estimator"]] = Difference(**values["difference"])
@@ -232,11 +244,13 @@ def gather(plan: StudyPlan, finished: Finished, study: Study) -> dict[str, Any]:
 def _blank(of: Row | Pair) -> Effect:
     estimator = of.task.plugin if isinstance(of, Row) else of.estimator.plugin
     assert isinstance(estimator, Estimator)
-    return Effect(of.names["method"], of.names["estimator"], estimator.assumes, not estimator.ranked)
+    return Effect(of.names["method"], of.names["estimator"], estimator.assumptions(), not estimator.ranked)
 
 
 def _filled(blank: Effect, values: Mapping[str, Any]) -> Effect:
-    return replace(blank, warnings=tuple(values["warnings"]), **{name: values[name] for name in (*FIGURES, "reason")})
+    return replace(
+        blank, warnings=tuple(values["warnings"]), **{name: values[name] for name in (*FIGURES, "reason", "curve")}
+    )
 
 
 def _effect(row: Row, finished: Finished) -> Effect:

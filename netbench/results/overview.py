@@ -25,6 +25,16 @@ def further_estimands(info: Mapping[str, Any]) -> set[str]:
     return {*INDIRECT, *(name for each in info.get("simulations", []) for name in each.get("estimands", []))}
 
 
+def baselines(info: Mapping[str, Any]) -> list[str]:
+    """The label of the unadjusted estimator of the direct effect, and those of the peer and the total effect."""
+    found: dict[str, str] = {}
+    for label, own in sorted(info["estimators"].items(), key=lambda item: item[0] != BASELINE):
+        if BASELINE in (label, own.get("plugin")):
+            target = own.get("options", {}).get("target")
+            found.setdefault(target if target in INDIRECT else "", label)
+    return list(found.values())
+
+
 def overview(
     info: Mapping[str, Any], summary: pd.DataFrame, settings: list[str], figures: pd.DataFrame
 ) -> pd.DataFrame:
@@ -34,6 +44,7 @@ def overview(
     table = pd.DataFrame(_headings(info, given)).iloc[scenario].reset_index(drop=True).assign(scenario=scenario)
     table = table.join(named_entries(info, summary[["method", "estimator"]])).join(figures)
     target = table["estimand"].where(table["estimand"].isin(further_estimands(info)), "")
+    table["is_baseline"] = table["estimator"].isin(baselines(info))
     table["comparable"] = _comparable(table, target)
     return table.assign(headline=~table["entry"].isin(_passed_over(info, table)))
 
@@ -65,7 +76,7 @@ def _comparable(table: pd.DataFrame, target: pd.Series) -> pd.Series:
     rows = table.assign(target=target)
     doubts = [
         rows["truth"].isna() | rows["is_range"],
-        rows["estimator"] == BASELINE,
+        rows["is_baseline"],
         rows["target"] != "",
         rows["method"] == NO_METHOD,
         rows["estimand"] != "ate",

@@ -11,7 +11,7 @@ import pandas as pd
 from netbench.core.columns import CHOICES, LEADING, SUMMARY, TRAILING
 from netbench.core.errors import InputError
 from netbench.results.axes import aside
-from netbench.results.overview import further_estimands, overview
+from netbench.results.overview import baselines, further_estimands, overview
 from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
 from netbench.results.summary import AVERAGED, summarise
 
@@ -76,7 +76,7 @@ class Run:
     @cached_property
     def _figures(self) -> pd.DataFrame:
         unranked = [label for label, entry in self.info["estimators"].items() if not entry["ranked"]]
-        return summarise(self.estimates, self.settings, unranked, further_estimands(self.info))
+        return summarise(self.estimates, self.settings, unranked, further_estimands(self.info), baselines(self.info))
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -18,15 +18,19 @@ def groups(table: pd.DataFrame, keys: Sequence[str]) -> np.ndarray:
 
 
 def summarise(
-    estimates: pd.DataFrame, settings: Sequence[str], unranked: Collection[str] = (), further: Collection[str] = ()
+    estimates: pd.DataFrame,
+    settings: Sequence[str],
+    unranked: Collection[str] = (),
+    further: Collection[str] = (),
+    baselines: Collection[str] = (BASELINE,),
 ) -> pd.DataFrame:
     """The figures of each simulation, method and estimator. The index is that of its first row in `estimates`.
 
     An `unranked` estimator gets no share of bias removed. Nor does an estimate of one of the `further`
-    estimands, unless the unadjusted estimate is of that too.
+    estimands, unless one of the `baselines` is of that too.
     """
     group, ok = groups(estimates, [*settings, "method", "estimator"]), estimates["status"] == "ok"
-    rows = _by_replicate(estimates, ok, settings, unranked, further)
+    rows = _by_replicate(estimates, ok, settings, unranked, further, baselines)
     # Replicates that are the same draw differ only in their folds. They are not independent, and count as one.
     draws = rows.where(ok).groupby([group, estimates["draw"].fillna("")]).mean()
     over = draws.groupby(level=0)
@@ -49,7 +53,12 @@ def summarise(
 
 
 def _by_replicate(
-    estimates: pd.DataFrame, ok: pd.Series, settings: Sequence[str], unranked: Collection[str], further: Collection[str]
+    estimates: pd.DataFrame,
+    ok: pd.Series,
+    settings: Sequence[str],
+    unranked: Collection[str],
+    further: Collection[str],
+    baselines: Collection[str],
 ) -> pd.DataFrame:
     """What is averaged. An unbounded interval counts as covering, and `finite_share` tells how often that was."""
     rows = estimates[list(AVERAGED)].astype(float)
@@ -60,10 +69,9 @@ def _by_replicate(
     rows = rows.join(pd.DataFrame({"ci_width": high - low, "low": low, "high": high, "held": covered})[finite])
 
     target = pd.factorize(estimates["estimand"].where(estimates["estimand"].isin(further), ""))[0]
-    own = pd.DataFrame({"baseline": error, "baseline_variance": rows["std_error"] ** 2, "target": target})
-    by_replicate = own.where(ok & (estimates["estimator"] == BASELINE)).groupby(
-        groups(estimates, [*settings, "replicate"])
-    )
-    baseline = by_replicate.transform("first").assign(paired=error)
-    shared = (baseline.pop("target") == target) & baseline["baseline"].notna() & ~estimates["estimator"].isin(unranked)
+    own = pd.DataFrame({"baseline": error, "baseline_variance": rows["std_error"] ** 2})
+    alike = [groups(estimates, [*settings, "replicate"]), target]
+    baseline = own.where(ok & estimates["estimator"].isin(baselines)).groupby(alike).transform("first")
+    baseline["paired"] = error
+    shared = baseline["baseline"].notna() & ~estimates["estimator"].isin(unranked)
     return rows.join(baseline[shared])

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netbench.core.records import is_binary
+from netbench.core.records import INDIRECT, is_binary
 from netbench.core.wording import listed
 from netbench.fitting.balance import BALANCED
 from netbench.planning.study import PLACEBO
@@ -50,7 +50,8 @@ def worries(findings: Findings, estimand: str | None = None) -> Iterator[str]:
         said = set() if effect is own else {*own.warnings, own.estimand}
         texts = [effect.error * effect.skipped, effect.reason * (not own.reason), *effect.warnings]
         if estimand and effect.estimand not in ("", estimand, *said) and not effect.is_range:
-            texts.append(f"It gives the {effect.estimand}, not the {estimand}. They agree if the effect is constant.")
+            agree = " They agree if the effect is constant." * {estimand, effect.estimand}.isdisjoint(INDIRECT)
+            texts.append(f"It gives the {effect.estimand}, not the {estimand}.{agree}")
         yield from (f"{effect.name}: {text}" for text in texts if text and text not in said)
     for check in findings.checks:
         if check.passed is not False:

@@ -9,6 +9,7 @@ from pydantic import Field
 import netbench
 from netbench_estimators.projection import residuals
 from netbench_estimators.proximal import Proximal
+from netbench_estimators.spillover import net_of_spillover
 from netbench_estimators.uncertainty import linked_error
 
 CLEAR = 3.0
@@ -31,12 +32,15 @@ class Bounds(netbench.Estimator):
     honours = frozenset({"clusters"})
     assumes = (
         "confounding that the network misses acts on treatment and outcome in the same proportion as the "
-        "confounding that it shows, and neighbours do not affect each other's outcomes"
+        "confounding that it shows, and neighbours affect each other's outcomes only through spillover that it can see"
     )
     noise_share: float = Field(default=1.0, ge=0, le=1)
     """The largest share of the outcome's noise that may be hidden confounding."""
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
+        return net_of_spillover(sample, self.without_spillover)
+
+    def without_spillover(self, sample: netbench.Sample) -> netbench.Estimate:
         def error(influence: np.ndarray) -> float:
             return linked_error(influence, sample, np.ones(len(influence), dtype=bool))
 
@@ -45,7 +49,7 @@ class Bounds(netbench.Estimator):
         t, y, m = residuals(np.column_stack([sample.t, sample.y, neighbours]), sample.covariates)[0].T
         if t.var() < 1e-10:
             return _unbounded(netbench.Estimate(math.nan), "the covariates determine the treatment")
-        near = Proximal().estimate(sample, rng)
+        near = Proximal().without_spillover(sample)
         if not near.diagnostics["share_used"] or not abs(np.mean(t * m)) > CLEAR * error(t * m):
             return _unbounded(near, f"{SILENT} confounding, which in an experiment is expected")
         kappa = y @ m / (t @ m)

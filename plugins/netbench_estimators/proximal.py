@@ -12,6 +12,7 @@ import numpy as np
 
 import netbench
 from netbench_estimators.projection import residuals, slope, whitener
+from netbench_estimators.spillover import net_of_spillover
 from netbench_estimators.uncertainty import fold_spread, linked_error
 
 CLEAR = 16.0
@@ -121,11 +122,14 @@ class Proximal(netbench.Estimator):
     needs = "labels"
     honours = frozenset({"clusters"})
     assumes = (
-        "the confounder is what makes units link, neighbours do not affect each other's outcomes, "
-        "and the effect is the same for every unit"
+        "the confounder is what makes units link, neighbours affect each other's outcomes only through spillover "
+        "that it can see, and the effect is the same for every unit"
     )
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
+        return net_of_spillover(sample, self.without_spillover)
+
+    def without_spillover(self, sample: netbench.Sample) -> netbench.Estimate:
         proxies = neighbour_proxies(sample)
         used, count = proxies.used, int(proxies.used.sum())
         if count < FEWEST_UNITS or np.ptp(sample.t[used]) == 0:

@@ -6,21 +6,33 @@ from typing import Literal
 import numpy as np
 
 import netbench
+from netbench_estimators.peers import INDIRECT, TakesExposure
+from netbench_estimators.peers.linear import regress
 from netbench_estimators.uncertainty import survey_weights
 
 
-class Unadjusted(netbench.Estimator):
-    """The difference in mean outcomes, with Welch's standard error."""
+class Unadjusted(TakesExposure):
+    """The difference in mean outcomes, with Welch's standard error.
+
+    For a peer effect it is the slope of y on the exposure. A total effect adds those on t and on their product.
+    """
 
     name = "unadjusted"
     takes_sparse_covariates = True
     needs = "labels"
     honours = frozenset({"clusters", "weights"})
     assumes = "nothing affects both the treatment and the outcome, as in a randomised experiment"
-    target: Literal["ate", "att"] = "ate"
-    """What the difference is taken to estimate: the average effect over all units, or over the treated."""
+    target: Literal["ate", "att", "peer", "total"] = "ate"
+    """What it is taken to estimate: the average effect, that on the treated, or the peer or total effect."""
+
+    def assumptions(self) -> str:
+        if self.target in INDIRECT:
+            return "the treatments were randomised, and the outcome is a straight line in the exposure"
+        return self.assumes
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
+        if self.target in INDIRECT:
+            return regress(sample, self.target, self.exposure)
         treated, y, weights, n = sample.t == 1, sample.y, survey_weights(sample), len(sample.y)
 
         def difference(rows: np.ndarray) -> float:

@@ -4,12 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 import netbench
+from netbench_estimators.peers import HOMOPHILY, INDIRECT, TakesExposure
+from netbench_estimators.peers.robust import doubly_robust
 from netbench_estimators.uncertainty import fold_spread, linked_error, survey_weights
 
 TINY = 1e-9
@@ -161,10 +163,34 @@ class IPTW(Weighted):
             yield "The outcome lies far from 0, so unnormalised weights are imprecise. Set normalise, or use aiptw."
 
 
-class AIPTW(Weighted):
-    """The mean of q1 − q0 + h (y − q), which is right when either model is."""
+class AIPTW(TakesExposure, Weighted):
+    """The mean of q1 − q0 + h (y − q), which is right when either model is.
+
+    For a peer or total effect, it sets y − q against the part of the exposure that the neighbours' g did not foresee.
+    """
 
     name = "aiptw"
+    target: Literal["ate", "att", "peer", "total"] = "ate"  # type: ignore[assignment]
+    """The average effect, that on the treated, or the peer or total effect."""
+
+    @model_validator(mode="after")
+    def _direct_options(self) -> Self:
+        if self.target in INDIRECT and self.trim:
+            raise ValueError(f"trim is for a direct effect, and cannot go with the target {self.target}")
+        return self
+
+    def assumptions(self) -> str:
+        if self.target in INDIRECT:
+            return f"a treatment reaches no further than a unit's neighbours, and {HOMOPHILY}"
+        return self.assumes
+
+    def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
+        if self.target not in INDIRECT:
+            return super().estimate(sample, rng)
+        low, high = sample.limits() if self.clip is None else (self.clip, 1 - self.clip)
+        return doubly_robust(
+            sample, self.target, self.exposure, sample.g.clip(max(low, TINY), min(high, 1 - TINY)), rng
+        )
 
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         return augmented(terms, self.normalise)

@@ -112,7 +112,7 @@ def _by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) ->
     rows["clear"] = rows["ranked"] & (gains["mean"] >= SMALLEST_GAIN) & (gains["low"] > 0)
     errors = [f" ± {100 * error:.1f}" if error >= 0 else "" for error in rows["mcse"].where(gains["mean"].notna())]
     texts = rows["bias_removed"].map(lambda share: figure(share, ".0%")) + errors + np.where(rows["clear"], " *", "")
-    rows = rows.assign(text=texts.where(rows["replicates"] > 0, "failed")).query("entry != 'unadjusted'")
+    rows = rows.assign(text=texts.where(rows["replicates"] > 0, "failed")).query("not is_baseline")
     note = (
         f"± Monte Carlo error, in points. * At least {SMALLEST_GAIN:.0%} and clear of Monte Carlo error, allowing for "
         "the number of methods. Blank where the unadjusted bias cannot be told from 0, or the estimand differs."

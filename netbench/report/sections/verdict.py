@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from netbench.core.columns import BASELINE
 from netbench.core.wording import figure, listed
 from netbench.report.evidence import Evidence
 from netbench.report.standings import SMALLEST_GAIN, Standings
+from netbench.results.overview import baselines
 
 
 def verdict(evidence: Evidence) -> str:
@@ -14,7 +14,7 @@ def verdict(evidence: Evidence) -> str:
     where = f"On {listed(used['network'], 3)}"
     if rows.empty:
         return f"{where}, every task failed, so there is no finding."
-    if table.ranked.index.drop(BASELINE, errors="ignore").empty:
+    if table.ranked.index.drop(baselines(evidence.run.info), errors="ignore").empty:
         return f"{where}, no ranked method has a result to set against the unadjusted estimate, so there is no finding."
     over = used["simulation"].iloc[0] if len(used) == 1 else f"mean of {len(used)} simulations"
     estimands = set(rows.loc[rows["comparable"] & rows["entry"].isin(table.ranked.index), "estimand"])
@@ -51,7 +51,7 @@ def _on_bias(evidence: Evidence, table: Standings) -> str:
 
 
 def _why_not_bias(rows: pd.DataFrame) -> str:
-    baseline = rows[rows["entry"] == BASELINE]
+    baseline = rows[rows["is_baseline"]]
     if baseline.empty:
         return "the unadjusted estimate failed, so the bias removed cannot be worked out."
     if baseline["bias_removed"].notna().any():

@@ -3,10 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from netbench.core.design import critical_value, freedom
+from netbench.core.records import INDIRECT
 from netbench.fitting.balance import BALANCED
 from netbench.fitting.diagnostics import Sensitivity
 from netbench.report.blocks import Chart
 from netbench.report.pictures import MOST_LABELS
+from netbench.report.study import words
 from netbench.results.findings import Findings
 
 ESTIMATES = (
@@ -21,6 +24,16 @@ SENSITIVITY = (
     "its default options, if it explained this share of what is left of both the treatment and the outcome. Sampling "
     "error is not shown."
 )
+FOR_PEERS = (
+    "Left: the propensities of the nodes whose treatment is known. Right: how far homophily that the network and the "
+    "covariates miss could move the {} effect, if it explained this share of what is left of both the exposure and the "
+    "outcome. Sampling error is not shown."
+)
+EXPOSURE = (
+    "The mean outcome at each exposure, before and after adjustment. The more that adjustment flattens the line, the "
+    "more of it was likeness and not influence. A bar is the 95% interval of a point's gap from the overall mean."
+)
+EXPOSURES = {"share": "Treated share of neighbours", "any": "Any treated neighbour"}
 
 
 def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
@@ -44,6 +57,20 @@ def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
     return [Chart("subgroups" if grouped else "estimates", ESTIMATES, "dots", points)]
 
 
+def exposure(analysis: Findings) -> list[Chart]:
+    """The curves of the whole sample's peer or total effects."""
+    drawn = [effect for effect in analysis.estimates if effect.group is None and len(effect.curve) > 1]
+    if not drawn:
+        return []
+    reach, lines = critical_value(freedom(analysis.data.t, analysis.data.design()[0])), []
+    for effect in drawn:
+        x, y, error = np.array(effect.curve, dtype=float).T
+        line = {"x": x, "y": y, "low": y - reach * error, "high": y + reach * error}
+        lines.append(pd.DataFrame(line).assign(label=effect.name, entry=effect.method))
+    labels = {"x_label": EXPOSURES[words.exposure_of(analysis, drawn[0])], "y_label": f"Mean {analysis.outcome}"}
+    return [Chart("exposure", EXPOSURE, "curves", pd.concat(lines).assign(**labels, log=False))]
+
+
 def balance(analysis: Findings, method: str) -> Chart:
     """cobalt's Love plot."""
     values = analysis.balance_frame().query("method == @method")
@@ -64,8 +91,11 @@ def overlap(analysis: Findings, method: str) -> Chart:
     fit, data = analysis.fits[method], analysis.data
     points, caption = Chart.overlap(fit.diagnostics).assign(panel="Overlap"), OVERLAP
     own = [effect for effect in analysis.estimates if effect.method == method and effect.group is None]
-    if not all(effect.reason for effect in own):
-        target = fit.diagnostics["target"]
+    if (target := fit.diagnostics["target"]) in INDIRECT:
+        points, caption = points[points["look"] != "rule"], "The propensities of the nodes whose treatment is known."
+        if found := next(filter(None, (words.sensitivity(effect) for effect in own if not effect.reason)), None):
+            points, caption = pd.concat([points, _band(found)]), FOR_PEERS.format(target)
+    elif not all(effect.reason for effect in own):
         sensitivity = Sensitivity.of(data.t, data.y, fit.nuisances, target, data.design()[1])
         points, caption = pd.concat([points, _band(sensitivity)]), f"{OVERLAP} {SENSITIVITY.format(target.upper())}"
     return Chart(f"sensitivity-{method}", f"{method}. {caption}", "curves", points.assign(entry=method))

@@ -28,6 +28,8 @@ def _printed(analysis: Findings) -> list[Table]:
 def as_text(analysis: Findings, warnings: bool = True) -> str:
     blocks = [f"{words.title(analysis)}\n{textwrap.fill(words.sizes(analysis), WIDTH)}"]
     blocks.append(textwrap.fill(words.answer(analysis), WIDTH, break_on_hyphens=False))
+    if analysis.data.treatments is not None:
+        blocks.append(textwrap.fill(words.trust(analysis), WIDTH))
     headings = {"subgroups": f"By {analysis.by}\n", "balance": "Balance, as standardised mean differences\n"}
     blocks += [headings.get(table.name, "") + table_formats.as_text(table) for table in _printed(analysis)]
     lists = {
@@ -67,6 +69,7 @@ def contents(analysis: Findings) -> Contents:
     ]
     shown: dict[str, list[Block]] = {
         "Finding": first,
+        "Outcome and exposure": [*charts.exposure(analysis)],
         f"By {analysis.by}": subgroups,
         "Each unit's effect": [*map(Text, words.unit_effects(analysis)), tables.calibration(analysis)],
         "What the estimates assume": [Text(sentence, "item") for sentence in words.assumptions(analysis)],

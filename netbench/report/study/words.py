@@ -3,8 +3,9 @@
 import math
 
 from netbench.core.columns import BASELINE
-from netbench.core.records import target_of
+from netbench.core.records import INDIRECT, target_of
 from netbench.core.wording import count, listed
+from netbench.fitting.diagnostics import Sensitivity
 from netbench.fitting.overlap import CANNOT_ANSWER
 from netbench.results.findings import Effect, Findings
 
@@ -12,6 +13,16 @@ COVERAGE = (
     "An interval shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
     "assumptions hold. Where the network carries just part of a confounder, bias remains and the interval can miss."
 )
+HOMOPHILY = (
+    "People choose friends who are like them. Where the network and the covariates do not reveal that likeness, it "
+    "still passes for influence, unless the treatment was randomised."
+)
+CONTRASTS = {
+    ("peer", "share"): "from no treated neighbour to all treated",
+    ("peer", "any"): "from no treated neighbour to at least one",
+    ("total", "share"): "from nobody treated to everybody",
+    ("total", "any"): "from nobody treated to everybody",
+}
 DIFFERENCES = {
     "real": "The differences between {method}'s predicted effects are real, if no confounding is left: bias that "
     "differs between units would look the same.{size} One unit's figure is still far less certain than the average.",
@@ -26,7 +37,21 @@ DIFFERENCES = {
 
 
 def title(analysis: Findings) -> str:
-    return f"Effect of {analysis.treatment} on {analysis.outcome}"
+    return f"{_effect(analysis.estimates[0]).capitalize()} of {analysis.treatment} on {analysis.outcome}"
+
+
+def _effect(effect: Effect) -> str:
+    return f"{effect.estimand} effect" if effect.estimand in INDIRECT else "effect"
+
+
+def exposure_of(analysis: Findings, effect: Effect) -> str:
+    return "any" if analysis.settings["estimators"][effect.estimator].get("exposure") == "any" else "share"
+
+
+def sensitivity(effect: Effect) -> Sensitivity | None:
+    """Of an estimate that gives its own."""
+    scale = effect.diagnostics.get("sensitivity_scale", math.nan)
+    return Sensitivity(effect.estimate, scale) if effect.estimand in INDIRECT and scale >= 0 else None
 
 
 def sizes(analysis: Findings) -> str:
@@ -59,7 +84,8 @@ def answer(analysis: Findings) -> str:
     form, baseline = figure_format(analysis), analysis.estimates[0]
     effect = leading(analysis) or baseline
     whom = "among the treated" if target_of(effect.estimand) == "att" else "on average"
-    question = f"effect of {analysis.treatment} on {analysis.outcome}"
+    whom = CONTRASTS.get((effect.estimand, exposure_of(analysis, effect)), whom)
+    question = f"{_effect(effect)} of {analysis.treatment} on {analysis.outcome}"
     if analysis.data.doubt:
         return f"{CANNOT_ANSWER}the {question} has no interval until the groups that shared a treatment are named."
     if effect.reason:
@@ -71,7 +97,8 @@ def answer(analysis: Findings) -> str:
     found = f"{effect.estimate:{form}} {whom} ({'no interval' if math.isnan(effect.ci_low) else ends})"
     if effect is baseline:
         return f"With no adjustment, the {question} is estimated at {found}."
-    beside = "" if baseline.error else f", where the unadjusted difference is {baseline.estimate:{form}}"
+    naive = {"peer": "slope", "total": "figure"}.get(baseline.estimand, "difference")
+    beside = "" if baseline.error else f", where the unadjusted {naive} is {baseline.estimate:{form}}"
     return f"By {effect.name}, the {question} is estimated at {found}{beside}."
 
 
@@ -81,8 +108,14 @@ def trust(analysis: Findings) -> str:
     if effect.reason or effect.error:
         return "Do not rely on the figures below. The warnings say why, and what would help."
     sentences = ["It is the true effect only if nothing that was left unadjusted drives both treatment and outcome."]
+    sentences = [HOMOPHILY] if effect.estimand in INDIRECT else sentences
     if effect.ci_low <= 0 <= effect.ci_high:
         sentences.append("The interval holds 0, so there may be no effect.")
+    elif own := sensitivity(effect):
+        sentences.append(
+            f"To bring the estimate to 0, it would have to explain {own.robustness_value:.1%} of what is left of both "
+            "the exposure and the outcome."
+        )
     elif fit := analysis.fits.get(effect.method):
         share = fit.diagnostics["robustness_value"]
         sentences.append(f"A missing confounder would have to explain {share:.1%} of both to bring it to 0.")
