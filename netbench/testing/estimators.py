@@ -1,12 +1,12 @@
 """The checks of an estimator."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netbench.core.errors import InputError
-from netbench.core.interfaces import Estimator
+from netbench.core.interfaces import Estimator, indirect_target
 from netbench.core.records import INDIRECT, Estimate, Network
 from netbench.fitting.estimating import Estimation
 from netbench.testing.findings import Checklist, Failure, Skip
@@ -14,6 +14,8 @@ from netbench.testing.specimens import Specimen, block_network, draw_labels
 
 NODES = 2100
 EFFECTS = (2.0, -1.0)
+OTHER_PART = 1.0
+"""The direct effect, beside a peer or total one."""
 DRAWS = 12
 """For each effect."""
 SLACK = 0.12
@@ -76,8 +78,8 @@ def check_estimator(estimator: Estimator, checklist: Checklist) -> None:
         name, mend = "contains a known effect", "Give as `interval` a range that spans both ends and their error."
     recovered = None
     with checklist.check(name, mend) as remarks:
-        if first.estimand in INDIRECT:
-            raise Skip(f'These data have a direct effect alone, and it estimates the "{first.estimand}" effect.')
+        if first.estimand in INDIRECT and not indirect_target(estimator):
+            raise Skip(f'It estimates the "{first.estimand}" effect. To have that checked, list it in honours.')
         # With labels alone the assumptions vary: some need the network to show the confounder, some need none.
         for randomised in (False, True) if estimator.needs == "labels" else (False,):
             trial = _trial(estimator, network, randomised)
@@ -103,14 +105,21 @@ def _spread(estimator: Estimator) -> float:
 def _apply(estimator: Estimator, specimen: Specimen, seed: int = 0) -> Estimate:
     features = specimen.confounders if estimator.needs == "features" else None
     nuisances = specimen.nuisances if estimator.needs == "nuisances" else None
-    return Estimation(estimator, specimen.data, seed, features, nuisances).answer()
+    data = specimen.data
+    exposure = data.exposure() if indirect_target(estimator) else None
+    if exposure and nuisances:
+        exposure = replace(exposure, g=data.by_node(nuisances.g, 0.0), expected=np.zeros(data.graph.n_nodes))
+    return Estimation(estimator, data, seed, features, nuisances, exposure).answer()
 
 
 def _trial(estimator: Estimator, network: Network, randomised: bool) -> Answers:
     answers = np.empty((3, len(EFFECTS), DRAWS))
     for row, draw in np.ndindex(answers.shape[1:]):
         seed = 100 * (row + 1) + draw
-        specimen = draw_labels(network, seed, EFFECTS[row], spread=_spread(estimator), randomised=randomised)
+        effect, target = EFFECTS[row], indirect_target(estimator)
+        direct = OTHER_PART if target else effect
+        peer = effect if target == "peer" else effect - direct
+        specimen = draw_labels(network, seed, direct, spread=_spread(estimator), randomised=randomised, peer=peer)
         answer = _apply(estimator, specimen, seed + 1000)
         answers[:, row, draw] = answer.estimate, answer.ci_low, answer.ci_high
     data = {

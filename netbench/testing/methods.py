@@ -9,12 +9,13 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from netbench.core.contracts import checked_features
-from netbench.core.errors import InputError, suggest
+from netbench.core.errors import InputError, describe, suggest
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Method
 from netbench.core.records import Nuisances
 from netbench.discovery.options import alternatives, shown
 from netbench.discovery.registry import Registry
+from netbench.fitting import peers
 from netbench.fitting.crossfit import cross_fit
 from netbench.fitting.labelled import Labelled
 from netbench.planning.tasks import TaskMaker
@@ -23,6 +24,10 @@ from netbench.testing.isolation import answers, as_sent, check_sent, cross_fit_a
 from netbench.testing.specimens import FOLDS, Specimen, block_network, draw_labels, with_words
 
 NODES = 300
+MOST_TAKEN = 0.25
+"""The share of the exposure's variance that a method may predict, beyond what the standard heads do."""
+MOST_RETURNED = 0.3
+"""A correlation with the unit's own treatment, at five of its standard errors."""
 
 
 def label_free_step(method: Method, graph: Graph, registry: Registry) -> np.ndarray:
@@ -68,6 +73,10 @@ def check_method(method: Method, registry: Registry, checklist: Checklist) -> No
         # The standard heads keep nothing, and the label-free step is never handed a label.
         if type(method).fit is not Method.fit:
             _check_held_out(untouched, first[0], plain.data)
+    mend = "In fit, reach other units' labels through fold.graph alone. It has no links where they would do harm."
+    with checklist.check("leaves the exposure alone", mend):
+        if type(method).fit is not Method.fit:
+            _check_exposure(method, first[0], plain)
     if method.fit_options:
         with checklist.check("fit_options", "List in fit_options only the options that fit alone reads.") as remarks:
             if not repeatable:
@@ -90,6 +99,41 @@ def _check_held_out(method: bytes, features: np.ndarray, data: Labelled) -> None
     if not same(before, predictions(data)):
         raise Skip("This needs the same result for the same seed.")
     raise Failure("A fold's predictions moved when only that fold's own labels were changed, so they leak.")
+
+
+def _check_exposure(method: Method, features: np.ndarray, specimen: Specimen) -> None:
+    """Half of each block is treated at random. The outcome is mostly spillover, left in to tempt the method."""
+    rng, data = np.random.default_rng(0), specimen.data
+    order = np.lexsort((rng.random(len(data.t)), specimen.confounders[data.units, 0]))
+    data = replace(data, t=order.argsort() % 2.0)
+    share = data.exposure().share
+    data = replace(data, y=2 * data.t + 10 * share + rng.normal(0, 0.1, len(share)))
+    apart = replace(peers.for_outcomes(data, features)[0], y=data.y)
+    try:
+        own = cross_fit(method, features, apart, 0)
+    except Exception as error:
+        raise Skip(f"It cannot serve a peer effect, which needs a fit with no links: {describe(error)}") from None
+    g = cross_fit(method, features, peers.for_propensities(data, rng), 0).g
+
+    def correlation(first: np.ndarray, second: np.ndarray) -> float:
+        return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) > 1e-9 else 0.0
+
+    heads = cross_fit(_StandardHeads(), features, apart, 0)
+    taken, allowed = (max(correlation(each.q0 + each.q1, share), 0) ** 2 for each in (own, heads))
+    if taken > allowed + MOST_TAKEN:
+        raise Failure(
+            f"Its outcomes predict {taken:.0%} of the variance in held-out units' exposure, so it would adjust a peer "
+            "effect away."
+        )
+    if (returned := max(abs(correlation(values, data.t)) for values in (own.q0 + own.q1, g))) > MOST_RETURNED:
+        raise Failure(
+            f"Its predictions follow a held-out unit's own random treatment (correlation {returned:.2f}), which comes "
+            "back through the neighbours' outcomes."
+        )
+
+
+class _StandardHeads(Method):
+    name = "standard heads"
 
 
 def _check_fit_options(method: Method, features: np.ndarray, graph: Graph, registry: Registry) -> list[str]:

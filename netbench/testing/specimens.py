@@ -87,10 +87,12 @@ def draw_labels(
     spread: float = 0.0,
     randomised: bool = False,
     binary: bool = False,
+    peer: float = 0.0,
 ) -> Specimen:
     """y = effect × t + 2z + N(0, 1) and logit g = z, where z is the block's number less 1, ± `spread`.
 
-    A `binary` outcome takes that mean as its logit, and comes without covariates.
+    A `binary` outcome takes that mean as its logit, and comes without covariates. Any other gains `peer` times the
+    treated share of neighbours, which the nuisances leave out.
     """
     assert network.covariates is not None
     rng = np.random.default_rng(seed)
@@ -107,4 +109,5 @@ def draw_labels(
     y = (rng.random(n) < mean).astype(float) if binary else mean + rng.normal(size=n)
     covariates = np.empty((nodes, 0)) if binary else network.covariates.copy()
     data = Labelled(network.graph, covariates, units, t, y, rng.permutation(n) % FOLDS)
+    data = replace(data, y=y + peer * data.exposure().share) if peer and not binary else data
     return Specimen(data, z[:, None], Nuisances(q0, q1, g))
