@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import netbench
 from netbench_sections import published
+from netbench_sections.peer import ESTIMANDS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +28,9 @@ class Paper(netbench.ReportSection):
 
         options = run.summary.reindex(columns=["beta", "exogeneity"])
         rows = run.overview[options["beta"].notna()]
-        if not rows.loc[rows["entry"] != "unadjusted", "replicates"].any():
+        if rows["estimand"].dropna().isin(ESTIMANDS).all():
+            return []
+        if not rows.loc[~rows["is_baseline"], "replicates"].any():
             return []
         sweeps = list(_sweeps(run, rows))
         swept = rows.index.isin([index for sweep in sweeps for index in sweep.index])
@@ -93,7 +96,7 @@ def _first_table(run: netbench.Run, rows: pd.DataFrame) -> dict[str, str]:
     methods = entries[entries["method"] != "none"].groupby("method", sort=False)
     chosen = [min(own.itertuples(), key=preference) for _, own in methods]
     shown = sorted(
-        [*(row for row in alone if row.entry == "unadjusted"), *parametric, *chosen, *alone],
+        [*(row for row in alone if row.is_baseline), *parametric, *chosen, *alone],
         key=lambda row: not row.ranked,
     )
     return {row.entry: row.entry for row in shown} | {row.entry: f"parametric ({row.entry})" for row in parametric}

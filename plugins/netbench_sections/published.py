@@ -29,6 +29,11 @@ INDIVIDUAL_CREDIT = (
     "Only figures on the same draws compare."
 )
 PEHE = {"blogcatalog": {0.5: 4.53, 1: 4.60, 2: 9.53}, "flickr": {0.5: 4.29, 1: 5.79, 2: 9.82}}
+PEER = (
+    "On Pokec at β = 10, with district, age and join date hidden, Cristali and Veitch (2022) report unadjusted slopes "
+    "of 7.40, 4.90 and 4.81, and adjusted estimates of 1.17, 1.11 and 1.10, for a peer effect of 1. Their attributes "
+    "have three levels, and their draws are their own, so those figures cannot be compared digit for digit."
+)
 
 
 def published_pehe(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> float | None:
