@@ -64,20 +64,22 @@ class Exposure:
         """The same under other treatments. It is rounded, so that 3 of 6 is a half and 7 of 7 is 1."""
         return np.round(self.shares @ t, 12)
 
-    def std_error(self, influence: np.ndarray, linked: np.ndarray, surprise: np.ndarray) -> float:
+    def std_error(self, influence: np.ndarray, linked: np.ndarray, surprise: np.ndarray, left: float = 1.0) -> float:
         """The error of a mean of the units' influence values, which allows for shared sources and for clusters.
 
         Of each value, `linked` × (`shares` @ `surprise`) comes from the unit's sources, where `surprise` is each
         one's treatment less its expectation. That is a term for each link. Two terms are taken to be dependent
-        where they have a node, or a cluster, in common (Fafchamps and Gubert 2007). Sums over links so do the work of
-        a sum over all pairs within two hops, and unexplained outcomes may be correlated in any way.
+        where they have a node, or a cluster, in common (Aronow, Samii and Assenova 2015). Sums over links so do the
+        work of a sum over all pairs within two hops, and unexplained outcomes may be correlated in any way.
+
+        `left` is the share of the exposure's variance that an outcome model could not take up. The rest hides error.
         """
         homes = np.arange(len(self.t)) if self.clusters is None else self.clusters
         size, across = int(homes.max()) + 1, self._across
         received = np.bincount(homes[self.units], influence - influence.mean(), size)
         sent = np.bincount(homes, surprise * (linked @ across), size)
         twice = linked**2 @ (across.power(2) @ surprise**2)
-        variance = max(np.sum((received + sent) ** 2) - twice, received @ received)
+        variance = max((np.sum((received + sent) ** 2) - twice) / left, received @ received) / left
         count = len(np.unique(homes[self.units]))
         return float(np.sqrt(variance * count / (count - 1)) / len(self.units)) if count > 1 else np.nan
 

@@ -3,7 +3,7 @@
 A neighbour's treatment predicts a unit's outcome in both cases. But that neighbour's own outcome shows its
 confounder too, so some combination s of its treatment and outcome is free of the confounder, and only spillover
 makes s predict the unit's outcome. The combination is the one that is uncorrelated with the unit's other neighbours.
-This is two-stage least squares with a row for each link, in the manner of Egami and Tchetgen Tchetgen (2024).
+This is two-stage least squares with a row for each link, in the manner of Egami and Tchetgen Tchetgen (2021).
 
 It is exact for a confounder of up to three levels, or one that moves y in proportion to the propensity.
 """

@@ -62,7 +62,7 @@ def doubly_robust(
         direct = 0.0
     answer = netbench.Estimate(
         psi + direct,
-        fit.error(influence) / _left(sample, main, kind),
+        fit.error(influence, _left(sample, main)),
         fold_std=fold_spread(influence[0], sample.folds),
         estimand=target,
         diagnostics={"sensitivity_scale": fit.sensitivity_scale(model.contrast), "bent": float(bent)},
@@ -113,8 +113,8 @@ def _bends(model: Model, step: Term, tests: int) -> bool:
     return bool(abs(fit.coefficients[-1]) > limit * fit.error(fit.influence(last)) + 1e-9 * model.y.std())
 
 
-def _left(sample: netbench.Sample, main: Term, kind: str) -> float:
-    """The share of the exposure's surprise that q cannot take up. The rest hides error from the influence values."""
+def _left(sample: netbench.Sample, main: Term) -> float:
+    """The share of the exposure's surprise that q cannot take up."""
     exposure = exposure_of(sample)
     z = main.z - main.z.mean()
     return float(np.clip(1 - z @ exposure.expected[exposure.units] / max(z @ exposure.share, 1e-12), 0.1, 1))

@@ -86,8 +86,8 @@ class Regression:
         """Each unit's influence on contrast·θ, and the factor of the part that comes from its sources: (2, units)."""
         return np.array([self.representer(contrast), contrast @ self.inverse @ self.slopes]) * self.residual
 
-    def error(self, influence: np.ndarray) -> float:
-        return self.exposure.std_error(influence[0], influence[1], self.surprise)
+    def error(self, influence: np.ndarray, left: float = 1.0) -> float:
+        return self.exposure.std_error(influence[0], influence[1], self.surprise, left)
 
     def sensitivity_scale(self, contrast: np.ndarray) -> float:
         """√(σ² ν²) of Chernozhukov et al. (2022)."""
