@@ -35,7 +35,7 @@ class Exposure:
     g: np.ndarray = field(default_factory=lambda: np.empty(0))
     """Each source's out-of-fold propensity. Filled, like `expected`, where the estimator needs "nuisances"."""
     expected: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """The part of a unit's `share` that its features and covariates fit, which an outcome model can take up."""
+    """What a unit's features and covariates predict of its `share`, out of fold. An outcome model can take that up."""
 
     @classmethod
     def of(cls, graph: Graph, units: np.ndarray, treatments: np.ndarray) -> Exposure:
@@ -99,8 +99,12 @@ class Spillover:
 
     slope: float
     std_error: float
+    clear: bool = False
+    """Whether the slope is clearly not 0."""
+    sound: bool = True
+    """Whether the data agree that one trait is all of the likeness. If not, the slope may be far off."""
     share: np.ndarray | None = None
-    """Each unit's treated share of neighbours, where the slope is clearly not 0."""
+    """Each unit's treated share of neighbours, where the slope is both clear and sound, and so is adjusted for."""
 
     def subset(self, rows: np.ndarray) -> Spillover:
         return self if self.share is None else replace(self, share=self.share[rows])
@@ -108,8 +112,14 @@ class Spillover:
     @property
     def warning(self) -> str:
         """Nothing, where the slope may be 0."""
-        return (self.share is not None) * (
-            f"There is spillover: having every neighbour treated goes with a change of about {self.slope:.3g} in the "
-            "outcome, beyond what their likeness explains. This is the direct effect, adjusted for a straight line "
-            "in the treated share of neighbours. The estimands peer and total give the rest."
+        if self.clear and self.sound:
+            return (
+                "There seems to be spillover: having every neighbour treated goes with a change of about "
+                f"{self.slope:.3g} in the outcome, beyond what one shared trait explains. This is the direct effect, "
+                "adjusted for the treated share of neighbours. The estimands peer and total give the rest."
+            )
+        return self.clear * (
+            "Neighbours' treatments go with a unit's outcome in a way that one shared trait cannot explain. That is "
+            "spillover, or several traits that make units link, and these data cannot say which. The estimate "
+            "does not allow for spillover. Covariates that measure those traits would help."
         )

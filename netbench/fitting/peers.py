@@ -41,24 +41,30 @@ def for_outcomes(data: Labelled, features: np.ndarray) -> tuple[Labelled, np.nda
     added = np.zeros((len(x), around.shape[1] + 2))
     added[:, 0] = np.log1p(data.graph.degrees)
     added[data.units, 1:] = np.column_stack([np.log1p(exposure.counts), around])
-    own = features[data.units]
-    if x.shape[1] <= MOST_DENSE:
-        free = np.column_stack([x[data.units], added[data.units], data.t])
-    else:
-        free = np.column_stack([added[data.units], data.t])
-    slope, expected = _first_slope(np.hstack([own, exposure.shares @ features]), free, exposure.share, data.y)
+    few = [x[data.units]] * (x.shape[1] <= MOST_DENSE)
+    shrunk = np.hstack([features[data.units], exposure.shares @ features])
+    slope, expected = _first_slope(shrunk, np.hstack([*few, added[data.units]]), exposure.share, data)
     y = data.y - slope * exposure.share
     apart = replace(data, graph=without_links(data.graph), covariates=np.hstack([x, added]), t=data.arms, y=y)
     return replace(apart, treatments=None, homes=None, groups=None, spillover=None), expected
 
 
-def _first_slope(features: np.ndarray, free: np.ndarray, v: np.ndarray, y: np.ndarray) -> tuple[float, np.ndarray]:
-    """The coefficient of v in a ridge regression that shrinks the features alone, and the same model's fit of v."""
-    x = np.column_stack([features, free, v]).astype(np.float64, copy=False)
+def _first_slope(features: np.ndarray, free: np.ndarray, v: np.ndarray, data: Labelled) -> tuple[float, np.ndarray]:
+    """The coefficient of v in a ridge regression of y that shrinks the features alone.
+
+    With it comes what the same model predicts of v, out of fold, from all but the unit's own treatment.
+    """
+    x = np.column_stack([features, free, data.t, v]).astype(np.float64, copy=False)
     x -= x.mean(axis=0)
     x /= np.where((spread := x.std(axis=0)) > 1e-9 * np.abs(x).max(axis=0), spread, np.inf)
-    moments, ones, own = Moments.of(x), np.ones(len(y)), np.full(free.shape[1] + 1, SLIGHT)
-    lines, losses = Equations.of(x, y, moments, ones).path(own)
-    best, rest = int(losses.argmin()), Moments(moments.gram[:-1, :-1], moments.total[:-1], moments.count)
-    fit = Equations.of(x[:, :-1], v, rest, ones).path(own[1:], PENALTIES[best : best + 1])[0][:, 0]
-    return float(lines[-1, best] / (spread[-1] or 1)), v.mean() + x[:, :-1] @ fit
+    folds, own = [data.folds == k for k in np.unique(data.folds)], np.full(free.shape[1] + 2, SLIGHT)
+    parts = [Moments.of(x[held]) for held in folds]
+    whole = sum(parts[1:], parts[0])
+    lines, losses = Equations.of(x, data.y, whole, np.ones(len(v))).path(own)
+    best, expected = int(losses.argmin()), np.empty(len(v))
+    for held, part in zip(folds, parts, strict=True):
+        rest = whole - part
+        rest = Moments(rest.gram[:-1, :-1], rest.total[:-1], rest.count)
+        line = Equations.of(x[:, :-1], v, rest, 1.0 * ~held).path(own[1:], PENALTIES[best : best + 1])[0][:-1, 0]
+        expected[held] = x[held, :-2] @ line
+    return float(lines[-1, best] / (spread[-1] or 1)), expected

@@ -5,7 +5,8 @@ confounder too, so some combination s of its treatment and outcome is free of th
 makes s predict the unit's outcome. The combination is the one that is uncorrelated with the unit's other neighbours.
 This is two-stage least squares with a row for each link, in the manner of Egami and Tchetgen Tchetgen (2021).
 
-It is exact for a confounder of up to three levels, or one that moves y in proportion to the propensity.
+It is exact for a confounder of up to three levels, or one that moves y in proportion to the propensity. Where
+several traits make units link, no such s need exist. That shows as a correlation of s with the other neighbours.
 """
 
 import math
@@ -20,6 +21,8 @@ from netbench.fitting.labelled import Labelled
 
 CLEAR = 3.5
 """In standard errors."""
+MOST_MISFIT = 9.0
+"""A χ² of about two degrees of freedom, which a sound model exceeds once in 100."""
 FEWEST_UNITS = 200
 FEWEST_CLUSTERS = 10
 MOST_LINKS = 300_000
@@ -87,20 +90,24 @@ def find_spillover(data: Labelled) -> Spillover | None:
     t, y, v = _residuals(labels, x).T
     if not (np.std([t, y, v], axis=1) > 1e-6 * spread).all() or not spread.all():
         return None
-    # Neighbours' outcomes hold the spillover too, so the slope is found again with it taken out.
-    step, error = _step(links, t, y, v)
+    return _settled(links, t, y, v, share)
+
+
+def _settled(links: Links, t: np.ndarray, y: np.ndarray, v: np.ndarray, share: np.ndarray) -> Spillover | None:
+    """Neighbours' outcomes hold the spillover too, so a clear slope is found again with it taken out."""
+    slope, error, misfit = _step(links, t, y, v)
     if not 0 < error < math.inf:
         return None
-    first = Spillover(slope := step, error)
-    if abs(slope) <= CLEAR * error:
+    first = Spillover(slope, error, abs(slope) > CLEAR * error, misfit < MOST_MISFIT)
+    if not first.clear:
         return first
     for _ in range(MOST_STEPS):
-        step, error = _step(links, t, y - slope * v, v)
+        step, error, misfit = _step(links, t, y - slope * v, v)
         if not math.isfinite(slope := slope + step):
             break
         if abs(step) < error / 4:
-            return Spillover(slope, error, share)
-    return replace(first, std_error=abs(first.slope), share=share)
+            return Spillover(slope, error, True, sound := misfit < MOST_MISFIT, share if sound else None)
+    return replace(first, sound=False)
 
 
 def _residuals(labels: np.ndarray, x: np.ndarray) -> np.ndarray:
@@ -109,15 +116,16 @@ def _residuals(labels: np.ndarray, x: np.ndarray) -> np.ndarray:
     return labels - x @ np.linalg.lstsq(x.T @ x, x.T @ labels, rcond=1e-10)[0] if x.shape[1] else labels
 
 
-def _step(links: Links, t: np.ndarray, y: np.ndarray, v: np.ndarray) -> tuple[float, float]:
-    """The slope that is left in y, and its error."""
+def _step(links: Links, t: np.ndarray, y: np.ndarray, v: np.ndarray) -> tuple[float, float, float]:
+    """The slope that is left in y, its error, and the χ² of the test that s is free of the confounder."""
     _, level, counts = np.unique(y, return_inverse=True, return_counts=True)
     bend = ((np.cumsum(counts) - counts / 2)[level] / len(y) - 0.5) ** 2
     signs = [y / y.std(), bend - bend.mean()]
     own = links.whitened(np.column_stack(signs)[links.source])
     proxies = links.whitened(np.column_stack([*map(links.others, [*signs, t]), t[links.unit]]))
-    turn, strengths, back = np.linalg.svd((own.T * links.share) @ proxies / links.share.sum(), full_matrices=False)
-    own, proxies = own @ turn, proxies @ back.T
+    turn, strengths, back = np.linalg.svd((own.T * links.share) @ proxies / links.share.sum())
+    every = proxies @ back.T
+    own, proxies = (own @ turn)[:, : len(strengths)], every[:, : len(strengths)]
     # A direction that is only noise must not blow up (Fuller 1977).
     gains = strengths / (strengths**2 + [links.variance(product) for product in (own * proxies).T])
 
@@ -128,6 +136,7 @@ def _step(links: Links, t: np.ndarray, y: np.ndarray, v: np.ndarray) -> tuple[fl
     s = left(t[links.source], own, proxies)
     outcome, exposure = (s * left(values[links.unit], proxies, own) for values in (y, v))
     if not (strength := float(links.mean(exposure))) > CLEAR * math.sqrt(links.variance(exposure)):
-        return math.nan, math.nan
+        return math.nan, math.nan, math.nan
     slope = float(links.mean(outcome)) / strength
-    return slope, math.sqrt(links.variance(outcome - slope * exposure)) / strength
+    misfit = sum(float(links.mean(product)) ** 2 / links.variance(product) for product in s * every.T)
+    return slope, math.sqrt(links.variance(outcome - slope * exposure)) / strength, misfit

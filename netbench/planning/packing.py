@@ -101,19 +101,17 @@ def _present(record: object, names: Iterable[str]) -> dict[str, np.ndarray]:
 
 def pack_labels(data: Labelled) -> Stored:
     spillover, arrays = data.spillover, _present(data, (*BY_UNIT, *BY_NODE))
-    values = {"doubt": data.doubt, "whole_clusters": data.whole_clusters}
+    values: dict[str, Any] = {"doubt": data.doubt, "whole_clusters": data.whole_clusters}
     if spillover is None:
         return Stored(values, arrays)
-    return Stored(
-        values | {"spillover": [spillover.slope, spillover.std_error]}, arrays | _present(spillover, ["share"])
-    )
+    values["spillover"] = {name: value for name, value in vars(spillover).items() if name != "share"}
+    return Stored(values, arrays | _present(spillover, ["share"]))
 
 
 def unpack_labels(graph: Graph, covariates: np.ndarray, stored: Stored) -> Labelled:
     fields: dict[str, Any] = {name: stored.arrays.get(name) for name in (*BY_UNIT, *BY_NODE)}
     if "spillover" in stored.values:
-        slope, error = stored.values["spillover"]
-        fields["spillover"] = Spillover(slope, error, stored.arrays.get("share"))
+        fields["spillover"] = Spillover(**stored.values["spillover"], share=stored.arrays.get("share"))
     return Labelled(graph, covariates, **fields, **{name: stored.values[name] for name in ("doubt", "whole_clusters")})
 
 

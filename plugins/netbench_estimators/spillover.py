@@ -11,8 +11,11 @@ def net_of_spillover(
     sample: netbench.Sample, estimate: Callable[[netbench.Sample], netbench.Estimate]
 ) -> netbench.Estimate:
     """The estimate from outcomes less their spillover. Repeats at that slope ± its error widen the interval."""
-    if (found := sample.spillover) is None or found.share is None:
+    if (found := sample.spillover) is None or not found.clear:
         return estimate(sample)
+    if found.share is None:
+        answer = estimate(sample)
+        return replace(answer, warnings=(found.warning, *answer.warnings))
     slopes = (found.slope + side * found.std_error for side in (0, -1, 1))
     answer, *others = (estimate(replace(sample, y=sample.y - slope * found.share, spillover=None)) for slope in slopes)
     answer = replace(answer, warnings=(found.warning, *answer.warnings))

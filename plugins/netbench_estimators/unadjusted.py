@@ -1,6 +1,7 @@
 """The difference in means."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,11 @@ import numpy as np
 import netbench
 from netbench_estimators.peers import INDIRECT, TakesExposure
 from netbench_estimators.peers.linear import regress
+from netbench_estimators.peers.terms import exposure_of
 from netbench_estimators.uncertainty import survey_weights
+
+CLEAR = 5.0
+"""In standard errors of a correlation. Each link counts twice in it, so this is about 3.5 of its own."""
 
 
 class Unadjusted(TakesExposure):
@@ -27,12 +32,23 @@ class Unadjusted(TakesExposure):
 
     def assumptions(self) -> str:
         if self.target in INDIRECT:
-            return "the treatments were randomised, and the outcome is a straight line in the exposure"
+            return "each node's treatment was randomised on its own, and the outcome is a straight line in the exposure"
         return self.assumes
+
+    def _mixed_up(self, sample: netbench.Sample) -> tuple[str, ...]:
+        if self.target != "peer" or not np.ptp(sample.t):
+            return ()
+        correlation = np.corrcoef(sample.t, exposure_of(sample).share)[0, 1]
+        if not abs(correlation) * math.sqrt(len(sample.t)) > CLEAR:
+            return ()
+        return (
+            f"A unit's own treatment goes with its neighbours' (correlation {correlation:.2f}), so this slope holds "
+            "part of the direct effect, and of whatever makes them alike. Read the adjusted estimate.",
+        )
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
         if self.target in INDIRECT:
-            return regress(sample, self.target, self.exposure)
+            return replace(regress(sample, self.target, self.exposure), warnings=self._mixed_up(sample))
         treated, y, weights, n = sample.t == 1, sample.y, survey_weights(sample), len(sample.y)
 
         def difference(rows: np.ndarray) -> float:
