@@ -36,7 +36,9 @@ def own_network() -> None:
         t = rng.random(len(g)) < g
         users.assign(t=t, y=t + 10 * (g - 0.5) + rng.normal(size=len(g))).to_csv(folder / "users.csv", index=False)
         flags = ["--edges", files["edges"], "--nodes", folder / "users.csv", "--treatment", "t", "--outcome", "y"]
-        report("netbench estimate on Pokec, cold cache, s", measure("estimate", *flags).seconds, 30)
+        direct, peer = (measure("estimate", *flags, *more).seconds for more in ([], ["--estimand", "peer"]))
+        report("netbench estimate on Pokec, cold cache, s", direct, 30)
+        report("The same for a peer effect, as a multiple of that", peer / direct, 2)
 
 
 def methods() -> None:
