@@ -56,7 +56,12 @@ def doubly_robust(
         )
         return replace(answer, std_error=math.nan, reason=reason)
     answer = replace(answer, warnings=tuple(_doubts(model, answer, kind, bent)))
-    return answer if bent else _with_equal_weights(answer, model, variance)
+    # An effect that grows with the number of neighbours looks like a bend too.
+    size = np.log(exposure.counts)
+    if bent and not curved.needs([main.times(size - size.mean())]):
+        return answer
+    equal = straight.reweighted(variance.mean() / np.maximum(variance, LEAST_VARIANCE * variance.mean() + 1e-300))
+    return _spanning(answer, model, equal)
 
 
 def _left(model: Model, slope: Model, kind: str) -> float:
@@ -110,9 +115,8 @@ def _doubts(model: Model, answer: netbench.Estimate, kind: str, bent: bool) -> I
         )
 
 
-def _with_equal_weights(answer: netbench.Estimate, model: Model, variance: np.ndarray) -> netbench.Estimate:
-    """The slope weighs units by the variance of their exposure. Where that matters, the interval spans both ways."""
-    equal = model.reweighted(variance.mean() / np.maximum(variance, LEAST_VARIANCE * variance.mean() + 1e-300))
+def _spanning(answer: netbench.Estimate, model: Model, equal: Model) -> netbench.Estimate:
+    """The slope weighs units by the variance of their exposure. Where that matters, the interval spans `equal` too."""
     gap = equal.value - model.value
     if not abs(gap) > CLEAR * model.fit.error(equal.influence - model.influence) + 1e-9 * model.y.std():
         return answer

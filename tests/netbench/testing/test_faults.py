@@ -371,3 +371,23 @@ def test_faulty_report_sections():
 def test_assert_conforms_raises_with_the_mend():
     with pytest.raises(AssertionError, match=r"(?s)fails 1 check.*FAILED +shapes.*Return shape"):
         netbench.testing.assert_conforms(embedder(lambda self, graph, rng: graph.degrees)())
+
+
+class SmugglesLinks(netbench.Learner):
+    """Hands itself the links as features, and so still reaches the neighbours' labels."""
+
+    name = "smuggles-links"
+    read: str = "t"
+
+    def prepare(self, graph, rng):
+        return graph.adjacency.toarray()
+
+    def fit(self, fold, rng):
+        links, values = fold.features[fold.test][:, fold.train], getattr(fold, self.read)
+        q = links @ (values - values.mean()) / np.maximum(links.sum(axis=1), 1)
+        return netbench.Nuisances(q, q, np.full(len(q), fold.t.mean()))
+
+
+@pytest.mark.parametrize(("read", "words"), [("t", "adjust a peer effect away"), ("y", "own random treatment")])
+def test_a_method_that_gets_round_the_missing_links_is_caught(read, words):
+    assert_fails(SmugglesLinks, "leaves the exposure alone", words, read=read)

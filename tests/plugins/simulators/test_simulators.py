@@ -135,3 +135,29 @@ def test_synthetic_links_blocks_at_the_given_rates():
     blocks = np.eye(3)[network.attributes["block"].cat.codes]
     counts = blocks.T @ (network.graph.adjacency @ blocks)
     assert counts / counts.sum() == pytest.approx(rates / rates.sum(), rel=0.07)
+
+
+@pytest.mark.parametrize("outcome", ["linear", "binary"])
+def test_spillover_states_the_peer_and_total_effects_of_a_threshold(outcome):
+    network, link = block_model(3000), expit if outcome == "binary" else np.asarray
+    options = {"effect": 0.5, "spillover": 1, "interaction": 0.25, "threshold": 0.5, "beta": 2, "randomised": True}
+    s = Spillover(confounder="block", outcome=outcome, **options).simulate(network, np.random.default_rng(0))
+    base, over = 2 * (s.confounders[:, 0] - 0.5), network.graph.adjacency @ s.t > network.graph.degrees / 2
+    assert s.mu1 == pytest.approx(link(base + 0.5 + 1.25 * over))
+    assert s.effects["peer"] == pytest.approx(link(base + 1 + 0.75 * s.t) - link(base + 0.5 * s.t))
+    assert s.effects["total"] == pytest.approx(link(base + 1.75) - link(base))
+    assert abs(np.corrcoef(s.t, base)[0, 1]) < 0.06
+    assert np.mean(s.y - np.where(s.t == 1, s.mu1, s.mu0)) == pytest.approx(0, abs=0.06)
+
+
+def test_measured_confounding_under_spillover_comes_from_own_and_neighbours_covariates():
+    network, simulator = block_model(3000, covariates=2), Spillover(confounder="block", beta=0, spillover=0, measured=2)
+    s = simulator.simulate(network, np.random.default_rng(0))
+    around = network.graph.adjacency @ network.covariates / np.maximum(network.graph.degrees, 1)[:, None]
+    linked = network.graph.degrees > 0
+    x = np.column_stack([np.ones(3000), network.covariates, around])[linked]
+    line, misfit = np.linalg.lstsq(x, s.mu0[linked])[:2]
+    assert (misfit[0] < 1e-6, np.abs(line[1:]).min() > 0.3, s.mu0.std()) == (True, True, pytest.approx(2))
+    assert logit(s.propensity) - logit(s.confounders[:, 0]) == pytest.approx(s.mu0)
+    with pytest.raises(netbench.OptionError, match="no covariate"):
+        simulator.simulate(block_model(), np.random.default_rng(0))
