@@ -29,7 +29,7 @@ DIFFERENCES = (
     "Subgroups with no standard error are left out of the test."
 )
 CHECKS = (
-    "The placebo permutes the treatment, so there is no effect to find. The shuffled graph moves each unit to "
+    "The placebo permutes the treatment, so there is no effect to find. Any shuffled graph moves each unit to "
     "another's node, so the links say nothing, and the estimate should be that of linear models on the covariates "
     "alone. These checks can expose a faulty method. They cannot show that no confounding is left."
 )
