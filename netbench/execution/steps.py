@@ -78,7 +78,8 @@ def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Sto
     draw = checked_simulation(simulator, draw, inputs.graph)
     drawn = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
     data = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, drawn, draw.clusters, draw.weights)
-    return pack_simulation(draw, replace(data, doubt=shared_treatment(data), spillover=find_spillover(data)))
+    data = replace(data, doubt=shared_treatment(data))
+    return pack_simulation(draw, replace(data, spillover=find_spillover(data)))
 
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:

@@ -15,6 +15,7 @@ from typing import Self
 
 import numpy as np
 
+from netbench.core.design import goes_by_cluster
 from netbench.core.exposure import Exposure, Spillover
 from netbench.core.records import MOST_DENSE
 from netbench.fitting.labelled import Labelled
@@ -75,6 +76,9 @@ class Links:
 def find_spillover(data: Labelled) -> Spillover | None:
     """None where it cannot be looked for. Among many covariates, a linear fit would leave too much of their part."""
     if not isinstance(data.covariates, np.ndarray) or data.covariates.shape[1] > min(MOST_DENSE, len(data.t) / 20):
+        return None
+    # Where whole groups are treated, a neighbour's treatment is the unit's own.
+    if data.doubt or ((clusters := data.design()[0]) is not None and goes_by_cluster(data.t, clusters)):
         return None
     links = Links.of(data)
     if len(np.unique(links.unit)) < FEWEST_UNITS or len(np.unique(links.homes[links.unit])) < FEWEST_CLUSTERS:

@@ -66,9 +66,8 @@ def plan_study(
     data = Labelled(graph, study.covariates, study.units, study.t, study.y, np.zeros(len(study.t), int), *design)
     sources = (data := replace(data, treatments=study.treatments, homes=study.homes)).sources()
     whole = not named_by_covariates(sources, study.adjusts_for_clusters)
-    data = replace(
-        data, whole_clusters=whole, doubt=study.doubt or shared_treatment(sources), spillover=find_spillover(data)
-    )
+    data = replace(data, whole_clusters=whole, doubt=study.doubt or shared_treatment(sources))
+    data = replace(data, spillover=find_spillover(data))
     data = data.split(sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
     clusters, weights = data.design()
     skipped = choice.skipped(clusters is not None, weights is not None)

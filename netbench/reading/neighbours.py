@@ -39,8 +39,8 @@ def describe(reading: Reading, units: np.ndarray, treatments: np.ndarray, remark
             + f" Check {flag('direction')}." * (reading.graph.named is not None)
         )
     remarks.notes.append(
-        f"Exposure comes from the {count(int(known.sum()), 'node')} whose treatment is known, units or not. "
-        f"The estimates leave out {count(unexposed, 'unit')} with no such neighbour."
+        f"Exposure comes from the {count(int(known.sum()), 'node')} whose treatment is known, units or not."
+        + f" The estimates leave out {count(unexposed, 'unit')} with no such neighbour." * bool(unexposed)
     )
     if reading.graph.named is not None:
         remarks.notes.append(f"Exposure follows the links' direction, which {flag('direction')} changes.")

@@ -41,3 +41,20 @@ def test_the_default_removes_most_of_the_bias_on_lastfm(data, tmp_path):
         assert bounds.ci_low < 1 < bounds.ci_high < unadjusted.estimate
     before, after = np.abs(np.mean(errors, axis=0))
     assert 1 - after / before >= 0.68
+
+
+def test_the_second_rounds_exposure_is_the_share_of_named_friends_who_were_briefed(data):
+    survey, links = (
+        pd.read_stata(data / "cai-insurance" / name) for name in ("0422survey.dta", "0422allinforawnet.dta")
+    )
+    survey["briefed"] = (survey["delay"] == 0) & (survey["intensive"] == 1)
+    named = links[links["network_id"].isin(survey["id"])].query("id != network_id")
+    named = named.drop_duplicates(["id", "network_id"])
+    share = ((named["delay"] == 0) & (named["intensive"] == 1)).groupby(named["id"]).mean().rename("share")
+    second = survey.query("delay == 1 and info_none == 1").join(share, on="id", how="inner")
+    given = {"where": ["delay=1", "info_none=1"], "missing": ["99"], "direction": "out", "estimator": "unadjusted"}
+    (found,) = netbench.estimate(
+        links, survey, treatment="briefed", outcome="takeup_survey", estimand="peer", **given
+    ).estimates
+    assert found.n_units == len(second)
+    assert found.estimate == pytest.approx(np.polyfit(second["share"], second["takeup_survey"], 1)[0])

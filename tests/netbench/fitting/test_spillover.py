@@ -64,7 +64,10 @@ def test_two_traits_that_make_units_link_are_not_adjusted_for_as_spillover(homop
     assert "these data cannot say which" in told.warnings[0]
 
 
-def test_it_is_not_looked_for_among_too_few_units_or_with_a_constant_outcome(network):
+def test_it_is_not_looked_for_among_few_units_with_a_constant_outcome_or_where_whole_groups_are_treated(network):
     assert screened(block_model(150), 0).spillover is None
     data = screened(network, 0)
     assert find_spillover(replace(data, y=0 * data.y)) is None
+    groups = (2 * (np.arange(len(data.t)) % 20) + data.t).astype(int)
+    assert find_spillover(replace(data, clusters=groups // 2)) is not None
+    assert find_spillover(replace(data, clusters=groups)) is None
