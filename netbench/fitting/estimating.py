@@ -14,11 +14,12 @@ from netbench.core.exposure import Exposure
 from netbench.core.interfaces import Estimator, indirect_target
 from netbench.core.records import INDIRECT, Estimate, Nuisances, Sample, target_of
 from netbench.fitting.labelled import Labelled
-from netbench.fitting.overlap import Overlap
+from netbench.fitting.overlap import CANNOT_ANSWER, Overlap
 
 MOST_DELETIONS = 60
 """More clusters than this are deleted in groups, which bounds the cost of a jackknife."""
 FEWEST_EXPOSED = 20
+FEWEST_SOURCES = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class Estimation:
         if clusters is not None:
             self.require_arms()
         answer = self._call()
-        if reason := self.data.doubt or self._lack_of_overlap(answer):
+        if reason := self.data.doubt or self._too_few_sources() or self._lack_of_overlap(answer):
             if self.estimator.ranked:
                 return replace(answer, std_error=math.nan, interval=None, reason=reason)
             unbounded = (-math.inf, math.inf)
@@ -110,6 +111,16 @@ class Estimation:
         answer = self.estimator.estimate(sample, np.random.default_rng(self.seed))
         answer = checked_estimate(self.estimator, answer, len(data.units))
         return replace(answer, about=sample.weights) if answer.about is None else answer
+
+    def _too_few_sources(self) -> str:
+        """Those who follow one hub share one exposure, so hubs count as clusters do."""
+        if self.exposure is None:
+            return ""
+        sources = design.effective_size(self.exposure.shares.power(2).sum(axis=0))
+        return (sources < FEWEST_SOURCES) * (
+            f"{CANNOT_ANSWER}nearly all exposure comes from a few nodes, which weigh as {sources:.0f} of equal reach. "
+            f"An interval takes {FEWEST_SOURCES}. More units would help only if they follow other nodes."
+        )
 
     def _lack_of_overlap(self, answer: Estimate) -> str:
         if self.nuisances is None or not self.estimator.ranked or answer.estimand == "peer":

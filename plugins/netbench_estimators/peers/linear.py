@@ -26,6 +26,10 @@ def regress(sample: netbench.Sample, target: str, kind: str, controls: Sequence[
         raise netbench.InputError(f"{cause} the exposure of {n:,} units.{' Use fewer dimensions.' * bool(controls)}")
     fit = Regression.of(sample, g, [Term(x, x, term.slope) for x, term in zip(xs, terms, strict=True)], y)
     contrast, spare = np.ones(len(terms)), math.sqrt(n / (n - rank - len(terms)))
+    if not np.allclose(contrast @ fit.inverse @ (fit.z @ left[:, 1:]) / n, contrast, atol=1e-4):
+        raise netbench.InputError(
+            "a unit's own treatment determines its exposure, so their effects cannot be added up."
+        )
     influence = fit.influence(contrast)
     partial = fit.residual + main.x * (fit.coefficients[0] + sum(fit.coefficients[2:]) * sample.t.mean())
     partial += np.average(sample.y - partial, weights=weights)

@@ -163,3 +163,16 @@ def test_a_suite_judges_each_estimand_against_its_own_baseline(tmp_path):
         assert (naive["truth"], oracle["truth"]) == pytest.approx((truth, truth))
         assert oracle["bias_removed"] == pytest.approx(1 - abs(oracle["bias"] / naive["bias"]))
     assert "The total effect on synthetic" in (tmp_path / "report.html").read_text()
+
+
+def test_followers_of_a_few_hubs_get_no_interval(survey):
+    links = pd.DataFrame({"source": range(8, N), "target": np.arange(8, N) % 8})
+    found = estimate(links, survey[1]).estimates
+    assert [np.isnan(each.ci_low) and "weigh as 8 of equal reach" in each.reason for each in found] == [True, True]
+
+
+def test_where_everybody_is_linked_there_is_no_total_effect(survey):
+    links = pd.DataFrame(np.transpose(np.triu_indices(60, 1)), columns=["source", "target"])
+    naive, adjusted = estimate(links, survey[1].head(60), estimand="total", direction="both").estimates
+    assert "determines its exposure" in naive.error
+    assert "hardly varies" in adjusted.reason
