@@ -36,7 +36,9 @@ def own_network() -> None:
         t = rng.random(len(g)) < g
         users.assign(t=t, y=t + 10 * (g - 0.5) + rng.normal(size=len(g))).to_csv(folder / "users.csv", index=False)
         flags = ["--edges", files["edges"], "--nodes", folder / "users.csv", "--treatment", "t", "--outcome", "y"]
-        direct, peer = (measure("estimate", *flags, *more).seconds for more in ([], ["--estimand", "peer"]))
+        direct = measure("estimate", *flags).seconds
+        with scratch():
+            peer = measure("estimate", *flags, "--estimand", "peer").seconds
         report("netbench estimate on Pokec, cold cache, s", direct, 30)
         report("The same for a peer effect, as a multiple of that", peer / direct, 2)
 
