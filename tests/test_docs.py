@@ -27,11 +27,18 @@ def blocks(page):
 
 
 def shell_prelude(packages):
-    """pip installs into a scratch folder. make, which would run these very tests, only shows its plan."""
+    """pip installs into a scratch folder. make, which would run these very tests, only shows its plan.
+
+    Tests run side by side, so a second worker would only cost the time that it takes to start.
+    """
     python = shlex.quote(sys.executable)
     return f"""
         set -euo pipefail
         pip() {{ shift; {python} -m pip install -q --no-deps --no-build-isolation --target {packages} "$@"; }}
+        netbench() {{
+            case "$1" in run | estimate | embed) set -- "$1" --jobs 1 "${{@:2}}" ;; esac
+            command netbench "$@"
+        }}
         make() {{ command make -n -C {shlex.quote(str(ROOT))} "$@"; }}
     """
 

@@ -113,7 +113,6 @@ def _check_exposure(method: Method, features: np.ndarray, specimen: Specimen) ->
         own = cross_fit(method, features, apart, 0)
     except Exception as error:
         raise Skip(f"It cannot serve a peer effect, which needs a fit with no links: {describe(error)}") from None
-    g = cross_fit(method, features, peers.for_propensities(data, rng), 0).g
 
     def correlation(first: np.ndarray, second: np.ndarray) -> float:
         return float(np.corrcoef(first, second)[0, 1]) if np.ptp(first) > 1e-9 else 0.0
@@ -125,7 +124,7 @@ def _check_exposure(method: Method, features: np.ndarray, specimen: Specimen) ->
             f"Its outcomes predict {taken:.0%} of the variance in held-out units' exposure, so it would adjust a peer "
             "effect away."
         )
-    if (returned := max(abs(correlation(values, data.t)) for values in (own.q0 + own.q1, g))) > MOST_RETURNED:
+    if (returned := max(abs(correlation(values, data.t)) for values in (own.q0 + own.q1, own.g))) > MOST_RETURNED:
         raise Failure(
             f"Its predictions follow a held-out unit's own random treatment (correlation {returned:.2f}), which comes "
             "back through the neighbours' outcomes."
