@@ -13,6 +13,11 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The manual's examples are the longest tests. At the end, they would leave a core idle."""
+    items.sort(key=lambda item: item.originalname != "test_the_examples_run")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def local_backend():
     """Tasks run in the test's own process, since starting workers takes most of a small run. Gives the real backend."""
