@@ -132,10 +132,8 @@ def _derived(data: Labelled, inputs: Inputs, **arrays: np.ndarray) -> Stored:
 
 def combine(method: Method, seed: int, inputs: Inputs) -> Stored:
     """One fit for a peer or total effect, from those of the sources' treatments and of the units' outcomes."""
-    data, (treated, net, apart) = (
-        inputs.labelled(),
-        map(inputs.stored.__getitem__, ("propensities", "outcomes", "apart")),
-    )
+    data, roles = inputs.labelled(), ("propensities", "outcomes", "apart")
+    treated, net, apart = (inputs.stored[role] for role in roles)
     g = np.zeros(inputs.graph.n_nodes)
     g[treated.arrays["units"]] = treated.arrays["g"]
     q0, q1 = net.arrays["q0"], net.arrays["q1"]
@@ -145,7 +143,7 @@ def combine(method: Method, seed: int, inputs: Inputs) -> Stored:
     values = {
         "diagnostics": diagnose_for_peers(data, treated.values["diagnostics"], residual),
         "embedding_seconds": (embedding := inputs.seconds("outcomes", "embedding_seconds")),
-        "seconds": sum(map(inputs.seconds, ("propensities", "outcomes", "apart"))) - embedding,
+        "seconds": sum(map(inputs.seconds, roles)) - embedding,
     }
     arrays = {"units": data.units, "q0": q0, "q1": q1, "g": g[data.units]}
     return Stored(values, arrays | {"propensities": g, "expected": apart.arrays["expected"]})

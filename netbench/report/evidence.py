@@ -84,12 +84,10 @@ class Evidence:
 
     @cached_property
     def removed(self) -> Measure:
-        rows = self.run.overview.dropna(subset="bias_removed").query("comparable and not is_baseline")
-        judged = rows[["scenario"]].assign(target=rows["estimand"].where(rows["estimand"].isin(INDIRECT), ""))
-        own = self.run.overview.query("is_baseline")
-        own = own.assign(target=own["estimand"].where(own["estimand"].isin(INDIRECT), "")).merge(
-            judged.drop_duplicates()
-        )
+        table = self.run.overview
+        table = table.assign(target=table["estimand"].where(table["estimand"].isin(INDIRECT), ""))
+        rows = table.dropna(subset="bias_removed").query("comparable and not is_baseline")
+        own = table.query("is_baseline").merge(rows[["scenario", "target"]].drop_duplicates())
         baseline = self._cube(self._errors.merge(own[["scenario", "entry"]]).assign(row=0))[0]
         errors = self._cube(self._errors.merge(rows[["scenario", "entry"]]))
         return Measure("Bias removed", np.where(np.isnan(baseline), np.nan, errors), "higher", baseline)

@@ -10,7 +10,7 @@ import netbench
 from netbench_estimators.uncertainty import survey_weights
 
 DRAWS = 40
-"""Of the sources' treatments, from which a step's expectation is found. Each halving would add 2.5% to a variance."""
+"""Of the sources' treatments, from which a step's expectation is found. Their noise adds 1 / DRAWS to its variance."""
 
 
 @dataclass(frozen=True, eq=False)
