@@ -1,15 +1,60 @@
 """How the kernels are compiled, and what they need of their arrays."""
 
-import numpy as np
-from numba import njit
+import contextlib
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-from netbench_methods.kernels.simd import LANES
+import numba
+import numpy as np
+
+import netbench
+from netbench_methods.kernels.simd import LINE
+
+CACHE_LINE = 4 * LINE
+
+
+@cache
+def _code_folder() -> str:
+    """Where compiled code is kept, or nothing where no folder can be written.
+
+    numba checks a kernel's own file for changes, but not those of the kernels that it calls. So the folder is
+    named after all of them.
+    """
+    here = Path(__file__).parent
+    name = "code-" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))).hexdigest()[:16]
+    own = here / "__pycache__"
+    for parent in filter(None, [numba.config.CACHE_DIR, own, netbench.cache_folder().absolute() / "kernels"]):
+        with contextlib.suppress(OSError):
+            (folder := Path(parent, name)).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            for outdated in set(own.glob("code-*")) - {own / name}:
+                shutil.rmtree(outdated, ignore_errors=True)
+            return str(folder)
+    return ""
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """numba's `njit`, with a cache that is never stale."""
+
+    def compiled(function: Callable[..., Any]) -> Any:
+        folder, before = _code_folder(), numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = folder
+        try:
+            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+        finally:
+            numba.config.CACHE_DIR = before
+
+    return compiled
+
 
 # `inner` functions allocate nothing. Without reference counts, threads do not contend for shared arrays.
-inner = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
-threaded = njit(cache=True, nogil=True, error_model="numpy", parallel=True)
-
-CACHE_LINE = 64
+inner = kernel(_nrt=False)
+threaded = kernel(parallel=True)
 
 
 def aligned_zeros(*shape: int) -> np.ndarray:
@@ -21,13 +66,13 @@ def aligned_zeros(*shape: int) -> np.ndarray:
 
 
 def new_table(rows: int, dimensions: int) -> np.ndarray:
-    """Zeros, padded to whole vectors. The padding gets no gradient, so it stays 0."""
-    return aligned_zeros(rows, -(-dimensions // LANES) * LANES)
+    """Zeros, padded to whole cache lines. The padding gets no gradient, so it stays 0."""
+    return aligned_zeros(rows, -(-dimensions // LINE) * LINE)
 
 
 def as_vectors(x: np.ndarray) -> np.ndarray:
     """The array itself where it is laid out as `new_table` does it, or else a copy that is."""
-    if x.dtype == np.float32 and x.flags.c_contiguous and not x.shape[1] % LANES and not x.ctypes.data % CACHE_LINE:
+    if x.dtype == np.float32 and x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE:
         return x
     table = new_table(*x.shape)
     table[:, : x.shape[1]] = x

@@ -1,22 +1,25 @@
 """Stochastic gradient descent over walks, threaded, with the same result for any number of threads.
 
-A round takes a fixed number of walks, its shards. Each shard copies the rows that its walk touches, and
-trains on its copies, which fit in the core's cache. Then each row becomes the mean of its copies, summed
-in shard order by the one thread that owns it. No thread ever reads what another is writing.
+A round takes a fixed number of walks, its shards. A row that one shard alone touches is trained where it lies.
+Of any other row, each shard trains a copy, and the row then becomes the mean of its copies, summed in shard
+order. No thread ever reads what another is writing.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numba import get_num_threads, prange
+from numba import prange
 
 from netbench_methods.kernels.compiling import aligned_zeros, inner, random_bits, threaded
 from netbench_methods.kernels.labels import HEAD_ROWS, label_step
-from netbench_methods.kernels.simd import LANES, fma, load, multiply, prefetch, splat, store
+from netbench_methods.kernels.rounds import Plans, list_rows, new_plans, place_rows
+from netbench_methods.kernels.simd import LANES, LINE, fma, load, prefetch, splat, store
 from netbench_methods.kernels.window import STRIDE, TARGETS, window_step
 
-AHEAD = 4
+AHEAD = 2
+"""How many windows early a row is asked for."""
 MOST_SHARDS = 32
+PLANNED = 8
 NO_LABELS = np.empty((0, 2), dtype=np.float32)
 
 
@@ -35,123 +38,94 @@ class Objective(NamedTuple):
 
 
 @inner
-def _assign_slots(wanted: np.ndarray, slots: np.ndarray, held: np.ndarray, index: np.ndarray) -> int:
-    """Give each distinct row of `wanted` a slot, through the hash table `index`. Returns how many."""
-    for i in range(len(index)):
-        index[i] = -1
-    count, mask = 0, len(index) - 1
-    for i in range(len(wanted)):
-        at = (wanted[i] * 2654435761 >> 12) & mask
-        while index[at] >= 0 and held[index[at]] != wanted[i]:
-            at = (at + 1) & mask
-        if index[at] < 0:
-            index[at] = count
-            held[count] = wanted[i]
-            count += 1
-        slots[i] = index[at]
-    return count
+def _fetch(table: np.ndarray, place: int) -> None:
+    for d in range(0, table.shape[1], LINE):
+        prefetch(table, place + d)
 
 
 @inner
 def _train_shard(
     table: np.ndarray,
     walk: np.ndarray,
-    pool: np.ndarray,
+    places: np.ndarray,
     labels: np.ndarray,
     objective: Objective,
     rate: float,
     seed: int,
-    rows: np.ndarray,
     integers: np.ndarray,
     floats: np.ndarray,
-) -> int:
-    """Train copies of one walk's rows. Leaves them in `rows` and their numbers in `integers`; returns how many."""
+) -> None:
     width, length, window = table.shape[1], len(walk), objective.window
     n_heads = HEAD_ROWS if len(labels) else 0
-    size = n_heads + 2 * length + len(pool)
-    held, wanted, slots = integers[:size], integers[size : 2 * size], integers[2 * size : 3 * size]
-    targets, contexts = integers[3 * size : 3 * size + TARGETS], integers[3 * size + TARGETS : 4 * size + TARGETS]
-    lanes, errors = floats[: 2 * LANES], floats[2 * LANES :]
-    inputs, outputs, negatives = n_heads, n_heads + length, n_heads + 2 * length
+    inputs, outputs, pool = places[n_heads:], places[n_heads + length :], places[n_heads + 2 * length :]
+    targets, contexts, lanes, errors = integers[:TARGETS], integers[TARGETS:], floats[: 2 * LINE], floats[2 * LINE :]
+    each = 1 + TARGETS * (objective.negatives // TARGETS + 1)
 
-    for i in range(n_heads):
-        wanted[i] = len(table) - HEAD_ROWS + i
-    for i in range(length):
-        wanted[inputs + i] = walk[i]
-        wanted[outputs + i] = walk[i] + objective.output_offset
-    for i in range(len(pool)):
-        wanted[negatives + i] = pool[i] + objective.output_offset
-    count = _assign_slots(wanted, slots, held, integers[4 * size + TARGETS :])
-    for slot in range(count):
-        source, coming = held[slot] * width, held[min(slot + AHEAD, count - 1)] * width
-        for d in range(0, width, LANES):
-            prefetch(table, coming + d)
-            store(rows, slot * width + d, load(table, source + d))
-
-    draws = 0
-    for centre in range(length):
+    for i in range(min(length, window + AHEAD)):
+        _fetch(table, inputs[i])
+    for centre in range(-AHEAD, length):
+        coming = centre + AHEAD
+        if coming < length:
+            _fetch(table, inputs[min(coming + window, length - 1)])
+            _fetch(table, outputs[coming])
+            for j in range(1, TARGETS):
+                _fetch(table, pool[random_bits(seed, coming * each + 1 + j) * len(pool) >> 32])
+        if centre < 0:
+            continue
         # word2vec's window: its reach is uniform, so near pairs count for more than far ones.
-        reach = 1 + (random_bits(seed, draws) * window >> 32)
-        draws += 1
-        linked, found = slots[outputs + centre], 0
+        reach = 1 + (random_bits(seed, centre * each) * window >> 32)
+        linked, found = outputs[centre], 0
         for i in range(max(0, centre - reach), min(length, centre + reach + 1)):
-            contexts[found] = slots[inputs + i] * width
-            found += i != centre and slots[inputs + i] != linked
+            contexts[found] = inputs[i]
+            found += i != centre and inputs[i] != linked
         for first in range(0, objective.negatives + 1, TARGETS):
             for j in range(TARGETS):
                 positive = first + j == 0
-                drawn = slots[negatives + (random_bits(seed, draws + j) * len(pool) >> 32)]
-                targets[j] = (linked if positive else drawn) * width
+                drawn = pool[random_bits(seed, centre * each + 1 + first + j) * len(pool) >> 32]
+                targets[j] = linked if positive else drawn
                 if centre == 0 or objective.negatives >= TARGETS:
                     weight = objective.negative_weight * (first + j <= objective.negatives)
                     lanes[j] = lanes[STRIDE + j] = positive
-                    lanes[LANES + j] = lanes[LANES + STRIDE + j] = rate * (1.0 if positive else weight)
-            draws += TARGETS
-            window_step(rows, width, contexts, found, targets, lanes, errors)
+                    lanes[LINE + j] = lanes[LINE + STRIDE + j] = rate * (1.0 if positive else weight)
+            window_step(table, width, contexts, found, targets, lanes, errors)
         if n_heads and labels[walk[centre], 0] >= 0:
             t, y = labels[walk[centre], 0], labels[walk[centre], 1]
-            pull, unit = rate * objective.label_weight, slots[inputs + centre] * width
-            head_rate = rate * objective.head_weight
-            label_step(rows, width, unit, np.int64(0), t, y, objective.binary, pull, head_rate, errors)
-    return count
+            pull, head_rate = rate * objective.label_weight, rate * objective.head_weight
+            # The heads are in every shard, so they lie together among the copies as they do in the table.
+            label_step(table, width, inputs[centre], places[0], t, y, objective.binary, pull, head_rate, errors)
 
 
 @inner
-def _merge(
-    table: np.ndarray,
-    rows: np.ndarray,
-    integers: np.ndarray,
-    counts: np.ndarray,
-    copies: np.ndarray,
-    owner: int,
-    owners: int,
-) -> None:
-    """Set each of this owner's rows to the mean of the shards' copies. `copies` starts and ends at 0."""
+def _copy(table: np.ndarray, plans: Plans, r: int, shard: int, spare: int) -> None:
+    width, originals, stop = table.shape[1], plans.originals[r], plans.starts[r, shard + 1]
+    for copy in range(plans.starts[r, shard], stop):
+        _fetch(table, originals[min(copy + 4, stop - 1)] * width)
+        for d in range(0, width, LANES):
+            store(table, spare + copy * width + d, load(table, originals[copy] * width + d))
+
+
+@inner
+def _merge(table: np.ndarray, plans: Plans, r: int, first: int, stop: int, spare: int) -> None:
+    """Set each row whose first copy is in this range to the mean of its copies."""
     width = table.shape[1]
-    for shard in range(len(counts)):
-        for slot in range(counts[shard]):
-            row = integers[shard, slot]
-            # Owning runs of 16 rows gives each thread whole cache lines of `copies`.
-            if np.uint32(row >> 4) % np.uint32(owners) == owner:
-                copies[row] += 1
-    for shard in range(len(counts)):
-        for slot in range(counts[shard]):
-            row = integers[shard, slot]
-            if np.uint32(row >> 4) % np.uint32(owners) != owner:
-                continue
-            source, share = shard * rows.shape[1] + slot * width, splat(1 / abs(copies[row]))
-            if copies[row] > 0:
-                copies[row] = -copies[row]
-                for d in range(0, width, LANES):
-                    store(table, row * width + d, multiply(share, load(rows, source + d)))
-            else:
-                for d in range(0, width, LANES):
-                    store(table, row * width + d, fma(share, load(rows, source + d), load(table, row * width + d)))
-    for shard in range(len(counts)):
-        for slot in range(counts[shard]):
-            row = integers[shard, slot]
-            if np.uint32(row >> 4) % np.uint32(owners) == owner:
-                copies[row] = 0
+    for start in range(first, stop):
+        if plans.counts[r, start]:
+            share, place = splat(1 / plans.counts[r, start]), plans.originals[r, start] * width
+            for d in range(0, width, LANES):
+                total, copy = splat(0.0), start
+                while copy >= 0:
+                    total, copy = fma(share, load(table, spare + copy * width + d), total), plans.following[r, copy]
+                store(table, place + d, total)
+
+
+@inner
+def _plan(
+    table: np.ndarray, walks: np.ndarray, pools: np.ndarray, objective: Objective, plans: Plans, r: int, first: int, spare: int
+) -> None:
+    shards = min(plans.places.shape[1], len(walks) - first)
+    for s in range(shards):
+        list_rows(walks[first + s], pools[first + s], objective.output_offset, len(table), plans.places[r, s])
+    place_rows(plans, r, shards, table.shape[1], spare)
 
 
 @threaded
@@ -163,22 +137,26 @@ def _rounds(
     objective: Objective,
     rates: np.ndarray,
     seeds: np.ndarray,
-    rows: np.ndarray,
+    plans: Plans,
+    spare: int,
     integers: np.ndarray,
     floats: np.ndarray,
-    counts: np.ndarray,
-    copies: np.ndarray,
-    owners: int,
 ) -> None:
-    for first in range(0, len(walks), len(rows)):
-        shards = min(len(rows), len(walks) - first)
-        for s in prange(shards):
-            w = first + np.int64(s)
-            counts[s] = _train_shard(
-                table, walks[w], pools[w], labels, objective, rates[w], seeds[w], rows[s], integers[s], floats[s]
-            )
-        for owner in prange(owners):
-            _merge(table, rows, integers, counts[:shards], copies, np.int64(owner), owners)
+    most = len(floats)
+    for begin in range(0, len(walks), PLANNED * most):
+        rounds = min(PLANNED, -((begin - len(walks)) // most))
+        for r in prange(rounds):
+            _plan(table, walks, pools, objective, plans, np.int64(r), begin + np.int64(r) * most, spare)
+        for now in range(rounds):
+            first = begin + now * most
+            shards = min(most, len(walks) - first)
+            for s in prange(shards):
+                w, places = first + np.int64(s), plans.places[now, s]
+                _copy(table, plans, now, np.int64(s), spare)
+                _train_shard(table, walks[w], places, labels, objective, rates[w], seeds[w], integers[s], floats[s])
+            made = plans.starts[now, shards]
+            for s in prange(shards):
+                _merge(table, plans, now, made * np.int64(s) // shards, made * (np.int64(s) + 1) // shards, spare)
 
 
 def descend(
@@ -198,6 +176,7 @@ def descend(
     size = (HEAD_ROWS if len(labels) else 0) + 2 * walks.shape[1] + pools.shape[1]
     # Copies of one row are averaged, which wastes steps, so a round touches a small part of the table.
     shards = min(MOST_SHARDS, 2 * max(1, len(table) // (16 * size)))
+    copies = aligned_zeros(shards * size, table.shape[1])
     _rounds(
         table,
         walks,
@@ -206,10 +185,9 @@ def descend(
         objective,
         rates,
         rng.integers(2**62, size=len(walks)),
-        aligned_zeros(shards, size * table.shape[1]),
-        np.zeros((shards, 4 * size + TARGETS + (1 << (2 * size).bit_length())), dtype=np.int64),
-        aligned_zeros(shards, LANES * (4 + walks.shape[1])),
-        np.zeros(shards, dtype=np.int64),
-        np.zeros(len(table), dtype=np.int32),
-        get_num_threads(),
+        new_plans(PLANNED, shards, size),
+        # The kernels reach the copies by their distance from the table, so that one window can hold rows of both.
+        (copies.ctypes.data - table.ctypes.data) // table.itemsize,
+        np.zeros((shards, TARGETS + LINE + walks.shape[1]), dtype=np.int64),
+        aligned_zeros(shards, LINE * (4 + walks.shape[1])),
     )

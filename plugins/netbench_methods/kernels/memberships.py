@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
-from netbench_methods.kernels.simd import LANES, prefetch
+from netbench_methods.kernels.compiling import kernel
+from netbench_methods.kernels.simd import LINE, prefetch
 
 # Sums within a row may be reordered to vectorise. Threads take whole rows, so their number changes nothing.
-by_row = njit(cache=True, nogil=True, parallel=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})
+by_row = kernel(parallel=True, fastmath={"reassoc", "contract", "nsz"})
 
 AHEAD = 6
 BLOCK = 512
@@ -44,7 +45,7 @@ def link_shares(
         for edge in range(indptr[a], indptr[a + 1]):
             b, total = indices[edge], np.float32(0)
             coming = indices[min(edge + AHEAD, len(indices) - 1)] * len(rates)
-            for k in range(0, len(rates), LANES):
+            for k in range(0, len(rates), LINE):
                 prefetch(weights, coming + k)
             for k in range(len(rates)):
                 total += weights[a, k] * rates[k] * weights[b, k]
@@ -63,7 +64,7 @@ def linked_pairs(indptr: np.ndarray, indices: np.ndarray, m: np.ndarray) -> np.n
             for edge in range(indptr[a], indptr[a + 1]):
                 b, coming = indices[edge], indices[min(edge + 2 * AHEAD, len(indices) - 1)]
                 if coming > a:
-                    for k in range(0, width, LANES):
+                    for k in range(0, width, LINE):
                         prefetch(m, coming * width + k)
                 if b > a:
                     for k in range(width):

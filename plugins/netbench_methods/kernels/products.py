@@ -3,7 +3,7 @@
 import numpy as np
 
 from netbench_methods.kernels.compiling import inner
-from netbench_methods.kernels.simd import LANES, add, fma, load, prefetch, splat, spread, store
+from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch, splat, spread, store
 
 FLOATS_AHEAD = 1024
 
@@ -27,13 +27,14 @@ def add_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np
 
 @inner
 def narrow_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out = CSR matrix @ x, for rows of one vector. Two sums stay in registers, so that neither waits for the other."""
+    """out = CSR matrix @ x, for rows of one line. Two sums stay in registers, so that neither waits for the other."""
     for a in range(len(out)):
         first, stop = indptr[a], indptr[a + 1]
-        even = odd = splat(np.float32(0))
-        for edge in range(first, stop - 1, 2):
-            even = fma(spread(data, edge), load(x, indices[edge] * LANES), even)
-            odd = fma(spread(data, edge + 1), load(x, indices[edge + 1] * LANES), odd)
-        if (stop - first) % 2:
-            even = fma(spread(data, stop - 1), load(x, indices[stop - 1] * LANES), even)
-        store(out, a * LANES, add(even, odd))
+        for d in range(0, LINE, LANES):
+            even = odd = splat(np.float32(0))
+            for edge in range(first, stop - 1, 2):
+                even = fma(spread(data, edge), load(x, indices[edge] * LINE + d), even)
+                odd = fma(spread(data, edge + 1), load(x, indices[edge + 1] * LINE + d), odd)
+            if (stop - first) % 2:
+                even = fma(spread(data, stop - 1), load(x, indices[stop - 1] * LINE + d), even)
+            store(out, a * LINE + d, add(even, odd))

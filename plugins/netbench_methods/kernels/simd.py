@@ -1,4 +1,4 @@
-"""Vectors of 16 floats for numba kernels.
+"""Vectors of floats for numba kernels, as wide as the processor's registers.
 
 numba vectorises one loop at a time, and cannot hold a block of a matrix product in registers. These
 intrinsics emit LLVM's portable vector type, which compiles to AVX-512, AVX2 or NEON as the machine allows.
@@ -9,18 +9,23 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+LINE = 16
+"""The floats in a cache line. Rows are padded to whole lines."""
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+LANES = 16 if "+avx512f" in _FEATURES.split(",") else 8
+"""A kernel may keep 16 vectors in registers. AVX2 has 16 registers of 8 floats, and NEON 32 of 4."""
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 class VectorType(types.Type):
     def __init__(self) -> None:
-        super().__init__(name="float32x16")
+        super().__init__(name=f"float32x{LANES}")
 
 
 @register_model(VectorType)
@@ -97,7 +102,7 @@ def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v16f32"), args)
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32"), args)
 
     return vector(vector, vector, vector), emit
 
@@ -118,22 +123,30 @@ minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<",
 maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
+def _summed(builder: Any, vectors: list[Any]) -> Any:
+    """Lane i is the sum of the lanes of vector i, for up to LANES vectors. Other lanes are 0."""
+    level, span = vectors + [ir.Constant(_VECTOR, [0.0] * LANES)] * (LANES - len(vectors)), 1
+    # Each level folds two vectors into one. Folding the narrow spans first keeps most shuffles
+    # inside a 128-bit block, where they are cheapest.
+    while span < LANES:
+        stay = [i + LANES if i & span else i for i in range(LANES)]
+        cross = [(i ^ span) + LANES if i & span else i ^ span for i in range(LANES)]
+        level = [
+            builder.fadd(_shuffle(builder, a, b, stay), _shuffle(builder, a, b, cross))
+            for a, b in zip(level[::2], level[1::2], strict=True)
+        ]
+        span *= 2
+    return level[0]
+
+
 @intrinsic
-def sums(typing: Any, vectors: Any) -> Any:
-    """Lane i is the sum of the lanes of vector i, for a tuple of up to 16 vectors. Other lanes are 0."""
+def store_sums(typing: Any, array: Any, position: Any, vectors: Any) -> Any:
+    """Store the sum of each vector of a tuple, then zeros to fill the last vector that is written."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        level = cgutils.unpack_tuple(builder, args[0])
-        level += [ir.Constant(_VECTOR, [0.0] * LANES)] * (LANES - len(level))
-        # Each level folds two vectors into one. Folding the narrow spans first keeps most shuffles
-        # inside a 128-bit block, where they are cheapest.
-        for span in (1, 2, 4, 8):
-            stay = [i + LANES if i & span else i for i in range(LANES)]
-            cross = [(i ^ span) + LANES if i & span else i ^ span for i in range(LANES)]
-            level = [
-                builder.fadd(_shuffle(builder, a, b, stay), _shuffle(builder, a, b, cross))
-                for a, b in zip(level[::2], level[1::2], strict=True)
-            ]
-        return level[0]
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start, each = _address(context, builder, signature, args), cgutils.unpack_tuple(builder, args[2])
+        for first in range(0, len(each), LANES):
+            pointer = builder.bitcast(builder.gep(start, [_INT(first)]), _VECTOR.as_pointer())
+            builder.store(_summed(builder, each[first : first + LANES]), pointer, align=4)
 
-    return vector(vectors), emit
+    return types.void(array, types.intp, vectors), emit

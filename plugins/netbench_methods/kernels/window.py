@@ -11,6 +11,7 @@ import numpy as np
 from netbench_methods.kernels.compiling import inner
 from netbench_methods.kernels.simd import (
     LANES,
+    LINE,
     add,
     divide,
     fma,
@@ -21,12 +22,12 @@ from netbench_methods.kernels.simd import (
     splat,
     spread,
     store,
+    store_sums,
     subtract,
-    sums,
 )
 
 TARGETS = 6
-STRIDE = LANES // 2
+STRIDE = LINE // 2
 
 
 @inner
@@ -37,6 +38,12 @@ def _sigmoid(x: Any) -> Any:
     above = multiply(u, fma(fma(add(s, splat(378.0)), s, splat(17325.0)), s, splat(135135.0)))
     below = fma(fma(fma(s, splat(28.0), splat(3150.0)), s, splat(62370.0)), s, splat(135135.0))
     return fma(divide(above, below), splat(0.5), splat(0.5))
+
+
+@inner
+def _both(a: Any, b: Any, target: Any, a_sum: Any, b_sum: Any) -> tuple[Any, Any]:
+    """One target at a time: with twelve sums and two contexts, AVX2 has no registers for more."""
+    return fma(a, target, a_sum), fma(b, target, b_sum)
 
 
 @inner
@@ -56,23 +63,23 @@ def window_step(
     `errors` is scratch space for 8 × (count + 1) floats.
     """
     t0, t1, t2, t3, t4, t5 = targets[0], targets[1], targets[2], targets[3], targets[4], targets[5]
-    labels, rates, zero = load(lanes, 0), load(lanes, LANES), splat(0.0)
+    labels, rates, zero = load(lanes, 0), load(lanes, LINE), splat(0.0)
 
     for i in range(0, count, 2):
         first, second = contexts[i], contexts[min(i + 1, count - 1)]
         a0 = a1 = a2 = a3 = a4 = a5 = b0 = b1 = b2 = b3 = b4 = b5 = zero
         for d in range(0, width, LANES):
             a, b = load(rows, first + d), load(rows, second + d)
-            v0, v1, v2 = load(rows, t0 + d), load(rows, t1 + d), load(rows, t2 + d)
-            v3, v4, v5 = load(rows, t3 + d), load(rows, t4 + d), load(rows, t5 + d)
-            a0, a1, a2 = fma(a, v0, a0), fma(a, v1, a1), fma(a, v2, a2)
-            a3, a4, a5 = fma(a, v3, a3), fma(a, v4, a4), fma(a, v5, a5)
-            b0, b1, b2 = fma(b, v0, b0), fma(b, v1, b1), fma(b, v2, b2)
-            b3, b4, b5 = fma(b, v3, b3), fma(b, v4, b4), fma(b, v5, b5)
-        store(errors, i * STRIDE, sums((a0, a1, a2, a3, a4, a5, zero, zero, b0, b1, b2, b3, b4, b5)))
+            a0, b0 = _both(a, b, load(rows, t0 + d), a0, b0)
+            a1, b1 = _both(a, b, load(rows, t1 + d), a1, b1)
+            a2, b2 = _both(a, b, load(rows, t2 + d), a2, b2)
+            a3, b3 = _both(a, b, load(rows, t3 + d), a3, b3)
+            a4, b4 = _both(a, b, load(rows, t4 + d), a4, b4)
+            a5, b5 = _both(a, b, load(rows, t5 + d), a5, b5)
+        store_sums(errors, i * STRIDE, (a0, a1, a2, a3, a4, a5, zero, zero, b0, b1, b2, b3, b4, b5))
 
-    for i in range(0, count, 2):
-        store(errors, i * STRIDE, multiply(rates, subtract(labels, _sigmoid(load(errors, i * STRIDE)))))
+    for e in range(0, count * STRIDE, LANES):
+        store(errors, e, multiply(rates, subtract(labels, _sigmoid(load(errors, e)))))
 
     for d in range(0, width, LANES):
         v0, v1, v2 = load(rows, t0 + d), load(rows, t1 + d), load(rows, t2 + d)

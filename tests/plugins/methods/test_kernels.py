@@ -58,7 +58,7 @@ def test_label_step_descends_the_label_loss(t, y, binary):
     table = random_table(5, 32)
     expected = gradient(lambda rows: label_loss(rows, 0, 1, t, y, binary), table) * [[0.5], *[[0.1]] * 4]
     stepped = table.ravel().copy()
-    label_step(stepped, 32, 0, 32, float(t), float(y), binary, 0.5, 0.1, np.zeros(16, np.float32))
+    label_step(stepped, 32, 0, 32, float(t), float(y), binary, 0.5, 0.1, np.zeros(32, np.float32))
     assert table - stepped.reshape(table.shape) == pytest.approx(expected, abs=1e-5)
 
 
