@@ -97,13 +97,16 @@ def estimate(
     notes = (*network.notes, *study.notes, *plan.notes)
     cautions = (*network.warnings, *study.warnings, *outcome_worries(study.y), *choice.warnings)
     cautions += tuple(map(str, registry.faults))
+    by = by and network.column(by)
+    # The tables of a large network take as much memory as its graph.
+    del network
     runner.say(notes)
     runner.say(cautions, "Warning: ")
 
     with claim(folder, f'an estimate of the effect of "{treatment}" on "{outcome}"') if folder else nullcontext():
         with private_store() as store:
             found = gather(plan, runner.perform(runner.backlog(plan.tasks, store), store), study)
-        found |= {"report": folder and folder / REPORT, "by": by and network.column(by)}
+        found |= {"report": folder and folder / REPORT, "by": by}
         found["settings"] |= {"cluster": cluster, "survey_weight": survey_weight}
         analysis = Analysis(treatment, outcome, study.columns, notes=notes, warnings=(), **found)
         first, doubts = list(reasons(analysis)), dict.fromkeys(worries(analysis, choice.estimand))

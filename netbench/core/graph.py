@@ -98,13 +98,33 @@ class Graph:
         upper = rows < self.adjacency.indices
         return rows[upper], self.adjacency.indices[upper]
 
+    def links_among(self, nodes: np.ndarray | None = None) -> csr_array:
+        """A 1 for each link among these nodes, in their order, whatever its weight. It may be read-only."""
+        from scipy.sparse import csr_array
+
+        links = self.adjacency
+        if nodes is not None and not np.array_equal(nodes, np.arange(self.n_nodes)):
+            # scipy would carry the weights through both selections.
+            links = csr_array((np.ones(links.nnz, dtype=bool), links.indices, links.indptr), shape=links.shape)
+            links = links[nodes][:, nodes]
+        elif not self._weighted:
+            return links
+        return csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
+
+    @cached_property
+    def _weighted(self) -> bool:
+        return bool(self.adjacency.data.min(initial=1) < 1 or self.adjacency.data.max(initial=1) > 1)
+
     @cached_property
     def digest(self) -> str:
         """A hash of the links and weights. Ids play no part, so renaming nodes keeps the draws."""
         digest = hashlib.sha256()
-        digest.update(self.adjacency.indptr.astype("<i8").tobytes())
-        digest.update(self.adjacency.indices.astype("<i4").tobytes())
-        digest.update(self.adjacency.data.astype("<f8").tobytes())
+        for array, kind in (
+            (self.adjacency.indptr, "<i8"),
+            (self.adjacency.indices, "<i4"),
+            (self.adjacency.data, "<f8"),
+        ):
+            digest.update(np.ascontiguousarray(array, kind).data)
         return digest.hexdigest()
 
     def __repr__(self) -> str:

@@ -100,6 +100,8 @@ class Method(Plugin):
     """Options that the label-free step ignores. Entries that differ only in these share that step."""
     threaded: ClassVar[bool] = False
     """Whether the label-free step runs numba threads, and gives the same result for any number of them."""
+    threaded_folds: ClassVar[bool] = False
+    """Whether `fit` may run for several folds at once, in threads of one process."""
     sees_confounders: ClassVar[bool] = False
     """Whether `fold.features` holds the true confounders. Reports mark such a method and do not rank it."""
 

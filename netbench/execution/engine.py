@@ -16,8 +16,8 @@ from netbench.planning.inputs import Data
 from netbench.planning.tasks import Task
 
 # Long tasks that others wait for go first, and results are finished as soon as they can be.
-URGENCY = {"prepare": 0, "score": 1, "estimate": 1, "pool": 1, "join": 1, "combine": 1, "simulate": 2}
-TRAINING = 3
+SHORT, TRAINING = 1, 3
+URGENCY = {"prepare": 0, **dict.fromkeys(["score", "estimate", "pool", "join", "combine"], SHORT), "simulate": 2}
 
 
 class Backend(Protocol):
@@ -76,15 +76,23 @@ def execute(backlog: Backlog, store: Store, backend: Backend, display: ProgressD
     waits = Counter(reader.key for key in tasks for reader in readers[key])
     feeds_simulator = {key for key in tasks if any(reader.step == "simulate" for reader in readers[key])}
     ranks = {
-        key: (0 if key in feeds_simulator else URGENCY.get(task.step, TRAINING), not task.threaded, position, key)
+        key: (
+            0 if key in feeds_simulator else URGENCY.get(task.step, TRAINING),
+            not (task.threaded and task.step == "prepare"),
+            position,
+            key,
+        )
         for position, (key, task) in enumerate(tasks.items())
     }
     ready = sorted(ranks[key] for key in tasks if not waits[key])
+    fits_left = sum(task.step not in URGENCY for task in tasks.values())
     failures: dict[str, Outcome] = {}
     running: dict[str, int] = {}
     finished: queue.SimpleQueue[tuple[Task, Outcome]] = queue.SimpleQueue()
 
     def settle(task: Task, outcome: Outcome) -> None:
+        nonlocal fits_left
+        fits_left -= task.step not in URGENCY
         if outcome.fatal:
             raise StorageError(outcome.error)
         display.finished(task, outcome)
@@ -114,12 +122,24 @@ def execute(backlog: Backlog, store: Store, backend: Backend, display: ProgressD
             message = f"{title_of(task.plugin)} could not be sent to a worker: {describe(error)}"
             finished.put((task, Outcome(message)))
 
+    def threads_for(task: Task, free: int) -> int:
+        """Threads cost a little, so a task takes several only where other long tasks leave cores idle. 0 is to wait."""
+        if not task.threaded or backend.most_threads == 1:
+            return 1
+        if task.step == "prepare":
+            rivals = sum(tasks[rank[-1]].step == "prepare" for rank in ready)
+            return max(1, min(backend.most_threads, free // rivals))
+        # A fit that is among the last waits for the short tasks, where their cores would then be idle.
+        share = min(backend.most_threads, backend.capacity // fits_left)
+        if share > free and all(URGENCY.get(tasks[key].step) == SHORT for key in running):
+            return 0
+        return max(1, min(share, free))
+
     while ready or running:
         while ready and (free := backend.capacity - sum(running.values())) > 0:
-            task = tasks[heapq.heappop(ready)[-1]]
-            # Threads cost a little, so a task takes several only where other long tasks leave cores idle.
-            rivals = sum(tasks[rank[-1]].step == "prepare" for rank in ready) if task.threaded else free
-            start(task, max(1, min(backend.most_threads, free // (1 + rivals))))
+            if not (threads := threads_for(tasks[ready[0][-1]], free)):
+                break
+            start(tasks[heapq.heappop(ready)[-1]], threads)
         task, outcome = finished.get()
         del running[task.key]
         settle(task, outcome)

@@ -42,6 +42,7 @@ class Inputs:
 
     graph: Graph
     stored: Mapping[str, Stored]
+    threads: int = 1
 
     def numbered(self, role: str) -> list[Stored]:
         return [entry for name, entry in self.stored.items() if name.startswith(f"{role} ")]
@@ -85,7 +86,8 @@ def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Sto
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
     data = inputs.labelled()
-    return _fitted(data, cross_fit(method, inputs.features(), data, seed), inputs.seconds("features"))
+    nuisances = cross_fit(method, inputs.features(), data, seed, threads=inputs.threads)
+    return _fitted(data, nuisances, inputs.seconds("features"))
 
 
 def pool(method: Method, seed: int, inputs: Inputs) -> Stored:

@@ -33,7 +33,7 @@ def _graph(store: Store, key: str) -> Graph:
 
 def compute(job: Job, plugin: Plugin, store: Store) -> None:
     stored = {role: store.require(key) for role, key in job.inputs.items() if role != "graph"}
-    inputs = steps.Inputs(_graph(store, job.inputs["graph"]), stored)
+    inputs = steps.Inputs(_graph(store, job.inputs["graph"]), stored, job.threads)
     store.put(job.key, steps.take(job.step, plugin, job.seed, inputs, job.arguments))
 
 
@@ -46,7 +46,7 @@ def blame(job: Job, error: BaseException) -> str:
 def perform(job: Job, store: Store) -> Outcome:
     try:
         plugin = pickle.loads(job.plugin)
-        if job.threads > 1 or "numba" in sys.modules or getattr(plugin, "threaded", False):
+        if "numba" in sys.modules or getattr(plugin, "threaded", False):
             import numba
 
             numba.set_num_threads(min(job.threads, numba.config.NUMBA_NUM_THREADS))

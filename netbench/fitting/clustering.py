@@ -26,10 +26,11 @@ def shared_treatment(data: Labelled) -> str:
     """A warning, where neighbours give a unit's treatment away. Links within a declared cluster do not count."""
     if data.clusters is not None and data.design()[0] is None:
         return ""
-    links = data.graph.adjacency[data.units][:, data.units].tocoo()
-    across = slice(None) if data.clusters is None else data.clusters[links.row] != data.clusters[links.col]
-    rows, columns = links.row[across], links.col[across]
-    neighbours = csr_array((np.ones(len(rows)), (rows, columns)), shape=links.shape)
+    neighbours = data.graph.links_among(data.units)
+    if data.clusters is not None:
+        rows, columns = neighbours.nonzero()
+        across = data.clusters[rows] != data.clusters[columns]
+        neighbours = csr_array((np.ones(across.sum()), (rows[across], columns[across])), shape=neighbours.shape)
     linked = (counts := np.diff(neighbours.indptr)) > 0
     t, share = data.t[linked], (neighbours @ data.t)[linked] / counts[linked]
     if not 0 < t.sum() < len(t):
@@ -39,7 +40,7 @@ def shared_treatment(data: Labelled) -> str:
     if found <= SHARED or math.asin(math.sqrt(found)) - math.asin(math.sqrt(CONFOUNDED)) <= CLEAR * error:
         return ""
     whole = "whole groups" if data.clusters is None else "groups larger than the clusters"
-    alike = np.mean(data.t[rows] == data.t[columns])
+    alike = np.average(np.where(t == 1, share, 1 - share), weights=counts[linked])
     return (
         f"{CANNOT_ANSWER}linked people nearly always share their treatment ({alike:.0%} of links), so the network "
         f"leaves no overlap. Perhaps it went to {whole}, such as villages or classes. {ADVICE}"

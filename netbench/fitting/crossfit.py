@@ -1,6 +1,7 @@
 """Cross-fitting. The framework owns the folds, so a method is never handed a label that it must predict."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +13,20 @@ from netbench.fitting.labelled import Labelled
 
 
 def cross_fit(
-    method: Method, features: np.ndarray, data: Labelled, seed: int, only: Iterable[int] | None = None
+    method: Method, features: np.ndarray, data: Labelled, seed: int, only: Iterable[int] | None = None, threads: int = 1
 ) -> Nuisances:
     """Each unit's predictions from a fit that did not see its fold. Folds that `only` leaves out get NaN."""
     if data.spillover is not None and data.spillover.share is not None:
         # Left in the neighbours' outcomes, spillover would carry each unit's own treatment back to it.
         spilt = data.spillover.slope * data.spillover.share
-        net = cross_fit(method, features, replace(data, y=data.y - spilt, spillover=None), seed, only)
+        net = cross_fit(method, features, replace(data, y=data.y - spilt, spillover=None), seed, only, threads)
         ends = (data.y.min(), data.y.max()) if len(np.unique(data.y)) == 2 else (-np.inf, np.inf)
         return Nuisances(np.clip(net.q0 + spilt, *ends), np.clip(net.q1 + spilt, *ends), net.g)
     q0, q1, g = np.full((3, len(data.units)), np.nan)
     (low, step), (clusters, weights) = _coding(data.y), data.design()
     clusters, weights = _by_node(data, clusters if data.whole_clusters else None, -1), _by_node(data, weights, 0.0)
-    for k in np.unique(data.folds) if only is None else only:
+
+    def predict(k: int) -> None:
         held = data.folds == k
         train = data.subset(~held)
         y = (train.y - low) / step
@@ -35,6 +37,10 @@ def cross_fit(
         answer = method.model_copy(deep=True).fit(fold, np.random.default_rng([seed, int(k)]))
         answer = checked_nuisances(method, answer, int(held.sum()))
         q0[held], q1[held], g[held] = answer.q0, answer.q1, answer.g
+
+    folds = np.unique(data.folds) if only is None else only
+    with ThreadPoolExecutor(threads) as pool:
+        list((pool.map if threads > 1 and method.threaded_folds else map)(predict, folds))
     return Nuisances(low + step * q0, low + step * q1, g)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from netbench.core import design
 from netbench.core.records import Estimate, Nuisances
@@ -64,25 +65,26 @@ class Sensitivity:
 
 def auc(t: np.ndarray, g: np.ndarray) -> float:
     """The chance that a treated unit has a higher g than an untreated one. Ties count half."""
-    controls, treated = np.sort(g[t == 0]), g[t == 1]
+    controls, treated = np.sort(g[t == 0]), np.sort(g[t == 1])
     below = np.searchsorted(controls, treated, "left") + np.searchsorted(controls, treated, "right")
     return float(below.mean() / (2 * len(controls)))
 
 
 def edge_correlation(data: Labelled, values: np.ndarray, within: bool = False) -> tuple[float, int]:
     """The correlation of a value across the edges between units, and their number: between clusters, or `within`."""
-    at_node, ends = data.by_node(values, np.nan), data.graph.edges()
-    a, b = (at_node[end] for end in ends)
-    both = ~np.isnan(a + b)
-    if data.clusters is not None:
-        cluster = data.by_node(data.clusters, -1)
-        both &= (cluster[ends[0]] == cluster[ends[1]]) == within
-    if both.sum() < 2:
-        return math.nan, int(both.sum())
-    centre = (a[both].mean() + b[both].mean()) / 2
-    a, b = a[both] - centre, b[both] - centre
-    spread = (a @ a + b @ b) / 2
-    return float(a @ b / spread) if spread else math.nan, len(a)
+    data, values = data.subset(known := ~np.isnan(values)), values[known]
+    if data.clusters is None:
+        links = data.graph.links_among(data.units)
+    else:
+        a, b = data.graph.links_among(data.units).nonzero()
+        kept = (data.clusters[a] == data.clusters[b]) == within
+        links = csr_array((np.ones(kept.sum()), (a[kept], b[kept])), shape=(len(values), len(values)))
+    if links.nnz < 4:
+        return math.nan, links.nnz // 2
+    ends = np.diff(links.indptr)
+    centred = values - ends @ values / links.nnz
+    spread = ends @ centred**2
+    return float(centred @ (links @ centred) / spread) if spread else math.nan, links.nnz // 2
 
 
 def diagnose(data: Labelled, nuisances: Nuisances, target: str = "ate") -> dict[str, Any]:

@@ -88,7 +88,7 @@ def find_trace(data: Labelled, covariates: np.ndarray, exposed: bool = False) ->
         return None
     turn /= [t.std(), spread, spread]
     labels, seen = left @ turn, (raw - raw.mean(axis=0)) @ turn
-    links, clusters = data.graph.adjacency[data.units][:, data.units].astype(bool), data.design()[0]
+    links, clusters = data.graph.links_among(data.units), data.design()[0]
     # The weights stop a few hubs from deciding. Neighbours keep their covariates' part, which is a sign too.
     weights = 1 / np.sqrt(np.diff(links.indptr) + 1)[:, None]
     around = without(weights * (links @ (weights * seen)), x)

@@ -58,7 +58,10 @@ def pack_graph(graph: Graph) -> Stored:
 
 def unpack_graph(stored: Stored) -> Graph:
     ids = np.array(json.loads(stored.arrays["ids"].tobytes()), dtype=object)
-    return Graph(unpack_sparse(stored), ids, unpack_sparse(stored, "named ") if "named data" in stored.arrays else None)
+    adjacency = unpack_sparse(stored)
+    # It was checked before it was stored, and a task that needs no links then never reads them.
+    adjacency.has_canonical_format = True
+    return Graph(adjacency, ids, unpack_sparse(stored, "named ") if "named data" in stored.arrays else None)
 
 
 def pack_attributes(network: Network) -> Stored:

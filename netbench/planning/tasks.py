@@ -41,7 +41,9 @@ class Task:
 
     @property
     def threaded(self) -> bool:
-        return self.step == "prepare" and isinstance(self.plugin, Method) and self.plugin.threaded
+        if not isinstance(self.plugin, Method):
+            return False
+        return {"prepare": self.plugin.threaded, "fit": self.plugin.threaded_folds}.get(self.step, False)
 
 
 Sources = dict[str, Task | Data]

@@ -10,7 +10,7 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading.cells import is_absent, to_text
 from netbench.reading.labels import names_control
-from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells
+from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells, plain_column
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table, is_unnamed
@@ -58,6 +58,8 @@ def _typed(nodes: Table, column: str) -> pd.Series:
         return stored.cat.remove_unused_categories()
     if is_stored_as_numbers(stored):
         return _narrowed(stored.to_numpy(dtype=np.float64, na_value=np.nan))
+    if (plain := plain_column(nodes, column)) is not None:
+        return _narrowed(plain)
     cells = nodes.cells(column)
     present = [level for level in cells.levels if not is_gap(level)]
     if present and all(is_number(level) and not PADDED_CODE.fullmatch(level) for level in present):

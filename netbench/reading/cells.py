@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+BLOCK = 65_536
 INVISIBLE = " \t\n\xa0\u200b\u200e\u200f\u2009\u202f\u3000"
 ABSENT = frozenset({"", "na", "n/a", "nan", "null", "#n/a", "<na>", "#null!", ".", "\\n"})
 """What programs write for a gap, in lower case."""
@@ -46,10 +47,11 @@ class Cells:
 
     def among(self, values: Container[str]) -> np.ndarray:
         found = np.fromiter(map(values.__contains__, self.levels), dtype=bool, count=len(self.levels))
-        return found[self.codes]
+        return found[self.codes] if found.any() else np.zeros(len(self.codes), dtype=bool)
 
     def at(self, rows: np.ndarray | slice) -> Cells:
-        return Cells(self.codes[rows], self.levels)
+        every = isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all()
+        return self if every else Cells(self.codes[rows], self.levels)
 
     def present(self) -> np.ndarray:
         """The levels that some row holds."""
@@ -58,17 +60,17 @@ class Cells:
         return np.asarray(self.levels[held])
 
     def distinct(self) -> set[str]:
-        return set(self.levels.tolist()) - {""}
+        return set(filter(None, self.levels.tolist()))
 
 
 def to_cells(column: pd.Series) -> Cells:
     if column.dtype == object:
         # Hashing would take True for 1, and fail on a list.
         column = column.map(to_text, na_action="ignore")
-    integers = _plain_integers(column)
+    integers = plain_integers(column)
     if integers is not None:
-        codes, numbers = pd.factorize(integers)
-        return Cells(codes.astype(np.int32), np.array(list(map(str, numbers.tolist())), dtype=object))
+        codes, numbers = _factorized(integers)
+        return Cells(codes, pa.array(numbers).cast(pa.string()).to_numpy(zero_copy_only=False))
     codes, values = pd.factorize(column)
     stored = values.to_numpy() if column.dtype == np.float32 else values.to_numpy(dtype=object)
     levels = [to_text(value) for value in stored]
@@ -77,20 +79,36 @@ def to_cells(column: pd.Series) -> Cells:
     return _merged(codes, levels)
 
 
-def _plain_integers(column: pd.Series) -> np.ndarray | None:
+def _factorized(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As pandas' `factorize`. Many rows of small numbers go through a look-up table, which is quicker than a hash."""
+    if len(integers) < BLOCK or integers.min() < 0 or integers.max() > 2 * len(integers):
+        codes, numbers = pd.factorize(integers)
+        return codes.astype(np.int32), numbers
+    code_of, codes = np.full(int(integers.max()) + 1, -1, np.int32), np.empty(len(integers), np.int32)
+    found, count = [], 0
+    for start in range(0, len(integers), BLOCK):
+        block = integers[start : start + BLOCK]
+        found.append(new := pd.unique(block[code_of[block] < 0]))
+        code_of[new] = np.arange(count, count := count + len(new))
+        codes[start : start + BLOCK] = code_of[block]
+    return codes, np.concatenate(found)
+
+
+def plain_integers(column: pd.Series) -> np.ndarray | None:
     """The column as integers, where that loses nothing of its text. They hash far faster."""
     if column.dtype in (np.int32, np.int64):
         return column.to_numpy()
     if column.dtype != pd.ArrowDtype(pa.string()):
         return None
-    text = pa.array(column)
-    if text.null_count or not pc.all(pc.ascii_is_decimal(text)).as_py():
-        return None
-    lengths = pc.binary_length(text)
-    padded = pc.and_(pc.starts_with(text, "0"), pc.greater(lengths, 1))
-    if pc.max(lengths).as_py() > 18 or pc.any(padded).as_py():
-        return None
-    return np.asarray(pc.cast(text, pa.int64()))
+    parts = []
+    for text in column.array.__arrow_array__().chunks:
+        if text.null_count or not pc.all(pc.ascii_is_decimal(text), min_count=0).as_py():
+            return None
+        lengths = np.asarray(pc.binary_length(text))
+        if lengths.max(initial=0) > 18 or (np.asarray(pc.starts_with(text, "0")) & (lengths > 1)).any():
+            return None
+        parts.append(text.cast(pa.int32() if lengths.max(initial=0) < 10 else pa.int64()))
+    return np.concatenate(parts) if len(column) else None
 
 
 def to_text(value: object) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.archives import Role
+from netbench.reading.cells import plain_integers
 from netbench.reading.ids import counts_rows
 from netbench.reading.numbers import TRUTH, is_gap, is_number
 from netbench.reading.options import ReadOptions, flag, split_key
@@ -66,9 +67,33 @@ class RaggedError(InputError):
 
 
 def to_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
-    name, word, block = rows.name, rows.row_word, rows.whole()
-    used = block.used_widths()
-    (cells, lines), used = block.only(used > 0), used[used > 0]
+    quick = _integer_table(rows, expected, remarks)
+    return _text_table(rows, expected, remarks) if quick is None else quick
+
+
+def _integer_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table | None:
+    """For a large file of whole numbers. Its first block says what is a title and what a header."""
+    if not rows.integers_after_first or rows.most <= len(rows.first.lines):
+        return None
+    if not (rest := rows.integers_after_first(int(rows.first.lengths()[-1]))) or rows.first.lines[-1] >= rest[0]:
+        return None
+    try:
+        head = _text_table(replace(rows, blocks=[rows.first]), expected, said := Remarks())
+    except InputError:
+        return None
+    own = [values for column in head.columns if (values := plain_integers(head.frame[column])) is not None]
+    if not len(own) == len(head.columns) == len(rest[1]) or head.line(len(head) - 1) != rows.first.lines[-1]:
+        return None
+    remarks.notes += said.notes
+    remarks.warnings += said.warnings
+    columns = {name: np.concatenate(parts) for name, *parts in zip(head.columns, own, rest[1], strict=True)}
+    later = np.arange(rest[0], rest[0] + len(rest[1][0]), dtype=np.int32)
+    return replace(head, frame=pd.DataFrame(columns, copy=False), lines=np.append(head.lines, later))
+
+
+def _text_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
+    name, word = rows.name, rows.row_word
+    cells, lines, used = rows.filled()
     if not len(cells):
         raise InputError(f"{name}: the file holds no rows.")
     if used.max() > limits.MOST_COLUMNS:
@@ -125,11 +150,11 @@ def to_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
     return Table(name, frame, lines, word, header is not None, rows.decimal or expected.options.decimal, rows.delimiter)
 
 
-def _ends_in_total(cells: pa.ListArray, expected: Expectation) -> bool:
+def _ends_in_total(cells: pa.ChunkedArray, expected: Expectation) -> bool:
     label, *rest = (cell.strip() for cell in cells[-1].as_py())
     if len(cells) < 2 or not TOTAL.fullmatch(label) or label in expected.known_ids:
         return False
-    recurs = pc.any(pc.equal(cells[:-1].flatten(), label)).as_py()
+    recurs = pc.any(pc.equal(pc.list_flatten(cells[:-1]), label)).as_py()
     return not recurs and all(is_number(cell) or not cell for cell in rest)
 
 
@@ -145,11 +170,11 @@ def _filled(row: list[str]) -> int:
 
 
 def _repeats_of_header(frame: pd.DataFrame, header: list[str]) -> np.ndarray:
-    same = np.ones(len(frame), dtype=bool)
+    """The first test copies nothing, and leaves few rows to trim."""
+    same = np.array(pc.match_substring(pa.array(frame.iloc[:, 0]), header[0]))
     for column, cell in zip(frame.columns, header, strict=False):
-        same &= (frame[column].str.strip() == cell).to_numpy(dtype=bool)
-        if not same.any():
-            break
+        if same.any():
+            same[same] = (frame[column][same].str.strip() == cell).to_numpy(dtype=bool)
     return same
 
 

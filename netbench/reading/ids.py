@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from netbench.reading.cells import Cells
 
 INTEGER = re.compile(r"-?[0-9]{1,100}")
@@ -41,10 +44,10 @@ def counts_rows(ids: Sequence[str]) -> bool:
 
 def in_order(ids: Iterable[str]) -> list[str]:
     """Numeric order where every id is an integer, and otherwise the order of the text."""
-    ordered = list(ids)
-    if not all(map(INTEGER.fullmatch, ordered)):
-        return sorted(ordered)
-    numbers = dict(zip(map(int, ordered), ordered, strict=True))
-    if len(numbers) < len(ordered):
-        return sorted(sorted(ordered), key=int)
-    return [numbers[number] for number in sorted(numbers)]
+    ordered = pa.array(list(ids), pa.large_string())
+    if not pc.all(pc.match_substring_regex(ordered, f"^{INTEGER.pattern}$")).as_py():
+        return sorted(ordered.to_pylist())
+    if pc.max(pc.binary_length(ordered)).as_py() > 18:
+        return sorted(sorted(ordered.to_pylist()), key=int)
+    both = pa.table({"number": ordered.cast(pa.int64()), "text": ordered})
+    return ordered.take(pc.sort_indices(both, [("number", "ascending"), ("text", "ascending")])).to_pylist()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netbench.core.wording import count
 from netbench.reading.archives import Role
-from netbench.reading.numbers import TRUTH, is_number, parse, units_of
+from netbench.reading.numbers import TRUTH, is_number, is_stored_as_numbers, parse, plain_column, units_of
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table
 
@@ -97,7 +97,9 @@ def remark_on(table: Table, column: str, rows: np.ndarray, remarks: Remarks, mea
                 f'{table.name}: in "{column}", {code} is labelled {quote(labels[code])}, and was read as a number. '
                 "If it is no measurement, leave those cells empty."
             )
-    elif table.frame[column].dtype.kind not in "iuf" and (units := units_of(table.cells(column))):
+    elif is_stored_as_numbers(table.frame[column]) or plain_column(table, column) is not None:
+        return
+    elif units := units_of(table.cells(column)):
         scale = "percentage points, so that 12% is 12" if units == ["%"] else units[0].upper()
         remarks.notes.append(f'{table.name}: read "{column}" in {scale}.')
 

@@ -44,8 +44,7 @@ def nobody(codes: Sequence[str]) -> set[str]:
 
 def build_graph(ends: Ends, ids: list[str], name: str, direction: str | None, remarks: Remarks) -> tuple[Graph, float]:
     """With the share of its links that were listed both ways."""
-    known = pa.array(ids, pa.string())
-    a, b = (_positions(cells, known) for cells in (ends.source, ends.target))
+    a, b = _positions(ends.source, ends.target, ids)
     kept = a != b
     loops = len(a) - int(kept.sum())
     if ends.weights is not None:
@@ -60,7 +59,8 @@ def build_graph(ends: Ends, ids: list[str], name: str, direction: str | None, re
         del a, b
         both_ways = csr_array(one_way.maximum(one_way.T))
         del one_way
-        graph = Graph(both_ways.astype(np.float64, copy=False), np.array(ids, dtype=object))
+        both_ways.data = both_ways.data.astype(np.float64, copy=False)
+        graph = Graph(both_ways, np.array(ids, dtype=object))
     else:
         graph = Graph.from_edges(a, b, ids, ends.weights)
     if not graph.n_edges:
@@ -77,9 +77,10 @@ def build_graph(ends: Ends, ids: list[str], name: str, direction: str | None, re
     return graph if named is None or returned == 1 else graph.with_direction(*named), returned
 
 
-def _positions(cells: Cells, ids: pa.Array) -> np.ndarray:
-    found = pc.index_in(pa.array(cells.levels, pa.string()), ids)
-    return np.asarray(found.fill_null(-1), dtype=np.int32)[cells.codes]
+def _positions(source: Cells, target: Cells, ids: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    found = pc.index_in(pa.array(np.append(source.levels, target.levels), pa.string()), pa.array(ids, pa.string()))
+    places = np.asarray(found.fill_null(-1), dtype=np.int32)
+    return places[source.codes], places[len(source.levels) :][target.codes]
 
 
 def check_precision(table: Table, column: str) -> None:

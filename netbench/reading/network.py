@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import ValidationError
 
 from netbench.core.errors import InputError, OptionError, suggest
@@ -101,7 +102,8 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
         read_source(edges, Expectation("edges", options, roster.known), remarks), roster, options, remarks
     )
     table, key = roster.table, roster.key
-    linked = {*ends.named[0].tolist(), *ends.named[1].tolist()} - ends.nobody
+    linked = {*ends.named[0].tolist(), *ends.named[1].tolist()}
+    linked -= ends.nobody
     row_of = pd.Series([], dtype=np.int64)
     if table is not None and linked:
         people = linked - ends.groups if ends.groups else linked
@@ -128,6 +130,7 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
     remarks.warnings.extend(doubts.odd_density(graph, int(groups.sum()), name))
     summary = f"{name}: read {count(graph.n_nodes, 'node')} and {count(graph.n_edges, 'link')} from {ends.told}."
     warnings = tuple(dict.fromkeys(remarks.warnings))
+    pa.default_memory_pool().release_unused()
     known = table, rows, ends.layout, groups, key, 1.0 if options.direction == "both" else returned
     return Reading(graph, attributes, eligible, (summary, *remarks.notes), warnings, *known)
 

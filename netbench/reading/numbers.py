@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from netbench.core.errors import InputError
 from netbench.reading.cells import Cells, is_absent
@@ -22,6 +23,7 @@ TRUTH |= dict.fromkeys(["falsch", "faux", "falso", "onwaar"], 0.0)
 UNIT = re.compile(
     r"%|(?:us|r|a|au|c|ca|nz|hk|s|mx)?\$|[¢-¥₠-₿฿元円]|(?<![a-z])(?:usd|eur|gbp|chf|jpy|cny|inr|cad|aud|kr\.?|zł|kč|rs\.?)(?![a-z])"
 )
+PLAIN = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 SAMPLED_ROWS = 1000
 
 
@@ -75,7 +77,7 @@ def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: b
     if is_stored_as_numbers(table.frame[column]):
         values = table.frame[column].to_numpy(dtype=np.float64, na_value=np.nan)[rows]
         wrong = np.isinf(values)
-    elif (plain := _plain_column(table, column)) is not None:
+    elif (plain := plain_column(table, column)) is not None:
         values = plain[rows]
         wrong = np.isinf(values)
     else:
@@ -94,14 +96,20 @@ def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: b
     return values
 
 
-def _plain_column(table: Table, column: str) -> np.ndarray | None:
-    """For text that is all numbers with an unmistakable decimal point."""
-    text = table.frame[column]
-    if text.dtype != pd.ArrowDtype(pa.string()):
+def plain_column(table: Table, column: str) -> np.ndarray | None:
+    """Quickly, text that is all gaps and numbers as programs write them, with an unmistakable decimal point."""
+    if table.frame[column].dtype != pd.ArrowDtype(pa.string()):
         return None
-    if (table.decimal or evident_mark(text.head(SAMPLED_ROWS).tolist())) != ".":
+    text = pa.array(table.frame[column])
+    head = [cell or "" for cell in text[:SAMPLED_ROWS].to_pylist()]
+    if text.null_count or not all(PLAIN.fullmatch(cell) or is_gap(cell) for cell in head):
         return None
-    return plain_numbers(pa.array(text))
+    plain = pc.match_substring_regex(text, f"^(?:{PLAIN.pattern})$")
+    if not pc.any(plain).as_py() or not all(map(is_gap, pc.unique(text.filter(pc.invert(plain))).to_pylist())):
+        return None
+    if (table.decimal or evident_mark(head)) != "." and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    return plain_numbers(pc.if_else(plain, text, "nan"))
 
 
 def plain_numbers(texts: pa.Array) -> np.ndarray | None:

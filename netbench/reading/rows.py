@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -65,6 +65,8 @@ class Rows:
     """Whether every line opens with a quote, as when R writes row names."""
     headed: bool | None = None
     """Whether the first row is a header, where the format settles it."""
+    integers_after_first: Callable[[int], tuple[int, list[np.ndarray]] | None] | None = None
+    """Given a width: the next line's number and all later rows as columns, if they hold only plain whole numbers."""
 
     @property
     def row_word(self) -> str:
@@ -74,9 +76,12 @@ class Rows:
     def first(self) -> Block:
         return next(iter(self.blocks))
 
-    def whole(self) -> Block:
-        cells, lines = zip(*self.blocks, strict=True)
-        return Block(pa.concat_arrays(cells), np.concatenate(lines))
+    def filled(self) -> tuple[pa.ChunkedArray, np.ndarray, np.ndarray]:
+        """The cells, lines and used widths of all rows that are not empty. The blocks are not copied into one."""
+        measured = ((block, block.used_widths()) for block in self.blocks)
+        parts = [(*block.only(used > 0), used[used > 0]) for block, used in measured]
+        cells, lines, widths = zip(*parts, strict=True)
+        return pa.chunked_array(cells, CELL_LISTS), np.concatenate(lines, dtype=np.int32), np.concatenate(widths)
 
 
 def in_blocks(numbered: Iterable[tuple[int, list[str]]]) -> Iterator[Block]:

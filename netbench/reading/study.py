@@ -15,7 +15,7 @@ from netbench.reading import declared, labels, neighbours, undeclared
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
 from netbench.reading.network import Reading
-from netbench.reading.numbers import TRUTH, is_gap, is_stored_as_numbers, read_numbers
+from netbench.reading.numbers import TRUTH, is_gap, is_stored_as_numbers, plain_column, read_numbers
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table
@@ -226,7 +226,7 @@ def _outcomes(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> 
                 )
                 remarks.warnings.append(f'{table.name}: read the outcome "{column}" by its labels: {said}.')
             return np.array([truth.get(level, np.nan) for level in cells.levels])[cells.codes]
-    if not is_stored_as_numbers(table.frame[column]):
+    if not is_stored_as_numbers(table.frame[column]) and plain_column(table, column) is None:
         cells = table.cells(column)
         if cells.where(lambda text: is_gap(text) or text.casefold() in TRUTH)[rows].all():
             return np.array([TRUTH.get(level.casefold(), np.nan) for level in cells.levels])[cells.codes[rows]]

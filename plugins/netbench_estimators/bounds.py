@@ -66,7 +66,7 @@ class Bounds(netbench.Estimator):
         return net_of_spillover(sample, self.without_spillover)
 
     def without_spillover(self, sample: netbench.Sample) -> netbench.Estimate:
-        links = sample.graph.adjacency[sample.units][:, sample.units].astype(bool)
+        links = sample.graph.links_among(sample.units)
         neighbours = links @ (sample.y - sample.y.mean()) / (np.diff(links.indptr) + 1)
         t, y, m = residuals(np.column_stack([sample.t, sample.y, neighbours]), sample.covariates)[0].T
         if t.var() < 1e-10:

@@ -44,19 +44,19 @@ class Solution:
 
 
 def neighbour_proxies(sample: netbench.Sample) -> Proxies:
-    from scipy.stats import rankdata
-
     # A confounder with L levels needs L − 1 signs that move differently with it.
-    rank = rankdata(sample.y) / (len(sample.y) + 1) - 0.5
+    _, level, counts = np.unique(sample.y, return_inverse=True, return_counts=True)
+    rank = (np.cumsum(counts) - (counts - 1) / 2)[level] / (len(sample.y) + 1) - 0.5
     signs, _ = residuals(np.column_stack([sample.y, rank**2, sample.t]), np.empty((len(rank), 0)))
     signs = whitened(signs[:, np.ptp(signs, axis=0) > 1e-12 * np.abs(signs).max(axis=0)])
     k = signs.shape[1]
-    links = sample.graph.adjacency[sample.units][:, sample.units].astype(bool)
+    links = sample.graph.links_among(sample.units)
     used = np.diff(links.indptr) >= 2
-    links = links[used]
-    d = np.diff(links.indptr).astype(float)[:, None]
-    w = links @ signs / d
-    squares = (links @ (signs[:, :, None] * signs[:, None, :]).reshape(-1, k * k) / d).reshape(-1, k, k)
+    d = np.diff(links.indptr)[used].astype(float)[:, None]
+    first, second = np.triu_indices(k)
+    means = (links @ np.hstack([signs, signs[:, first] * signs[:, second]]))[used] / d
+    w, squares = means[:, :k], np.empty((len(d), k, k))
+    squares[:, first, second] = squares[:, second, first] = means[:, k:]
     # V is the other d − 1 neighbours' sum over d, shrunk because few neighbours make a weak instrument.
     overlap = (squares - w[:, :, None] * w[:, None, :]) / d[:, :, None]
     return Proxies(used, d[:, 0], w, w * (d - 1) / d, overlap)

@@ -39,7 +39,7 @@ def network_error(influence: np.ndarray, graph: netbench.Graph, units: np.ndarra
     z = np.zeros(graph.n_nodes)
     z[units] = influence - influence.mean()
     if hops == 1:
-        total = z @ z + z @ (graph.adjacency.astype(bool) @ z)
+        total = z @ z + z @ (graph.links_among() @ z)
     else:
         total = sum(z[nodes] @ (reach @ z) for nodes, reach in _reaches(graph, units, hops))
     return math.sqrt(max(total, z @ z)) / len(units)

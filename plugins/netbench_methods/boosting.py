@@ -22,8 +22,13 @@ LEAST_VARIANCE = 0.02
 
 def binned(x: np.ndarray, train: slice) -> np.ndarray:
     """Each value's quantile bin. scikit-learn's own binning is very slow where rows have weights."""
-    edges = np.quantile(x[train], np.linspace(0, 1, BINS + 1)[1:-1], axis=0, method="lower")
-    return np.column_stack([np.searchsorted(own, column) for own, column in zip(edges.T, x.T, strict=True)])
+    bins = np.zeros(x.shape[::-1], dtype=np.uint8)
+    for column, own in zip(np.ascontiguousarray(x.T), bins, strict=True):
+        ordered = np.sort(column[train])
+        # Comparisons are vectorised, and a search is not.
+        for edge in ordered[(np.linspace(0, 1, BINS + 1)[1:-1] * (len(ordered) - 1)).astype(int)]:
+            own += column > edge
+    return np.ascontiguousarray(bins.T)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.rows import product
+from netbench_methods.spreading import product
 
 HELD_OUT_SHARE = 0.02
 MOST_HELD_OUT = 20_000

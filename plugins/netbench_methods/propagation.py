@@ -1,16 +1,22 @@
 """Boosted trees on the labels that reach a unit through the network."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from pydantic import Field
 
 import netbench
 from netbench_methods.boosting import Boosting, binned
-from netbench_methods.rows import neighbour_mean, product, training_weights, with_neighbours
+from netbench_methods.rows import neighbour_covariates, training_weights
+from netbench_methods.spreading import neighbour_mean, product, product_at
 
 INNER_FOLDS = 8
+ENOUGH_UNITS = 100_000
+ENOUGH_OF_A_CLASS = 20_000
+ENOUGH_FOR_A_COVARIATE = 5000
 
 
 class Propagation(netbench.Learner):
@@ -22,6 +28,7 @@ class Propagation(netbench.Learner):
 
     name = "propagation"
     takes_sparse_covariates = True
+    threaded_folds = True
     fit_options = frozenset({"hops", "trees", "leaves", "learning_rate"})
     dimensions: int = Field(default=32, ge=1, le=2048)
     """Of the spectral embedding."""
@@ -35,14 +42,15 @@ class Propagation(netbench.Learner):
         return [netbench.Request("spectral", {"dimensions": self.dimensions})]
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        nodes = np.concatenate([fold.train, fold.test])
+        inner = InnerFolds.of(fold, rng)
+        nodes = np.concatenate([fold.train[inner.fitted], fold.test])
+        degrees = np.log1p(fold.graph.degrees[nodes, None])
+        local = np.hstack([neighbour_labels(fold, self.hops, inner), degrees], dtype=np.float32)
+        features = np.hstack([fold.features[nodes], local, *neighbour_covariates(fold, nodes)])
+        fold = _among(fold, nodes, inner.fitted, features)
         train, test = slice(len(fold.train)), slice(len(fold.train), None)
-        local = np.zeros((fold.graph.n_nodes, 3 * self.hops + 1), dtype=np.float32)
-        local[:, :-1] = neighbour_labels(fold, self.hops, rng)
-        local[:, -1] = np.log1p(fold.graph.degrees)
-        wide = with_neighbours(replace(fold, features=np.hstack([fold.features, local]), test=nodes))
-        first = netbench.linear_heads(wide)
-        x = binned(np.column_stack([*_scores(wide, first), local[nodes], fold.covariates[nodes]]), train)
+        first = netbench.linear_heads(fold)
+        x = binned(np.column_stack([*_scores(fold, first), local, fold.covariates]), train)
         x_train, x_test = x[train], x[test]
         boosting = Boosting(self.trees, self.leaves, self.learning_rate)
 
@@ -62,6 +70,13 @@ class Propagation(netbench.Learner):
         return netbench.Nuisances(q0, q1, g[test])
 
 
+def _among(fold: netbench.Fold, nodes: np.ndarray, fitted: np.ndarray, features: np.ndarray) -> netbench.Fold:
+    """A fold with a row for each of `nodes` and all of them to predict. Its graph no longer matches."""
+    clusters, weights = (None if each is None else each[nodes] for each in (fold.clusters, fold.weights))
+    rows = replace(fold, features=features, covariates=fold.covariates[nodes], clusters=clusters, weights=weights)
+    return replace(rows, train=np.arange(fitted.sum()), t=fold.t[fitted], y=fold.y[fitted], test=np.arange(len(nodes)))
+
+
 def _scores(fold: netbench.Fold, first: netbench.Nuisances) -> list[np.ndarray]:
     """The linear predictions that trees may split on.
 
@@ -72,33 +87,68 @@ def _scores(fold: netbench.Fold, first: netbench.Nuisances) -> list[np.ndarray]:
     return [score for score, label in pairs if fold.clusters is None and score.var() > chance * label.var()]
 
 
-def neighbour_labels(fold: netbench.Fold, hops: int, rng: np.random.Generator) -> np.ndarray:
-    """For each node and hop: the mean centred t and y of the training units there, and their share.
+@dataclass(frozen=True)
+class InnerFolds:
+    """A unit's own label comes back to it in two hops, so each training unit sees only the other inner folds' labels.
 
-    A unit's own label comes back to it in two hops. So the training units are split into inner folds, and
-    each sees only the labels of the others.
+    Models of this size gain nothing from more than enough units. So in a large study they are fitted to the
+    first `kept` inner folds, and the rest only lend their labels.
     """
-    n = fold.graph.n_nodes
+
+    count: int
+    kept: int
+    of_unit: np.ndarray
+    """The rest count as one, with the number `kept`."""
+
+    @classmethod
+    def of(cls, fold: netbench.Fold, rng: np.random.Generator) -> Self:
+        share = min(1.0, _enough(fold) / len(fold.train))
+        count = max(INNER_FOLDS, round(1 / share))
+        kept = max(1, round(share * count))
+        return cls(count, kept, np.minimum(fold.parts(count, rng), kept))
+
+    @property
+    def fitted(self) -> np.ndarray:
+        return self.of_unit < self.kept
+
+
+def _enough(fold: netbench.Fold) -> float:
+    """With clusters or weights, units may be worth far fewer than their number."""
+    shares = [fold.t.mean(), fold.y.mean() if fold.binary else np.mean(fold.y != np.median(fold.y))]
+    rarest = min(shares[0], 1 - shares[0], shares[1], 1 - shares[1] * fold.binary)
+    if fold.clusters is not None or fold.weights is not None or not rarest:
+        return math.inf
+    return max(ENOUGH_UNITS, ENOUGH_OF_A_CLASS / rarest, ENOUGH_FOR_A_COVARIATE * fold.covariates.shape[1])
+
+
+def neighbour_labels(fold: netbench.Fold, hops: int, inner: InnerFolds) -> np.ndarray:
+    """For each hop: the mean centred t and y of the training units there, and their share.
+
+    The rows are the fitted units, then the test units.
+    """
+    n, groups, own = fold.graph.n_nodes, min(inner.count, inner.kept + 1), inner.of_unit[inner.fitted]
+    nodes, train = np.concatenate([fold.train[inner.fitted], fold.test]), slice(len(own))
     step = neighbour_mean(fold.graph)
-    inner = fold.parts(INNER_FOLDS, rng)
     y = (fold.y - fold.y.mean()) / (fold.y.std() or 1)
-    spread = np.zeros((n, INNER_FOLDS, 3), dtype=np.float32)
-    spread[fold.train, inner] = labels = np.column_stack([fold.t - fold.t.mean(), y, np.ones(len(y))])
-    # Among a few clusters, the mean of the others' labels would give a cluster's own away.
-    others = (inner != np.arange(INNER_FOLDS)[:, None]) @ labels
-    elsewhere = others[:, :2] / np.maximum(others[:, 2:], 1)
+    # A width of whole cache lines spares the products a copy.
+    spread = np.zeros((n, -(-groups * 3 // 16) * 16), dtype=np.float32)
+    labels = np.column_stack([fold.t - fold.t.mean(), y, np.ones(len(y))])
+    spread[fold.train[:, None], 3 * inner.of_unit[:, None] + np.arange(3)] = labels
     columns = []
     for hop in range(hops):
-        spread = product(step, spread.reshape(n, -1)).reshape(spread.shape)
-        total = np.einsum("ijk->ik", spread)
+        reached = (spread := product(step, spread))[nodes] if hop < hops - 1 else product_at(step, spread, nodes)
+        reached = reached[:, : groups * 3].reshape(len(nodes), groups, 3)
+        total = np.einsum("ijk->ik", reached)
         # With no self-loops, one hop cannot return a unit's own label. But a held-out cluster has no labels at all.
         if hop or fold.clusters is not None:
-            total[fold.train] -= spread[fold.train, inner]
-            total[fold.train] *= INNER_FOLDS / (INNER_FOLDS - 1)
+            total[train] -= reached[np.arange(len(own)), own]
+            total[train] *= inner.count / (inner.count - 1)
         share = total[:, 2:]
         if fold.clusters is not None:
-            total[fold.train, :2] -= share[fold.train] * elsewhere[inner]
+            # Among a few clusters, the mean of the others' labels would give a cluster's own away.
+            others = (inner.of_unit != np.arange(groups)[:, None]) @ labels
+            total[train, :2] -= share[train] * (others[:, :2] / np.maximum(others[:, 2:], 1))[own]
         # The mean of few labels is shrunk towards 0, as if one more neighbour were average.
-        prior = 1 / np.maximum(fold.graph.degrees, 1)[:, None] if hop == 0 else 0.01
+        prior = 1 / np.maximum(fold.graph.degrees[nodes, None], 1) if hop == 0 else 0.01
         columns += [total[:, :2] / (share + prior), share]
     return np.hstack(columns)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 import netbench
+from netbench_methods.spreading import neighbour_mean, neighbour_sum, product, product_at
 
-SMALLEST_KERNEL_PRODUCT = 10_000_000
-"""Multiply-adds below which the kernel does not repay loading numba."""
 MOST_SPREAD = 32
 """Of condensed covariates, the leading components that are summed over neighbours."""
 
@@ -57,45 +56,31 @@ def with_direction_and_length(vectors: np.ndarray) -> np.ndarray:
     return wide
 
 
-def product(matrix: Any, x: np.ndarray, onto: np.ndarray | None = None) -> np.ndarray:
-    """onto + matrix @ x, for a CSR matrix and float32 arrays. It may overwrite `onto`.
-
-    A large product is several times faster than scipy's.
-    """
-    if matrix.nnz * x.shape[1] < SMALLEST_KERNEL_PRODUCT:
-        return matrix @ x if onto is None else onto + matrix @ x
-    from netbench_methods.kernels.compiling import as_vectors, new_table
-    from netbench_methods.kernels.products import add_product
-
-    out = new_table(matrix.shape[0], x.shape[1]) if onto is None else as_vectors(onto)
-    add_product(matrix.indptr, matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x), out)
-    return out[:, : x.shape[1]]
-
-
-def neighbour_mean(graph: netbench.Graph) -> Any:
-    """The sparse matrix that averages over each node's neighbours, by weight. An isolated node gets 0."""
-    matrix = graph.adjacency.astype(np.float32)
-    matrix.data /= np.repeat(graph.adjacency.sum(axis=1), graph.degrees)
-    return matrix
+def _spread_covariates(fold: netbench.Fold) -> np.ndarray:
+    x = standardised(fold.covariates)
+    # Past the components come the columns that were selected for predicting a unit's own labels.
+    return x if fold.sparse_covariates is None else x[:, :MOST_SPREAD]
 
 
 def around(fold: netbench.Fold, hops: int) -> list[np.ndarray]:
     """For each hop, the sums and then the means of the standardised covariates over the nodes that walks reach."""
-    x = standardised(fold.covariates)
-    if fold.sparse_covariates is not None:
-        # Past the components come the columns that were selected for predicting a unit's own labels.
-        x = x[:, :MOST_SPREAD]
-    blocks = [x, x]
-    steps = (fold.graph.adjacency.astype(np.float32), neighbour_mean(fold.graph)) if x.shape[1] else ()
+    blocks = [x := _spread_covariates(fold), x]
+    steps = (neighbour_sum(fold.graph), neighbour_mean(fold.graph)) if x.shape[1] else ()
     for step in steps * hops:
         blocks.append(product(step, blocks[-2]))
     return blocks[2:]
 
 
-def with_neighbours(fold: netbench.Fold) -> netbench.Fold:
-    """With the sums and means of the neighbours' covariates among the features, where there are covariates."""
-    if not (blocks := around(fold, 1)):
-        return fold
+def neighbour_covariates(fold: netbench.Fold, nodes: np.ndarray) -> list[np.ndarray]:
+    """The sums and means of these nodes' neighbours' covariates, where there are covariates."""
+    if not (x := _spread_covariates(fold)).shape[1]:
+        return []
+    blocks = [product_at(step(fold.graph), x, nodes) for step in (neighbour_sum, neighbour_mean)]
     # The sums are of centred covariates, which leaves out their mean times the degree.
-    strength = fold.graph.adjacency.sum(axis=1)[:, None]
-    return replace(fold, features=np.hstack([fold.features, *blocks, strength], dtype=np.float32))
+    return [*blocks, fold.graph.adjacency.sum(axis=1)[nodes, None].astype(np.float32)]
+
+
+def with_neighbours(fold: netbench.Fold) -> netbench.Fold:
+    """With `neighbour_covariates` among the features."""
+    blocks = neighbour_covariates(fold, np.arange(fold.graph.n_nodes))
+    return replace(fold, features=np.hstack([fold.features, *blocks], dtype=np.float32)) if blocks else fold

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import dropwhile, pairwise
+from itertools import compress, dropwhile, islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading.formats.file import File
+from netbench.reading.formats.integers import integer_columns
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
 from netbench.reading.rows import Block, Rows, in_blocks
@@ -38,13 +39,13 @@ def read(file: File) -> Rows:
     comments, blank = _comments_and_blanks(lines, markers)
     keep = ~comments & ~blank
     keep[:1] &= not declared
-    kept = np.flatnonzero(keep)
-    if not len(kept):
+    kept = list(islice(compress(range(len(keep)), keep), SAMPLED_LINES))
+    if not kept:
         hint = f' If ids start with # or %, set {flag("comment")} to "none".' if comments.any() else ""
         raise InputError(f"{file.name}: the file holds no rows.{hint}")
 
     sample: list[str] = []
-    for number in kept[:SAMPLED_LINES]:
+    for number in kept:
         if len(sample) < 30 or sum(map(len, sample)) < SAMPLED_CHARACTERS:
             sample.append(lines[number].as_py()[:100_000].removesuffix("\n"))
     # One option serves both files, which need not share a delimiter.
@@ -60,15 +61,24 @@ def read(file: File) -> Rows:
     plain = delimiter != " " or b"{" not in content
     blocks = _Blocks(file.name, lines, keep, delimiter, plain, b'"' in content)
     header, quoted = tuple(_split_line(last_comment, delimiter)), all(line[0] == '"' for line in sample)
-    return Rows(file.name, blocks, int(keep.sum()), delimiter, header, quoted=quoted)
+    # Arrow would read 0x7FFFFFFF as a number of as many digits, and quotes may carry a cell into the next block.
+    tail = (
+        blocks.integers_after_first
+        if plain and not any(content.find(mark, BLOCK_BYTES) >= 0 for mark in b'xX"')
+        else None
+    )
+    return Rows(file.name, blocks, int(keep.sum()), delimiter, header, quoted=quoted, integers_after_first=tail)
 
 
 def _lines(content: bytes) -> pa.StringArray:
     """Each line with its ending, in the content's own memory."""
     every = np.frombuffer(content, np.uint8)
-    starts = range(0, len(every), BLOCK_BYTES)
-    ends = [np.flatnonzero(every[start : start + BLOCK_BYTES] == ord("\n")) + start + 1 for start in starts]
-    offsets = np.concatenate([[0], *ends, [len(every)]], dtype=np.int32, casting="same_kind")
+    offsets, found = np.full(content.count(b"\n") + 2, len(every), np.int32), 1
+    offsets[0] = 0
+    for start in range(0, len(every), BLOCK_BYTES):
+        ends = np.flatnonzero(every[start : start + BLOCK_BYTES] == ord("\n"))
+        offsets[found : found + len(ends)] = ends + start + 1
+        found += len(ends)
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(content))
 
 
@@ -104,12 +114,23 @@ class _Blocks:
     def __iter__(self) -> Iterator[Block]:
         for start, end in _spans(self.lines):
             keep = self.keep[start:end]
-            cells = self._split(self.lines[start:end].filter(keep)) if self.plain else None
+            cells = (
+                self._split(self.lines[start:end] if keep.all() else self.lines[start:end].filter(keep))
+                if self.plain
+                else None
+            )
             if cells is None:
                 yield from in_blocks(_split_quoted(self.lines, start, self.keep, self.delimiter, self.name))
                 return
             if len(cells):
-                yield Block(cells, np.flatnonzero(keep) + start + 1)
+                yield Block(cells, np.flatnonzero(keep).astype(np.int32) + (start + 1))
+
+    def integers_after_first(self, width: int) -> tuple[int, list[np.ndarray]] | None:
+        start = next(_spans(self.lines))[1]
+        _, offsets, content = self.lines.buffers()
+        rest = content[int(np.frombuffer(offsets, np.int32)[start]) :]
+        columns = integer_columns(rest, self.delimiter, width) if rest.size else None
+        return None if columns is None else (start + 1, columns)
 
     def _split(self, lines: pa.StringArray) -> pa.ListArray | None:
         if self.delimiter == " ":

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from netbench.core.wording import count
@@ -14,14 +15,14 @@ from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, pick_relations
 from netbench.reading.numbers import is_number
 from netbench.reading.remarks import quote
-from netbench.reading.rows import Rows
+from netbench.reading.rows import Block, Rows
 from netbench.reading.table import Table, column_names
 
 
 def read(rows: Rows, request: Request) -> Ends | Table | None:
     """Under a header that is as wide as any row, the rows are filled out to a table."""
-    block = rows.whole()
-    block = block.only(block.used_widths() > 0)
+    cells, lines, _ = rows.filled()
+    block = Block(pa.concat_arrays(cells.chunks), lines)
     flat = to_cells(pd.Series(pd.arrays.ArrowExtensionArray(block.cells.flatten()))).rewritten(_id)
     lengths = block.lengths()
     row, first = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths

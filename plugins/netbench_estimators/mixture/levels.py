@@ -63,7 +63,7 @@ class Proxies:
         t, units = sample.t, sample.units
         labels = np.zeros((sample.graph.n_nodes, 2 + 2 * (cosines // 2)))
         labels[units] = np.column_stack([np.ones(len(t)), t - t.mean(), by_arm(t, y, cosines // 2)])
-        links = sample.graph.adjacency.astype(bool).astype(float)
+        links = sample.graph.links_among()
         step = 1 / np.maximum(sample.graph.degrees, 1)[:, None]
         one = links @ labels
         # Two hops bring a unit's own label back, so it is taken out.

@@ -120,7 +120,14 @@ def _merge(table: np.ndarray, plans: Plans, r: int, first: int, stop: int, spare
 
 @inner
 def _plan(
-    table: np.ndarray, walks: np.ndarray, pools: np.ndarray, objective: Objective, plans: Plans, r: int, first: int, spare: int
+    table: np.ndarray,
+    walks: np.ndarray,
+    pools: np.ndarray,
+    objective: Objective,
+    plans: Plans,
+    r: int,
+    first: int,
+    spare: int,
 ) -> None:
     shards = min(plans.places.shape[1], len(walks) - first)
     for s in range(shards):

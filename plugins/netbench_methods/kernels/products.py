@@ -5,24 +5,28 @@ import numpy as np
 from netbench_methods.kernels.compiling import inner
 from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch, splat, spread, store
 
-FLOATS_AHEAD = 1024
+AHEAD = 80
+"""In edges: enough to keep the memory busy."""
 
 
 @inner
 def add_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out += CSR matrix @ x, for float32 rows of whole vectors.
+    """out += CSR matrix @ x, for float32 rows of whole lines. `indptr` may be a stretch of the matrix's own.
 
-    The time goes on fetching rows of x from all over memory, so each is asked for some edges early.
+    The time goes on fetching rows of x from all over memory, so each line is asked for many edges early.
     """
-    width, last = x.shape[1], len(indices) - 1
-    ahead = max(4, min(32, FLOATS_AHEAD // width))
+    width, ahead, last = x.shape[1], np.uint64(AHEAD), np.uint64(len(indices) - 1)
     for a in range(len(out)):
-        for edge in range(indptr[a], indptr[a + 1]):
-            source, coming = indices[edge] * width, indices[min(edge + ahead, last)] * width
-            weight = spread(data, edge)
-            for d in range(0, width, LANES):
-                prefetch(x, coming + d)
-                store(out, a * width + d, fma(weight, load(x, source + d), load(out, a * width + d)))
+        for d in range(0, width, LINE):
+            # A line's first and last vector. Where it has only one, the compiler does the work once.
+            at, rest = a * width + d, LINE - LANES
+            low, high = load(out, at), load(out, at + rest)
+            for edge in range(np.uint64(indptr[a]), np.uint64(indptr[a + 1])):
+                prefetch(x, indices[min(edge + ahead, last)] * width + d)
+                weight, source = spread(data, edge), indices[edge] * width + d
+                low, high = fma(weight, load(x, source), low), fma(weight, load(x, source + rest), high)
+            store(out, at, low)
+            store(out, at + rest, high)
 
 
 @inner

@@ -101,7 +101,7 @@ class Walker:
 
     def __init__(self, graph: netbench.Graph, p: float = 1.0, q: float = 1.0) -> None:
         adjacency = graph.adjacency
-        self._indptr, self._indices = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int32)
+        self._indptr, self._indices = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int32, copy=False)
         self._cumulative = np.empty(0)
         if adjacency.nnz and np.ptp(adjacency.data) > 0:
             # Shares of each row, so that a node with light edges keeps its precision in the running sum.

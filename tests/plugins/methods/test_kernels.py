@@ -9,7 +9,7 @@ from scipy.special import digamma, softmax
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from builders import block_model, graph_of
-from netbench_methods import MMSB, Node2Vec, RelationalERM, rows
+from netbench_methods import MMSB, Node2Vec, RelationalERM, Spectral, spreading
 from netbench_methods.kernels.compiling import new_table, random_bits
 from netbench_methods.kernels.descent import Objective, descend
 from netbench_methods.kernels.labels import label_step
@@ -119,6 +119,7 @@ def test_walks_keep_to_the_edges():
         Node2Vec(dimensions=8, walks=1, walk_length=10, q=0.5),
         RelationalERM(dimensions=8, walk_length=10),
         MMSB(passes=6),
+        Spectral(iterations=1),
     ],
     ids=lambda method: method.name,
 )
@@ -148,8 +149,9 @@ def test_membership_kernels_sum_the_softmax_over_each_nodes_links():
 
 @pytest.mark.parametrize("columns", [5, 16, 40])
 def test_the_sparse_product_equals_scipys(columns, monkeypatch):
-    monkeypatch.setattr(rows, "SMALLEST_KERNEL_PRODUCT", 0)
-    matrix = rows.neighbour_mean(block_model(300, degree=3).graph)
+    monkeypatch.setattr(spreading, "SMALLEST_KERNEL_PRODUCT", 0)
+    monkeypatch.setattr(spreading, "BLOCK", 128)
+    matrix = spreading.neighbour_mean(block_model(300, degree=3).graph)
     x = np.random.default_rng(0).normal(size=(300, columns)).astype(np.float32)
-    assert rows.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
-    assert rows.product(matrix, x, onto=2 * x) == pytest.approx(2 * x + matrix @ x, abs=1e-5)
+    assert spreading.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
+    assert spreading.product(matrix, x, onto=2 * x, threads=2) == pytest.approx(2 * x + matrix @ x, abs=1e-5)

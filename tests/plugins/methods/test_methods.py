@@ -26,7 +26,7 @@ from netbench_methods import (
     TARNet,
     Vectors,
 )
-from netbench_methods.propagation import neighbour_labels
+from netbench_methods.propagation import InnerFolds, neighbour_labels
 from netbench_methods.spectral import leading_eigenpairs
 
 METHODS = {
@@ -152,9 +152,8 @@ def test_a_training_units_features_leave_out_its_own_label():
     apart = graph_of([(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)], 300)
     y = s.y.copy()
     y[[0, 3]] = y[[3, 0]]
-    before, after = (
-        neighbour_labels(replace(fold, graph=apart, y=labels), 3, np.random.default_rng(0)) for labels in (s.y, y)
-    )
+    inner = InnerFolds.of(fold, np.random.default_rng(0))
+    before, after = (neighbour_labels(replace(fold, graph=apart, y=labels), 3, inner) for labels in (s.y, y))
     assert after[[0, 3]] == pytest.approx(before[[0, 3]], abs=1e-5)
     assert not np.allclose(after[1], before[1], atol=1e-3)
 
