@@ -13,6 +13,7 @@ from .core.errors import suggest as suggest
 from .core.exposure import Exposure as Exposure
 from .core.exposure import Spillover as Spillover
 from .core.folders import cache_folder as cache_folder
+from .core.folders import cached_arrays as cached_arrays
 from .core.folders import data_folder as data_folder
 from .core.graph import Graph as Graph
 from .core.hookspecs import hookimpl as hookimpl

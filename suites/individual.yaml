@@ -10,9 +10,9 @@ simulators:
   - topics: {label: nonlinear, outcome: nonlinear}
 methods:
   - constant-effect
-  - tarnet
-  - tarnet: {label: cfr, penalty: 0.01}
-  - netdeconf
+  - tarnet: {optional: true}
+  - tarnet: {label: cfr, penalty: 0.01, optional: true}
+  - netdeconf: {optional: true}
   - aggregate
 estimators: [aiptw]
 metrics: [pehe, ate-error]

@@ -11,7 +11,7 @@ methods:
   - relational-erm
   - relational-erm: {joint: false, label: two-stage}
   - node2vec
-  - gnn
+  - gnn: {optional: true}
   - mmsb
   - spectral
   - propagation

@@ -13,6 +13,6 @@ methods:
   - relational-erm
   - relational-erm: {joint: false, label: two-stage}
   - node2vec
-  - gnn
+  - gnn: {optional: true}
   - mmsb
 estimators: [unadjusted, ols, q, iptw, aiptw, tmle]

@@ -11,13 +11,13 @@ methods:
   - relational-erm
   - relational-erm: {joint: false, label: two-stage}
   - node2vec
-  - gnn
+  - gnn: {optional: true}
   - mmsb
   - spectral
   - propagation
   - aggregate
-  - netdeconf
-  - tarnet
+  - netdeconf: {optional: true}
+  - tarnet: {optional: true}
   - oracle
 estimators:
   - unadjusted: {target: peer}

@@ -16,7 +16,7 @@ methods:
   - relational-erm: {dimensions: 16}
   - relational-erm: {dimensions: 16, joint: false, label: two-stage}
   - node2vec: {dimensions: 16}
-  - gnn: {steps: 25}
+  - gnn: {steps: 25, optional: true}
   - mmsb: {communities: 8}
   - propagation
 estimators: [unadjusted, ols, q, iptw, aiptw, tmle, bounds]

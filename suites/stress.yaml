@@ -21,7 +21,7 @@ simulators:
 methods:
   - relational-erm
   - node2vec
-  - gnn
+  - gnn: {optional: true}
   - mmsb
   - spectral
   - propagation

@@ -106,12 +106,13 @@ def embed(
     runner.say(warnings, "Warning: ")
     with entry.blamed():
         task = TaskMaker(network.graph, registry, seed).prepare(plugin)
-    if failure := runner.perform(runner.backlog([task], store), store).failures.get(task.key):
-        error = EmbeddingError(failure.error)
-        error.add_note(failure.trace)
-        raise error
     kept = np.flatnonzero(network.eligible) if reading.get("where") else np.arange(network.graph.n_nodes)
-    vectors = store.require(task.key).arrays["features"][kept]
+    with store.keeping([task]):
+        if failure := runner.perform(runner.backlog([task], store), store).failures.get(task.key):
+            error = EmbeddingError(failure.error)
+            error.add_note(failure.trace)
+            raise error
+        vectors = store.require(task.key).arrays["features"][kept]
     embedding = Embedding(method, network.graph.ids[kept], vectors, tuple(notes), warnings)
     if path is not None:
         write_vectors(embedding.to_frame(), path)

@@ -104,7 +104,7 @@ def estimate(
     runner.say(cautions, "Warning: ")
 
     with claim(folder, f'an estimate of the effect of "{treatment}" on "{outcome}"') if folder else nullcontext():
-        with private_store() as store:
+        with private_store() as store, store.keeping(plan.tasks):
             found = gather(plan, runner.perform(runner.backlog(plan.tasks, store), store), study)
         found |= {"report": folder and folder / REPORT, "by": by}
         found["settings"] |= {"cluster": cluster, "survey_weight": survey_weight}

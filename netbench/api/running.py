@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from netbench.api.arguments import as_list
+from netbench.execution.connecting import Scheduler
 from netbench.execution.runner import Runner
 from netbench.execution.store import Store
 from netbench.planning.benchmark import plan_suite
@@ -27,16 +28,21 @@ def run(
     progress: bool = True,
     report: bool = True,
     debug: bool = False,
+    scheduler_file: str | Path | None = None,
+    security: Any = None,
 ) -> Run:
     """Run what is missing of a suite, and write its folder.
 
     `suite` is a path, the name of a shipped suite, or a mapping with a suite's keys. `out` defaults to
     `results/<suite name>`. `jobs` is the number of cores to use, and `scheduler` the address of a Dask
-    scheduler. `plugins` adds plugin classes or Python files. Bad input raises `InputError` before any
-    training. A task that fails becomes a row of `Run.failed`. With `debug`, tasks run in this process, and
-    the first that fails raises its own exception.
+    scheduler, or `scheduler_file` the file that holds it. `security` is a `distributed.Security`, in place of
+    Dask's configuration. `plugins` adds plugin classes or Python files.
+
+    Bad input raises `InputError` before any training. A task that fails becomes a row of `Run.failed`. With
+    `debug`, tasks run in this process, and the first that fails raises its own exception.
     """
-    start, runner, store = time.perf_counter(), Runner(jobs, progress, debug, scheduler), Store()
+    cluster = Scheduler(scheduler, scheduler_file, security) if scheduler or scheduler_file else None
+    start, runner, store = time.perf_counter(), Runner(jobs, progress, debug, cluster), Store()
     checked = read_suite(suite, as_list(plugins))
     plan = plan_suite(checked)
     for loaded in plan.datasets:
@@ -46,14 +52,14 @@ def run(
     runner.say(checked.registry.faults, "Warning: ")
 
     folder = Path("results", safe_name(checked.name)) if out is None else Path(out)
-    with claim(folder, f'the run "{checked.name}"'):
+    with claim(folder, f'the run "{checked.name}"'), store.keeping(plan.tasks):
         backlog = runner.backlog(plan.tasks, store)
         cached = sum(row.task.key not in backlog.tasks for row in plan.rows)
         runner.say([f"{len(plan.rows):,} estimates, {cached:,} of them in the cache."])
         finished = runner.perform(backlog, store, checked.settings.time_limit)
         execution = {
-            "jobs": None if scheduler else runner.cores,
-            "cluster": bool(scheduler),
+            "jobs": None if cluster else runner.cores,
+            "cluster": bool(cluster),
             "tasks_run": len(backlog.tasks),
             "seconds": round(time.perf_counter() - start, 2),
         }

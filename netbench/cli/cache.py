@@ -1,31 +1,32 @@
 """`netbench cache`."""
 
-import contextlib
-import shutil
+import math
 from typing import Annotated
 
 import typer
 
 from netbench.cli.terminal import print_table
-from netbench.core.errors import StorageError
+from netbench.core.errors import StorageError, describe
 from netbench.core.folders import cache_folder
+from netbench.execution import eviction
 
-# Clearing removes these alone, in case NETBENCH_CACHE names a folder that holds other things too.
-PARTS = {"tasks": "finished tasks, embeddings and figures", "prepared": "prepared data sets"}
+# Clearing empties these alone, in case NETBENCH_CACHE names a folder that holds other things too.
+MEANINGS = dict(zip(eviction.PARTS, ["finished tasks, embeddings and figures", "prepared data sets"], strict=True))
 
 
-def cache(clear: Annotated[bool, typer.Option("--clear", help="Delete what the cache holds.")] = False) -> None:
+def cache(clear: Annotated[bool, typer.Option("--clear", help="Delete what no live run needs.")] = False) -> None:
     """Show the cache of finished work, or clear it."""
-    folder, rows = cache_folder(), []
-    for part, meaning in PARTS.items():
-        sizes = []
-        for path in (folder / part).rglob("*"):
-            with contextlib.suppress(OSError):
-                sizes += [path.stat().st_size] if path.is_file() else []
+    folder, limit, rows = cache_folder(), eviction.size_limit(), []
+    for part, meaning in MEANINGS.items():
+        sizes = [file.size for file in eviction.files_in(folder / part)]
         rows.append((meaning, f"{len(sizes):,}", f"{sum(sizes) / 1e6:,.1f} MB"))
-        if clear and (folder / part).exists():
-            try:
-                shutil.rmtree(folder / part)
-            except OSError as error:
-                raise StorageError(f"{folder / part}: cannot be cleared: {error.strerror}.") from error
+    if clear and folder.exists():
+        try:
+            eviction.trim(folder, -math.inf)
+        except eviction.NO_LOCKS as error:
+            raise StorageError(f"{folder}: cannot be cleared: {describe(error)}.") from error
     print_table(f"{'Cleared' if clear else 'Cache'}: {folder}", ["holds", "files", "size"], rows, 1)
+    if not clear:
+        print(f"Its limit is {'none' if math.isinf(limit) else f'{limit / 1e6:,.0f} MB'} (NETBENCH_CACHE_SIZE).")
+    elif left := [file.size for part in MEANINGS for file in eviction.files_in(folder / part)]:
+        print(f"{sum(left) / 1e6:,.1f} MB stay, which a live run needs or which could not be removed.")

@@ -30,6 +30,9 @@ def run(
     verbose: Annotated[bool, typer.Option("--verbose", help="Print every table, and whole tracebacks.")] = False,
     plugins: Plugins = None,
     debug: Debug = False,
+    scheduler_file: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Run on the Dask scheduler that wrote this file.")
+    ] = None,
 ) -> None:
     """Run a suite, and write its tables and report.
 
@@ -45,7 +48,15 @@ def run(
         print_plan(plan_suite(read_suite(suite, plugins or ())))
         return
     with working(debug):
-        finished = netbench.run(suite, out, jobs=jobs, scheduler=scheduler, plugins=plugins or (), debug=debug)
+        finished = netbench.run(
+            suite,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            scheduler_file=scheduler_file,
+            plugins=plugins or (),
+            debug=debug,
+        )
     print_results(finished, verbose)
     if errors := Counter([*finished.failed["error"], *finished.failed_scores["error"]]):
         warn(f"{failed_share([finished])} failed:")

@@ -1,9 +1,11 @@
 """Where data sets and cached work are kept, and how a file is written there."""
 
 import contextlib
+import io
 import os
+import time
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,9 @@ import platformdirs
 from netbench.core.errors import NetbenchError, StorageError
 
 MAKE_ROOM = "Finished work is kept: make room or choose another folder, and run the same command again."
+CLOSE_IT = "If another program has it open, close it, and run the same command again."
+REPLACE_WAITS = (0.05, 0.1, 0.2, 0.4) if os.name == "nt" else ()
+"""Windows cannot replace an open file, and a virus scanner opens each new one for a moment."""
 
 
 def data_folder() -> Path:
@@ -40,4 +45,36 @@ def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
         with draft.open("wb") as file:
             afterwards.callback(draft.unlink, missing_ok=True)
             file.writelines(chunks)
-        os.replace(draft, path)
+        for wait in REPLACE_WAITS:
+            with contextlib.suppress(PermissionError):
+                return os.replace(draft, path)
+            time.sleep(wait)
+        with writing_to(path, CLOSE_IT if REPLACE_WAITS else MAKE_ROOM):
+            os.replace(draft, path)
+
+
+def mark_used(path: Path) -> None:
+    """The cache evicts by the time of change, since many systems keep no time of access."""
+    with contextlib.suppress(OSError):
+        os.utime(path)
+
+
+def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """The numpy arrays that `make` returns, kept in the cache. `name` must change whenever they would.
+
+    A damaged copy is made again. A full or read-only cache costs time on the next run, and nothing else.
+    """
+    import numpy as np
+
+    path = cache_folder() / "prepared" / f"{name}.npz"
+    # A zip checks each member's CRC, and damage elsewhere in it can raise nearly anything.
+    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as kept:
+        mark_used(path)
+        return dict(kept)
+    arrays = make()
+    if any(np.asarray(array).dtype.hasobject for array in arrays.values()):
+        raise TypeError(f"{name} holds Python objects, which are never stored")
+    np.savez(content := io.BytesIO(), **arrays)
+    with contextlib.suppress(StorageError):
+        write_atomically(path, [content.getbuffer()])
+    return arrays

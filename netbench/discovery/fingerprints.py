@@ -51,10 +51,15 @@ def versions() -> dict[str, str]:
 
 
 @cache
-def framework_digest() -> str:
+def framework_source() -> str:
     root = Path(__file__).parents[1]
     paths = [path for path in sorted(root.rglob("*.py")) if not PRESENTATION & {*path.relative_to(root).parts}]
-    return digest([path_digest(path) for path in paths], versions())
+    return digest([path_digest(path) for path in paths])
+
+
+@cache
+def framework_digest() -> str:
+    return digest(framework_source(), versions())
 
 
 def code_digest(cls: type[Plugin]) -> str:

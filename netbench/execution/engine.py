@@ -1,5 +1,6 @@
 """Works out which tasks are missing from the store, and runs each once its inputs are there."""
 
+import contextlib
 import heapq
 import queue
 from collections import Counter, defaultdict
@@ -140,7 +141,14 @@ def execute(backlog: Backlog, store: Store, backend: Backend, display: ProgressD
             if not (threads := threads_for(tasks[ready[0][-1]], free)):
                 break
             start(tasks[heapq.heappop(ready)[-1]], threads)
-        task, outcome = finished.get()
+        task, outcome = _next(finished)
         del running[task.key]
         settle(task, outcome)
     return failures
+
+
+def _next(finished: "queue.SimpleQueue[tuple[Task, Outcome]]") -> tuple[Task, Outcome]:
+    """On Windows, Ctrl-C cannot end a wait that has no time limit."""
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=0.5)

@@ -46,22 +46,25 @@ class Worker:
     def _started(self) -> "subprocess.Popen[bytes]":
         if self._process is None or self._process.poll() is not None:
             self._stop()
-            # A session of its own keeps Ctrl-C from the worker: the parent decides when it stops.
+            # A session of its own, or on Windows a group, keeps Ctrl-C from the worker: the parent stops it.
             self._process = process = subprocess.Popen(
                 [sys.executable, "-c", START, *sys.path],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | self._environment,
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
             assert process.stdout is not None
             pickle.load(process.stdout)
         return self._process
 
     def call(self, job: Job, store: Store, time_limit: float | None) -> Outcome:
+        if self._closed:
+            return Outcome("the run has ended.", fatal=True)
         try:
             process = self._started()
-        except (OSError, EOFError) as error:
+        except (OSError, EOFError, ValueError) as error:
             return Outcome(f"a worker process could not start: {describe(error)}", fatal=True)
         assert process.stdin is not None
         assert process.stdout is not None

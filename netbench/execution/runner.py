@@ -13,6 +13,7 @@ from netbench.core.errors import OptionError
 from netbench.discovery.options import whole_number
 from netbench.execution import worker
 from netbench.execution.cluster import ClusterBackend
+from netbench.execution.connecting import Scheduler
 from netbench.execution.engine import Backend, Backlog, execute, find_backlog
 from netbench.execution.jobs import Job, Outcome
 from netbench.execution.processes import ONE_THREAD, LocalBackend, available_cores
@@ -47,7 +48,7 @@ class Runner:
     jobs: int | None = None
     progress: bool = True
     debug: bool = False
-    scheduler: str | None = None
+    scheduler: Scheduler | None = None
 
     def __post_init__(self) -> None:
         if self.jobs is not None:
@@ -79,7 +80,7 @@ class Runner:
             _perform_here(backlog.tasks.values(), store)
         elif backlog.tasks:
             backend: Backend = (
-                ClusterBackend(store, self.scheduler, time_limit)
+                ClusterBackend(store, self.scheduler, backlog.tasks.values(), time_limit)
                 if self.scheduler
                 else LocalBackend(store, self.cores, time_limit)
             )

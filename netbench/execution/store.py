@@ -7,19 +7,22 @@ arrays on 64-byte boundaries. Workers map the arrays, so they share one copy. No
 import contextlib
 import json
 import mmap
+import os
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from netbench.core.errors import StorageError, describe
-from netbench.core.folders import cache_folder, write_atomically
+from netbench.core.folders import cache_folder, mark_used, write_atomically
+from netbench.execution import eviction
 from netbench.planning.packing import Stored
-from netbench.planning.tasks import PRIVATE
+from netbench.planning.tasks import PRIVATE, Task, keys_under
 
 MAGIC = b"netbench"
 PREFIX = struct.Struct("<8sII")
@@ -54,13 +57,24 @@ class Store:
         checksum = zlib.crc32(header)
         for chunk in body:
             checksum = zlib.crc32(chunk, checksum)
-        write_atomically(self.path(key), [PREFIX.pack(MAGIC, checksum, len(header)), header, *body])
+        self.write(key, [PREFIX.pack(MAGIC, checksum, len(header)), header, *body])
+
+    def write(self, key: str, chunks: Sequence[Any]) -> None:
+        try:
+            write_atomically(self.path(key), chunks)
+        except StorageError as error:
+            # Windows cannot replace a file that another process has open. A sound entry of this key serves as well.
+            if not isinstance(error.__cause__, PermissionError) or self.get(key) is None:
+                raise
 
     def get(self, key: str, verify: bool = True) -> Stored | None:
         """The entry, with read-only arrays, or None where it is missing or damaged."""
         try:
             with self.path(key).open("rb") as file:
-                content = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                # Windows cannot delete a mapped file, and private entries must go when their run ends.
+                copied = os.name == "nt" and key.startswith(PRIVATE)
+                content = memoryview(file.read() if copied else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+            mark_used(self.path(key))
             magic, checksum, length = PREFIX.unpack_from(content)
             if magic != MAGIC or (verify and zlib.crc32(content[PREFIX.size :]) != checksum):
                 return None
@@ -73,6 +87,10 @@ class Store:
             return Stored(header["values"], arrays) if header["key"] == key else None
         except (OSError, ValueError, KeyError, struct.error):
             return None
+
+    def keeping(self, tasks: Iterable[Task]) -> contextlib.AbstractContextManager[None]:
+        """During the block, nothing that these tasks rest on is evicted."""
+        return eviction.keeping(self.folder.parent, keys_under(tasks))
 
     def require(self, key: str) -> Stored:
         """An entry that this run has already checked or written."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from netbench.core.contracts import checked_network
 from netbench.core.errors import InputError, suggest
-from netbench.core.interfaces import Dataset, Simulator
+from netbench.core.interfaces import Method, Dataset, Simulator
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
@@ -57,9 +57,12 @@ class SuitePlan(Plan):
 
 def plan_suite(suite: Suite) -> SuitePlan:
     """Load the data, and refuse all that can be refused before training."""
+    left_out = {entry: cause for entry in suite.methods if entry.use.optional and (cause := _cannot_run(entry))}
+    suite = replace(suite, methods=[entry for entry in suite.methods if entry not in left_out])
     pairs, replicates = pair_up(suite.methods, suite.estimators), suite.settings.replicates
     _limit(suite, len(suite.datasets) * len(suite.simulators) * replicates * len(pairs))
     notes = [*suite.document.warnings, *unpaired([*suite.methods, *suite.estimators], pairs)]
+    notes += [f'The optional method "{entry.label}" is left out: {cause}' for entry, cause in left_out.items()]
     notes += ready([*suite.methods, *suite.estimators, *suite.metrics, *suite.datasets, *suite.simulators])
     chosen, datasets = {entry: _simulators(suite, entry) for entry in suite.datasets}, []
     # In turn, since one entry's download may bring the files of the next.
@@ -78,6 +81,15 @@ def plan_suite(suite: Suite) -> SuitePlan:
         for simulator, replicate in itertools.product(loaded.simulators, range(replicates)):
             _add_draw(plan, loaded, simulator, replicate)
     return plan
+
+
+def _cannot_run(entry: Entry[Method]) -> str:
+    with entry.blamed():
+        try:
+            entry.plugin.check()
+        except InputError as error:
+            return str(error)
+    return ""
 
 
 def _add_draw(plan: SuitePlan, loaded: Loaded, simulator: Entry[Simulator], replicate: int) -> None:

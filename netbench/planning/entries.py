@@ -21,7 +21,7 @@ P = TypeVar("P", bound=Plugin)
 
 @dataclass(frozen=True)
 class Use:
-    """What a dataset's entry says beside the dataset's own options."""
+    """What an entry says beside its plugin's own options. A method's may only be `optional`."""
 
     confounders: tuple[str, ...] = ()
     simulators: tuple[str, ...] = ()
@@ -103,7 +103,7 @@ def _grid(
         raise type(error)(f"{document.where(place)}: {error}") from None
     place = (*place, name)
     label = _label(document, (*place, "label"), options.pop("label", name), name, base.kind)
-    use = _use(document, place, options, cls) if base.kind == "dataset" else Use()
+    use = _use(document, place, options, cls) if base.kind in ("dataset", "method") else Use()
     tune = options.pop("tune", None) if base.kind == "method" and "tune" not in cls.model_fields else None
 
     axes = {option: values for option, values in options.items() if is_axis(cls, option, values)}
@@ -126,10 +126,13 @@ def _grid(
 
 
 def _use(document: Document, place: Place, options: dict[str, Any], cls: type[Plugin]) -> Use:
-    """Takes its keys out of `options`. A dataset may have an option with the name of one of the last two."""
-    found = {key: options.pop(key) for key in {"simulators", "optional"} & (options.keys() - cls.model_fields)}
+    """Takes its keys out of `options`. A plugin may have an option called `simulators` or `optional`."""
+    own = {"simulators", "optional"} if cls.kind == "dataset" else {"optional"}
+    found = {key: options.pop(key) for key in own & (options.keys() - cls.model_fields)}
     if not isinstance(optional := found.get("optional", False), bool):
         raise document.fault((*place, "optional"), f"optional is true or false, not {shown(optional)}.")
+    if cls.kind != "dataset":
+        return Use(optional=optional)
     lists = options.pop("confounders", []), found.get("simulators", [])
     confounders, simulators = (tuple(map(str, names if isinstance(names, list) else [names])) for names in lists)
     return Use(confounders, simulators, optional)

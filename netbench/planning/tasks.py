@@ -1,6 +1,6 @@
 """Tasks, and the keys and seeds that come from what they are."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -44,6 +44,17 @@ class Task:
         if not isinstance(self.plugin, Method):
             return False
         return {"prepare": self.plugin.threaded, "fit": self.plugin.threaded_folds}.get(self.step, False)
+
+
+def keys_under(tasks: Iterable[Task]) -> set[str]:
+    """Their own keys, and those of all that they rest on."""
+    keys: set[str] = set()
+    waiting: list[Task | Data] = list(tasks)
+    while waiting:
+        if (node := waiting.pop()).key not in keys:
+            keys.add(node.key)
+            waiting += node.inputs.values() if isinstance(node, Task) else ()
+    return keys
 
 
 Sources = dict[str, Task | Data]

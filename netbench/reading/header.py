@@ -88,6 +88,7 @@ def _integer_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table
     remarks.warnings += said.warnings
     columns = {name: np.concatenate(parts) for name, *parts in zip(head.columns, own, rest[1], strict=True)}
     later = np.arange(rest[0], rest[0] + len(rest[1][0]), dtype=np.int32)
+    assert head.lines is not None
     return replace(head, frame=pd.DataFrame(columns, copy=False), lines=np.append(head.lines, later))
 
 

@@ -72,6 +72,9 @@ def _download(site: str, name: str, checksum: str | None, home: Path) -> Path:
     import pooch
 
     def download_and_check(url: str, temporary: str, owner: Any) -> None:
+        # pooch makes the file for its owner alone. Made afresh, it follows the umask, so a lab can share it.
+        os.unlink(temporary)
+        Path(temporary).touch(exist_ok=False)
         with contextlib.closing(_Bar(name)) as bar:
             downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=1 << 16, timeout=TIMEOUT_SECONDS)
             downloader(url, temporary, owner)

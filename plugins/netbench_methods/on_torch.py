@@ -17,9 +17,14 @@ def is_installed(package: str) -> bool:
 class OnTorch(netbench.Learner):
     takes_sparse_covariates = True
     device: str = "cpu"
-    """A torch device, such as cuda or cuda:1."""
+    """A torch device with sparse matrices, such as cuda or cuda:1."""
 
     def check(self) -> None:
+        if not is_installed("torch"):
+            raise netbench.InputError(
+                f"{self.name} needs torch, which the extra netbench[torch] brings. On Linux, first install its CPU "
+                "build, unless you want CUDA: pip install torch --index-url https://download.pytorch.org/whl/cpu"
+            )
         if self.device != "cpu":
             from netbench_methods.gnn.messages import find_device
 

@@ -1,10 +1,7 @@
 """Latent Dirichlet allocation, fitted once for each table of counts and kept in the cache as plain arrays."""
 
-import contextlib
 import hashlib
-import os
 import sys
-import uuid
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -23,23 +20,11 @@ def topic_model(counts: Any, topics: int) -> tuple[np.ndarray, np.ndarray]:
     for part in (counts.data, counts.indices.astype(np.int64), counts.indptr.astype(np.int64)):
         digest.update(part.tobytes())
     digest.update(Path(__file__).read_bytes())
-    path = netbench.cache_folder() / "prepared" / f"topics-{digest.hexdigest()[:24]}.npz"
-    # A damaged zip can raise nearly anything, and is fitted again.
-    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        return arrays["shares"], arrays["weights"]
-    shares, weights = _fit(counts, topics)
-    draft = path.with_suffix(f".{uuid.uuid4().hex}.npz")
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            np.savez(draft, shares=shares, weights=weights)
-            os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
-    return shares, weights
+    fitted = netbench.cached_arrays(f"topics-{digest.hexdigest()[:24]}", lambda: _fit(counts, topics))
+    return fitted["shares"], fitted["weights"]
 
 
-def _fit(counts: Any, topics: int) -> tuple[np.ndarray, np.ndarray]:
+def _fit(counts: Any, topics: int) -> dict[str, np.ndarray]:
     from sklearn.decomposition import LatentDirichletAllocation
     from threadpoolctl import threadpool_limits
 
@@ -48,4 +33,4 @@ def _fit(counts: Any, topics: int) -> tuple[np.ndarray, np.ndarray]:
     # scikit-learn's kernels refuse read-only arrays.
     model, counts = LatentDirichletAllocation(topics, random_state=0), counts.copy()
     with threadpool_limits(1):
-        return model.fit_transform(counts), model.components_
+        return {"shares": model.fit_transform(counts), "weights": model.components_}

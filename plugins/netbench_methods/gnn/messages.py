@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.sparse import csr_array
 
 import netbench
 
@@ -22,6 +23,11 @@ def find_device(name: str) -> torch.device:
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).splitlines()[0].split(". ")[0][:120].rstrip(".")
         raise netbench.OptionError(f'there is no device "{name}" here ({cause}). Use cpu.', "device") from None
+    try:
+        _torch_product(csr_array(np.eye(2)), device)(torch.ones(2, 1, device=device))
+    except RuntimeError:
+        # As on Apple's mps: pytorch/pytorch#112849.
+        raise netbench.OptionError(f'torch has no sparse matrices on the device "{name}". Use cpu.', "device") from None
     return device
 
 

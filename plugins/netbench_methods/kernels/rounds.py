@@ -24,14 +24,21 @@ class Plans(NamedTuple):
     """By copy, the next copy of the same row, or −1."""
     counts: np.ndarray
     """By copy: at a row's first, how many it has, and otherwise 0."""
-    index: np.ndarray
+    hashed: np.ndarray
 
 
 def new_plans(rounds: int, shards: int, size: int) -> Plans:
     """Room for shards of `size` rows."""
-    by_copy = np.zeros((3, rounds, shards * size), dtype=np.int32)
-    index = np.zeros((rounds, 1 << (3 * shards * size // 2).bit_length(), 4), dtype=np.int32)
-    return Plans(np.zeros((rounds, shards, size), np.int64), np.zeros((rounds, shards + 1), np.int64), *by_copy, index)
+    originals, following, counts = np.zeros((3, rounds, shards * size), dtype=np.int32)
+    hashed = np.zeros((rounds, 1 << (3 * shards * size // 2).bit_length(), 4), dtype=np.int32)
+    return Plans(
+        np.zeros((rounds, shards, size), np.int64),
+        np.zeros((rounds, shards + 1), np.int64),
+        originals,
+        following,
+        counts,
+        hashed,
+    )
 
 
 @inner
@@ -51,36 +58,36 @@ def list_rows(walk: np.ndarray, pool: np.ndarray, output_offset: int, table_rows
 @inner
 def place_rows(plans: Plans, r: int, shards: int, width: int, spare: int) -> None:
     """Turn the rows listed for round `r` into flat positions: in the table, or among the copies from `spare` on."""
-    places, index, mask = plans.places[r], plans.index[r], plans.index.shape[1] - 1
-    for at in range(len(index)):
-        index[at, ROW] = -1
+    places, hashed, mask = plans.places[r], plans.hashed[r], plans.hashed.shape[1] - 1
+    for at in range(len(hashed)):
+        hashed[at, ROW] = -1
     for s in range(shards):
         for i in range(places.shape[1]):
             row = places[s, i]
             at = (row * 2654435761 >> 12) & mask
-            while index[at, ROW] >= 0 and index[at, ROW] != row:
+            while hashed[at, ROW] >= 0 and hashed[at, ROW] != row:
                 at = (at + 1) & mask
-            if index[at, ROW] < 0:
-                index[at, ROW], index[at, USERS], index[at, COPY] = row, 1, -1
+            if hashed[at, ROW] < 0:
+                hashed[at, ROW], hashed[at, USERS], hashed[at, COPY] = row, 1, -1
             else:
-                index[at, USERS] += index[at, SHARD] != s
-            index[at, SHARD], places[s, i] = s, at
+                hashed[at, USERS] += hashed[at, SHARD] != s
+            hashed[at, SHARD], places[s, i] = s, at
 
     made = 0
     for s in range(shards):
         first = made
         for i in range(places.shape[1]):
             at = places[s, i]
-            if index[at, USERS] == 1:
-                places[s, i] = np.int64(index[at, ROW]) * width
+            if hashed[at, USERS] == 1:
+                places[s, i] = np.int64(hashed[at, ROW]) * width
                 continue
-            last = index[at, COPY]
+            last = hashed[at, COPY]
             if last < first:
-                plans.originals[r, made], plans.following[r, made] = index[at, ROW], -1
-                plans.counts[r, made] = index[at, USERS] if last < 0 else 0
+                plans.originals[r, made], plans.following[r, made] = hashed[at, ROW], -1
+                plans.counts[r, made] = hashed[at, USERS] if last < 0 else 0
                 if last >= 0:
                     plans.following[r, last] = made
-                index[at, COPY] = made
+                hashed[at, COPY] = made
                 made += 1
-            places[s, i] = spare + np.int64(index[at, COPY]) * width
+            places[s, i] = spare + np.int64(hashed[at, COPY]) * width
         plans.starts[r, s + 1] = made
