@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# On Linux, PyPI's torch brings gigabytes of CUDA. The CPU build comes from pip's own sources, or else from PyTorch's.
+CPU_TORCH := $(shell grep -o '^torch==[0-9.]*' constraints.txt)+cpu
+CPU_INDEX := https://download.pytorch.org/whl/cpu
 
 .PHONY: quick test lint reference
 
@@ -18,17 +21,20 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-logo
 
 # Each whole run goes to results/<name>. The repository keeps only the files that results/reference has.
-reference: .venv/installed
+reference: .venv/installed-dev
 	for suite in results/reference/*.yaml real-outcomes stress studies individual peer; do $(BIN)/netbench run $$suite || exit; done
 	cd results/reference && for kept in */*.csv */figures/* */tables/*; do cp ../$$kept $$kept || exit; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install -q -c constraints.txt -e .
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+ifeq ($(shell uname -s),Linux)
+	$(BIN)/pip install -q -c constraints.txt '$(CPU_TORCH)' 2> /dev/null || $(BIN)/pip install -q '$(CPU_TORCH)' --index-url $(CPU_INDEX)
+endif
 	$(BIN)/pip install -q -c constraints.txt -e '.[dev]'
 	touch $@ .venv/installed

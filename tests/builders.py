@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 
@@ -15,6 +16,14 @@ COMMAND = [sys.executable, "-m", "netbench"]
 
 def cli(*arguments, **settings):
     return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **settings)
+
+
+def until(condition):
+    """The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def graph_of(edges, n=None, weights=None):

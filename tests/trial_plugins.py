@@ -15,7 +15,7 @@ def log(text):
 
 
 class Logged(netbench.Learner):
-    """Writes a line to TRIAL_LOG for its label-free step, and for each fold."""
+    """Writes a line to TRIAL_LOG for its label-free step, and for each fold. A file `hold` beside it stops the folds."""
 
     name = "logged"
     tag: str = "a"
@@ -28,6 +28,8 @@ class Logged(netbench.Learner):
     def fit(self, fold, rng):
         log(f"fit {self.tag}")
         time.sleep(self.pause)
+        while os.path.exists(os.path.join(os.path.dirname(os.environ["TRIAL_LOG"]), "hold")):
+            time.sleep(0.01)
         return netbench.linear_heads(fold)
 
 

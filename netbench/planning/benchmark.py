@@ -8,7 +8,7 @@ import numpy as np
 
 from netbench.core.contracts import checked_network
 from netbench.core.errors import InputError, suggest
-from netbench.core.interfaces import Method, Dataset, Simulator
+from netbench.core.interfaces import Dataset, Method, Simulator
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped

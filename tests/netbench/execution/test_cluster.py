@@ -1,11 +1,13 @@
-"""A real scheduler and two workers on loopback, which share no folder with the run."""
+"""A real scheduler and workers on loopback, which share no folder with the run. The scheduler has no netbench."""
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -13,79 +15,200 @@ import psutil
 import pytest
 
 import netbench
-from builders import numbers, run
-from netbench.execution import cluster as cluster_module
-
-pytestmark = pytest.mark.workers
+from builders import numbers, run, until
+from netbench.discovery import fingerprints
+from netbench.execution import connecting, remote
 
 distributed = pytest.importorskip("distributed")
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
 
-# Dask's memory manager and work stealing act on timers, and may discard a worker's copy of an input.
-# Without them, a second transfer is netbench's doing.
-STEADY = {
-    "DASK_DISTRIBUTED__SCHEDULER__ACTIVE_MEMORY_MANAGER__START": "False",
-    "DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False",
-}
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.file, self.processes = folder, folder / "scheduler.json", []
+        (folder / "bare").mkdir()
+        (folder / "bare" / "netbench.py").write_text("raise ModuleNotFoundError(\"No module named 'netbench'\")")
+
+    def start(self, *arguments, bare=False):
+        (folder := self.folder / f"process-{len(self.processes)}").mkdir()
+        environment = os.environ | {"NETBENCH_CACHE": str(folder / "cache"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+        environment |= {"PYTHONPATH": str(self.folder / "bare")} if bare else {}
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", f"distributed.cli.dask_{arguments[0]}", *arguments[1:], *local]
+        command += ["--scheduler-file", str(self.file)]
+        self.processes.append(psutil.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+        return self.processes[-1]
+
+    def worker(self, bare=False):
+        return self.start("worker", "--nthreads", "1", "--no-nanny", bare=bare)
+
+    def client(self):
+        return distributed.Client(scheduler_file=str(self.file), timeout=90, set_as_default=False)
+
+    def is_clean(self):
+        return not any(process.children() for process in self.processes) and not list(
+            self.folder.rglob("process-*/**/*.nbt")
+        )
 
 
 @pytest.fixture
-def cluster(trial):
-    processes, address_file = [], trial.folder / "scheduler.json"
-
-    def start(name, *arguments):
-        (folder := trial.folder / name).mkdir()
-        environment = os.environ | {"NETBENCH_CACHE": str(folder / "cache"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *local, "--scheduler-file", str(address_file)]
-        processes.append(subprocess.Popen(command, cwd=folder, env=environment | STEADY, stderr=subprocess.DEVNULL))
-
+def cluster(trial, monkeypatch):
+    for name in ("CONNECT_SECONDS", "ANSWER_SECONDS"):
+        monkeypatch.setattr(connecting, name, 120)
+    cluster = Cluster(trial.folder)
     try:
-        start("scheduler", "scheduler", "--port", "0")
-        for name in ("one", "two"):
-            start(name, "worker", "--nthreads", "1", "--no-nanny")
-        with distributed.Client(scheduler_file=str(address_file), timeout=90, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=90)
-            yield json.loads(address_file.read_text())["address"], processes[1:], client
+        cluster.start("scheduler", "--port", "0", bare=True)
+        yield cluster
     finally:
-        for process in processes:
+        for process in cluster.processes:
             process.kill()
             process.wait()
 
 
-def test_dask_gives_the_estimates_of_one_process_even_when_a_worker_is_killed(trial, cluster, monkeypatch):
-    address, workers, client = cluster
-    methods = [{"logged": {"pause": 0.1}}, {"spectral": {"dimensions": 4}}, {"faulty": {"fault": "crash"}}]
+@pytest.fixture
+def in_thread():
+    pool = ThreadPoolExecutor(1)
+    yield pool.submit
+    pool.shutdown(wait=False)
+
+
+def test_dask_gives_the_estimates_of_one_process_even_when_a_worker_is_killed(trial, cluster, in_thread, monkeypatch):
+    workers = [cluster.worker(), cluster.worker()]
+    methods = [{"logged": {"pause": 0.02}}, {"spectral": {"dimensions": 4}}]
     suite = trial.suite(*methods, replicates=10, estimators=["aiptw", "proximal"])
     suite |= {"metrics": ["pehe"], "keep_predictions": True}
     local = run(suite, trial.folder / "local")
     trial.calls()
 
+    # How often workers copy an input among themselves is Dask's affair, and depends on its timers.
+    sent, submit = Counter(), distributed.Client.submit
+    monkeypatch.setattr(distributed.Client, "submit", lambda *given, key: sent.update([key]) or submit(*given, key=key))
     monkeypatch.setenv("NETBENCH_CACHE", str(trial.folder / "calm"))
-    calm = run(suite, trial.folder / "calm-run", scheduler=address)
-    pd.testing.assert_frame_equal(numbers(local), numbers(calm), check_exact=True)
-    pd.testing.assert_frame_equal(local.scores, calm.scores, check_exact=True)
+    with cluster.client() as client:
+        client.wait_for_workers(2, timeout=120)
+    crashing = suite | {"methods": [*methods, {"faulty": {"fault": "crash"}}]}
+    calm = run(crashing, trial.folder / "calm-run", scheduler_file=cluster.file)
+    assert set(calm.failed["method"]) == {"faulty"}
+    assert calm.failed["error"].str.contains("crashed its worker").all()
+    sound = numbers(calm).query("method != 'faulty'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(numbers(local), sound, check_exact=True, check_dtype=False)
+    scores = calm.scores.query("method != 'faulty'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(local.scores, scores, check_exact=True, check_dtype=False)
     pd.testing.assert_frame_equal(local.predictions(), calm.predictions(), check_exact=True)
     assert trial.calls().count("prepare a") == 1
-    logs = client.run(lambda dask_worker: [list(record["keys"]) for record in dask_worker.transfer_incoming_log])
-    transfers = [[key for keys in log for key in keys if key.startswith("input")] for log in logs.values()]
-    assert any(transfers)
-    assert all(len(keys) == len(set(keys)) for keys in transfers)
-    assert not list(trial.folder.glob("one/**/*.nbt"))
+    assert any(key.startswith("input") for key in sent)
+    assert set(sent.values()) == {1}
+    until(cluster.is_clean)
 
     monkeypatch.setenv("NETBENCH_CACHE", str(trial.folder / "rough"))
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(run, suite, trial.folder / "rough-run", scheduler=address)
-        while len(trial.lines()) < 8 and not running.done():
-            time.sleep(0.01)
-        busy = psutil.Process(int(trial.lines()[-1].split()[-1])).ppid()
-        next(worker for worker in workers if worker.pid == busy).kill()
-        assert not running.done()
-        pd.testing.assert_frame_equal(numbers(local), numbers(running.result(300)), check_exact=True)
+    (hold := trial.folder / "hold").touch()
+    running = in_thread(
+        run, suite, trial.folder / "rough-run", scheduler=json.loads(cluster.file.read_text())["address"]
+    )
+    until(lambda: any(line.startswith("fit") for line in trial.lines()))
+    busy = psutil.Process(int(next(line for line in trial.lines() if line.startswith("fit")).split()[-1])).ppid()
+    next(worker for worker in workers if worker.pid == busy).kill()
+    assert not running.done()
+    hold.unlink()
+    pd.testing.assert_frame_equal(numbers(local), numbers(running.result(300)), check_exact=True)
+
+
+def test_a_run_says_that_it_waits_for_workers_and_refuses_one_without_netbench(trial, cluster, in_thread, capsys):
+    said = []
+    running = in_thread(run, trial.suite("logged"), trial.folder / "out", scheduler_file=cluster.file)
+    until(lambda: said.append(capsys.readouterr().err) or "Waiting for a Dask worker" in "".join(said))
+    cluster.worker(bare=True)
+    lacks = r"the Dask worker at tcp://127.0.0.1:\d+ has no netbench"
+    with pytest.raises(netbench.StorageError, match=lacks):
+        running.result(300)
+    with pytest.raises(netbench.NetbenchError, match=lacks):
+        run(trial.suite("logged"), trial.folder / "out", scheduler_file=cluster.file)
+
+
+def test_an_interrupted_or_killed_run_leaves_nothing_on_the_worker_and_loses_nothing(trial, cluster):
+    worker, hold = cluster.worker(), trial.folder / "hold"
+    command = [sys.executable, "-m", "netbench", "run", trial.file("logged"), "--out", trial.folder / "out"]
+    until(cluster.file.exists)
+    hold.touch()
+    for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
+        before = sum(line.startswith("fit") for line in trial.lines())
+        with subprocess.Popen([*command, "--scheduler-file", cluster.file], stderr=subprocess.PIPE, text=True) as user:
+            until(lambda before=before: sum(line.startswith("fit") for line in trial.lines()) > before)
+            assert worker.children()
+            user.send_signal(stop)
+            assert "Traceback" not in user.communicate()[1]
+        assert user.returncode == status
+        until(cluster.is_clean)
+    hold.unlink()
+    assert run(trial.suite("logged"), trial.folder / "out").failed.empty
+    assert trial.calls().count("prepare a") == 1
+
+
+def test_a_lost_scheduler_ends_the_run(trial, cluster, in_thread, capsys):
+    said = []
+    running = in_thread(run, trial.suite("logged"), trial.folder / "out", scheduler_file=cluster.file)
+    until(lambda: said.append(capsys.readouterr().err) or "Waiting for a Dask worker" in "".join(said))
+    cluster.processes[0].kill()
+    with pytest.raises(
+        netbench.StorageError, match=r"connection to the Dask scheduler .* was lost. Finished work is kept"
+    ):
+        running.result(300)
+
+
+def test_a_workers_environment_is_compared_by_versions_and_code(install):
+    install("extra-plugins", "")
+    expected = remote.environment(["netbench_methods", "extra_plugins"])
+    assert remote.differences(expected) == ""
+    other = {
+        "versions": fingerprints.versions() | {"numpy": "0.1"},
+        "code": expected["code"] | {"extra_plugins": "edited", "absent_plugins": "any"},
+    }
+    assert remote.differences(other) == (
+        f"has numpy {fingerprints.versions()['numpy']} where this run has 0.1, and has another version of "
+        "extra_plugins, and lacks the package absent_plugins"
+    )
+
+
+def test_tls_takes_dasks_own_settings(trial, monkeypatch):
+    import dask
+
+    pytest.importorskip("cryptography")
+    monkeypatch.setattr(connecting, "CONNECT_SECONDS", 120)
+    security = distributed.Security.temporary()
+    with distributed.LocalCluster(n_workers=0, security=security, protocol="tls", **LOOPBACK) as cluster:
+        address = cluster.scheduler_address
+        with pytest.raises(netbench.InputError, match=r"TLS needs certificates.*distributed.comm.tls.ca-file"):
+            run(trial.suite(), trial.folder / "out", scheduler=address)
+        with pytest.raises(netbench.InputError, match="Check the certificates"):
+            run(trial.suite(), trial.folder / "out", scheduler=address, security=distributed.Security.temporary())
+        own = {"cert": security.tls_client_cert, "key": security.tls_client_key}
+        with dask.config.set({"distributed.comm.tls": {"ca-file": "absent.pem", "client": own}}):
+            with pytest.raises(netbench.InputError, match="the certificates cannot be used"):
+                run(trial.suite(), trial.folder / "out", scheduler=address)
+            with dask.config.set({"distributed.comm.tls.ca-file": security.tls_ca_file}):
+                with connecting.Scheduler(address).connect() as client:
+                    assert client.nthreads() == {}
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [(None, "there is no such file"), ("[]", "holds no scheduler's address")]
+)
+def test_a_scheduler_file_is_awaited_for_a_while_and_not_for_ever(trial, monkeypatch, capsys, content, cause):
+    monkeypatch.setattr(connecting, "CONNECT_SECONDS", 0)
+    monkeypatch.setattr(time, "monotonic", iter([0, 0, *range(1, 1000)]).__next__)
+    if content:
+        (trial.folder / "scheduler.json").write_text(content)
+    with pytest.raises(netbench.InputError, match=cause):
+        connecting.Scheduler(file=trial.folder / "scheduler.json")._written_address()
+    assert "Waiting for a Dask scheduler to write" in capsys.readouterr().err
 
 
 def test_an_address_with_no_scheduler_is_bad_input(trial, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr(connecting, "CONNECT_SECONDS", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
         with pytest.raises(netbench.InputError, match="no Dask scheduler answers"):
-            run(trial.suite(), trial.folder / "out", scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+            run(trial.suite(), trial.folder / "out", scheduler=address)
+        with pytest.raises(netbench.InputError, match="give only one"):
+            run(trial.suite(), trial.folder / "out", scheduler=address, scheduler_file="scheduler.json")

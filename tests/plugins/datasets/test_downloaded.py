@@ -1,6 +1,7 @@
 import gzip
 import hashlib
 import io
+import os
 import socket
 import threading
 import zipfile
@@ -137,13 +138,21 @@ def test_a_damaged_prepared_form_is_rebuilt(snap, cache):
     assert path.stat().st_size == size
 
 
+def test_other_counts_than_the_papers_are_a_warning_at_every_load(snap, folder):
+    assert not Pokec().load(None).warnings
+    (folder / "pokec" / pokec.RELATIONSHIPS).write_bytes(gzip.compress(b"1\t7\n"))
+    for _ in range(2):
+        (warning,) = Pokec().load(None).warnings
+        assert "give 2 users, 1 directed links and 1 undirected, where the subset in the paper has 4 users" in warning
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (gzip.compress(b"1\t7\n"), "give 2 users, 1 directed links.*the paper's subset has 4 users"),
+        (gzip.compress(b"98\t99\n"), "no link between two of the users"),
         (FILES[pokec.RELATIONSHIPS][:-10], r"relationships\.txt\.gz is damaged.*Delete it"),
     ],
-    ids=["other counts", "cut short"],
+    ids=["other users", "cut short"],
 )
 def test_a_changed_source_is_read_again_and_checked(snap, folder, content, message):
     Pokec().load(None)
@@ -218,3 +227,23 @@ def test_flickr_is_downloaded_by_its_checksum_and_keeps_its_words_sparse(snap, f
     (folder / "flickr/Flickr.mat").write_bytes(file.getvalue()[:-9])
     with pytest.raises(netbench.InputError, match="Delete it"):
         worded.Flickr().load(None)
+
+
+def test_all_of_pokec_has_every_linked_user_and_district(snap, monkeypatch):
+    monkeypatch.setattr(pokec, "ALL_COUNTS", (7, 7, 6))
+    network = Pokec(regions="all").load(None)
+    assert list(network.graph.ids) == ["1", "2", "3", "4", "5", "7", "12"]
+    assert network.attributes["district"].isna().tolist() == [False] * 3 + [True] + [False] * 3
+    assert network.attributes["district"].iloc[1] == "bratislavsky kraj, bratislava - ruzinov"
+    assert not network.warnings
+    assert Pokec().load(None).graph.n_nodes == 4
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o007, 0o660)])
+def test_a_download_is_as_readable_as_any_new_file(snap, folder, umask, mode):
+    before = os.umask(umask)
+    try:
+        Pokec().load(None)
+    finally:
+        os.umask(before)
+    assert {path.stat().st_mode & 0o777 for path in (folder / "pokec").iterdir()} == {mode}

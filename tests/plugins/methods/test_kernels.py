@@ -1,5 +1,10 @@
 """Each kernel against a slow, plain statement of what it computes."""
 
+import os
+import shutil
+import subprocess
+import sys
+
 import numba
 import numpy as np
 import pytest
@@ -10,10 +15,12 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from builders import block_model, graph_of
 from netbench_methods import MMSB, Node2Vec, RelationalERM, Spectral, spreading
+from netbench_methods.kernels import compiling
 from netbench_methods.kernels.compiling import new_table, random_bits
 from netbench_methods.kernels.descent import Objective, descend
 from netbench_methods.kernels.labels import label_step
 from netbench_methods.kernels.memberships import exp_digamma, link_shares, linked_pairs
+from netbench_methods.kernels.simd import LANES
 from netbench_methods.kernels.walks import Walker
 from netbench_methods.kernels.window import window_step
 
@@ -155,3 +162,53 @@ def test_the_sparse_product_equals_scipys(columns, monkeypatch):
     x = np.random.default_rng(0).normal(size=(300, columns)).astype(np.float32)
     assert spreading.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
     assert spreading.product(matrix, x, onto=2 * x, threads=2) == pytest.approx(2 * x + matrix @ x, abs=1e-5)
+
+
+def test_a_round_moves_each_row_to_the_mean_of_the_walks_that_touch_it():
+    rng, table = np.random.default_rng(0), random_table(1000, 16)
+    walks, pools = rng.integers(20, size=(2, 4, 6), dtype=np.int32)
+    objective, rates, together = Objective(2, 5, 500), np.full(4, 0.1), table.copy()
+    descend(together, walks, pools, rates, objective, np.random.default_rng(1))
+    total, touches, seeds = np.zeros(table.shape), np.zeros((1000, 1)), np.random.default_rng(1)
+    for walk, pool in zip(walks, pools, strict=True):
+        descend(alone := table.copy(), walk[None], pool[None], rates[:1], objective, seeds)
+        rows = np.unique([*walk, *(walk + 500), *(pool + 500)])
+        total[rows] += alone[rows]
+        touches[rows] += 1
+    assert {1, 2, 3} <= set(touches.ravel())
+    assert together == pytest.approx(np.where(touches, total / np.maximum(touches, 1), table), abs=1e-6)
+
+
+def test_a_kernel_is_compiled_afresh_when_one_that_it_calls_changes_even_in_a_read_only_package(tmp_path, cache):
+    (package := tmp_path / "copy_").mkdir()
+    shutil.copy(compiling.__file__, package)
+    # A file in its place stops even root from writing there.
+    (package / "__pycache__").touch()
+    caller = "from copy_.compiling import inner\nfrom copy_.called import g\n@inner\ndef f(): return g()"
+    (package / "caller.py").write_text(caller)
+    answers = []
+    for value in (1, 2):
+        (package / "called.py").write_text(f"from copy_.compiling import inner\n@inner\ndef g(): return {value}")
+        command = [sys.executable, "-c", "from copy_.caller import f; print(f())"]
+        environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        answers.append(int(subprocess.check_output(command, cwd=tmp_path, env=environment)))
+    assert answers == [1, 2]
+    assert len(list((cache / "kernels").rglob("caller.f-*.nbi"))) == 2
+
+
+@pytest.mark.skipif(LANES == 8, reason="the other tests already use the narrower vectors")
+def test_the_narrower_vectors_give_the_same_step(tmp_path):
+    code = """if True:
+        import numpy as np
+        from netbench_methods.kernels import products, simd, window
+        rng = np.random.default_rng(0)
+        rows, places = rng.normal(0, 0.3, (13, 32)).astype("f"), np.arange(13) * 32
+        window.window_step(rows.ravel(), 32, places, 7, places[7:], np.tile(rows[0, :8], 4), np.zeros(128, "f"))
+        products.add_product(np.arange(0, 27, 2), rng.integers(13, size=26), rows[1], rows.copy(), rows)
+        print(simd.LANES, *rows.ravel())
+    """
+    avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+    narrow = np.array(subprocess.check_output([sys.executable, "-c", code], env=avx2).split(), dtype=float)
+    exec(code, own := {"print": lambda *given: None})
+    assert narrow[0] == 8
+    assert narrow[1:] == pytest.approx(own["rows"].ravel(), abs=1e-5)

@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import netbench
-from builders import answer, block_model, draw, graph_of, labelled, sample_of
+from builders import answer, block_model, draw, graph_of, labelled, run, sample_of, tiny_suite
 from netbench.discovery.registry import Registry
 from netbench.fitting.crossfit import cross_fit
 from netbench.planning.tasks import TaskMaker
@@ -138,7 +139,9 @@ def test_mmsb_recovers_planted_overlapping_communities():
 def test_subspace_iteration_finds_the_eigenvalues_of_largest_size():
     graph = block_model(900, mixing=[[1, 9, 0], [9, 1, 0], [0, 0, 9]]).graph
     exact = np.linalg.eigvalsh(graph.adjacency.toarray())
-    values, vectors = leading_eigenpairs(graph.adjacency, 5, 5, np.random.default_rng(0))
+    values, vectors = leading_eigenpairs(graph.adjacency.astype(np.float32), 5, 5, np.random.default_rng(0))
+    order = np.argsort(-np.abs(values))[:5]
+    values, vectors = values[order], vectors[:, order]
     assert values == pytest.approx(exact[np.argsort(-np.abs(exact))[:5]], rel=1e-3)
     assert values.min() < 0
     assert graph.adjacency @ vectors == pytest.approx(vectors * values, abs=0.02)
@@ -180,3 +183,57 @@ def test_the_dgl_and_torch_paths_agree(architecture, weighted):
 def test_a_missing_device_is_refused_clearly(device):
     with pytest.raises(netbench.OptionError, match=f'no device "{device}" here'):
         GNN(device=device).check()
+
+
+@pytest.fixture
+def large_fold(monkeypatch):
+    """A fold with twelve times as many units as are enough."""
+    monkeypatch.setattr("netbench_methods.propagation.ENOUGH_UNITS", 600)
+    monkeypatch.setattr("netbench_methods.propagation.ENOUGH_OF_A_CLASS", 100)
+    s = draw(network := block_model(8000, homophily=0.7))
+    none = np.empty((8000, 0))
+    return netbench.Fold(network.graph, none, none, s.units[800:], s.t[800:], s.y[800:], s.units[:800]), s
+
+
+def test_a_large_study_fits_enough_units_and_still_hears_every_label(large_fold, monkeypatch):
+    fold, s = large_fold
+    inner = InnerFolds.of(fold, np.random.default_rng(0))
+    assert inner.fitted.sum() == 600
+    some, thinned = neighbour_labels(fold, 3, inner), Propagation().fit(fold, np.random.default_rng(0))
+    monkeypatch.setattr("netbench_methods.propagation.ENOUGH_UNITS", 10**6)
+    every = neighbour_labels(fold, 3, InnerFolds.of(fold, np.random.default_rng(0)))
+    assert some[-800:] == pytest.approx(every[-800:], abs=1e-5)
+    assert some[:600, 2::3].mean(axis=0) == pytest.approx(some[600:, 2::3].mean(axis=0), abs=0.02)
+    whole = Propagation().fit(fold, np.random.default_rng(0))
+    assert np.mean((thinned.g - s.t[:800]) ** 2) < 1.05 * np.mean((whole.g - s.t[:800]) ** 2)
+
+
+def test_no_unit_is_spared_where_few_are_worth_a_whole_one(large_fold):
+    fold, rare = large_fold[0], (np.arange(7200) < 70) * 1.0
+    changes = [{"t": rare}, {"y": rare}, {"y": rare * fold.y}, {"clusters": np.arange(8000) // 50}]
+    for change in [*changes, {"weights": np.ones(8000)}, {"covariates": np.zeros((8000, 2))}]:
+        assert InnerFolds.of(replace(fold, **change), np.random.default_rng(0)).fitted.all()
+
+
+def test_folds_in_threads_change_no_bit():
+    data = labelled(network := block_model(), draw(network))
+    one, two = (cross_fit(Propagation(), np.empty((600, 0)), data, 0, threads=threads) for threads in (1, 2))
+    assert all(map(np.array_equal, vars(one).values(), vars(two).values()))
+
+
+def test_without_torch_an_optional_method_is_left_out_and_any_other_refused(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    finished = run(tiny_suite(methods=["propagation", {"gnn": {"optional": True}}]), tmp_path / "out")
+    assert set(finished.estimates["method"]) == {"none", "propagation"}
+    assert any('optional method "gnn" is left out: gnn needs torch' in note for note in finished.info["notes"])
+    with pytest.raises(netbench.InputError, match=r"tarnet needs torch, which the extra netbench\[torch\] brings"):
+        run(tiny_suite(methods=["tarnet"]), tmp_path / "out")
+
+
+def test_a_device_without_sparse_matrices_is_refused(monkeypatch):
+    def unsupported(*arguments, **keywords):
+        raise NotImplementedError("Could not run 'new_compressed_tensor'")
+
+    monkeypatch.setattr("torch.sparse_csr_tensor", unsupported)
+    with pytest.raises(netbench.OptionError, match="no sparse matrices on the device"):
+        GNN(device="cpu:0").check()
