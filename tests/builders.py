@@ -1,5 +1,6 @@
 """Small graphs, samples and suites for tests."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -11,11 +12,18 @@ from netbench.fitting.labelled import Labelled
 from netbench_datasets.synthetic import Synthetic
 from netbench_simulators.confounded import Confounded
 
-COMMAND = [sys.executable, "-m", "netbench"]
+
+def command_line(*arguments):
+    return [sys.executable, "-m", "netbench", *map(str, arguments)]
 
 
 def cli(*arguments, **settings):
-    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **settings)
+    return subprocess.run(command_line(*arguments), capture_output=True, text=True, timeout=600, **settings)
+
+
+def heed_ctrl_c():
+    """Tests started in the background would otherwise pass on an ignored Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def until(condition):

@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from warm import warm_python
+
 # Tests run side by side, so idle threads must not spin, here or in the commands that tests start.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOMP_SPINCOUNT"):
     os.environ.setdefault(variable, "1")
@@ -42,6 +44,21 @@ def local_backend():
         real = runner.LocalBackend
         patch.setattr(runner, "LocalBackend", InProcess)
         yield real
+
+
+@pytest.fixture(scope="session", autouse=True)
+def real_python():
+    """Processes start from a warm Python. Gives the real one."""
+    with warm_python() as stand_in, pytest.MonkeyPatch.context() as patch:
+        real = sys.executable
+        patch.setattr(sys, "executable", stand_in)
+        yield real
+
+
+@pytest.fixture(autouse=True)
+def cold_where_marked(request, real_python, monkeypatch):
+    if request.node.get_closest_marker("cold"):
+        monkeypatch.setattr(sys, "executable", real_python)
 
 
 @pytest.fixture(autouse=True)

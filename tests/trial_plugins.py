@@ -15,7 +15,7 @@ def log(text):
 
 
 class Logged(netbench.Learner):
-    """Writes a line to TRIAL_LOG for its label-free step, and for each fold. A file `hold` beside it stops the folds."""
+    """Writes a line to TRIAL_LOG for its label-free step and for each fold. A file `hold` beside it stops folds."""
 
     name = "logged"
     tag: str = "a"

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from netbench.cli.terminal import print_table
-from netbench.core.errors import StorageError, describe
+from netbench.core.errors import StorageError
 from netbench.core.folders import cache_folder
 from netbench.execution import eviction
 
@@ -22,11 +22,11 @@ def cache(clear: Annotated[bool, typer.Option("--clear", help="Delete what no li
         rows.append((meaning, f"{len(sizes):,}", f"{sum(sizes) / 1e6:,.1f} MB"))
     if clear and folder.exists():
         try:
-            eviction.trim(folder, -math.inf)
-        except eviction.NO_LOCKS as error:
-            raise StorageError(f"{folder}: cannot be cleared: {describe(error)}.") from error
+            eviction.clear(folder)
+        except OSError as error:
+            raise StorageError(f"{folder}: cannot be cleared: {error.strerror}.") from error
     print_table(f"{'Cleared' if clear else 'Cache'}: {folder}", ["holds", "files", "size"], rows, 1)
     if not clear:
         print(f"Its limit is {'none' if math.isinf(limit) else f'{limit / 1e6:,.0f} MB'} (NETBENCH_CACHE_SIZE).")
     elif left := [file.size for part in MEANINGS for file in eviction.files_in(folder / part)]:
-        print(f"{sum(left) / 1e6:,.1f} MB stay, which a live run needs or which could not be removed.")
+        print(f"{sum(left) / 1e6:,.1f} MB stay, which a live run needs.")

@@ -54,9 +54,9 @@ def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
 
 
 def mark_used(path: Path) -> None:
-    """The cache evicts by the time of change, since many systems keep no time of access."""
+    """The cache evicts by the time of access, which many systems do not keep unless told to."""
     with contextlib.suppress(OSError):
-        os.utime(path)
+        os.utime(path, ns=(time.time_ns(), path.stat().st_mtime_ns))
 
 
 def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import contextlib
 import math
 import os
 import re
+import shutil
 import threading
 import time
 import uuid
@@ -48,7 +49,7 @@ def files_in(folder: Path) -> Iterator[Kept]:
         for name in names:
             with contextlib.suppress(OSError):
                 status = os.lstat(path := os.path.join(parent, name))
-                yield Kept(status.st_mtime, status.st_size, Path(path))
+                yield Kept(max(status.st_atime, status.st_mtime), status.st_size, Path(path))
 
 
 @contextlib.contextmanager
@@ -88,6 +89,16 @@ def trim(cache: Path, limit: float) -> None:
                 with contextlib.suppress(OSError):
                     path.unlink()
                     excess -= size
+
+
+def clear(cache: Path) -> None:
+    """With no live run, the folders go too."""
+    with contextlib.suppress(*NO_LOCKS):
+        trim(cache, -math.inf)
+    if not any((cache / "runs").glob("*.keys")):
+        for part in (*PARTS, "runs"):
+            if (cache / part).exists():
+                shutil.rmtree(cache / part)
 
 
 @contextlib.contextmanager

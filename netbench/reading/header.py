@@ -250,7 +250,7 @@ def _words_over_numbers(row: list[str], below: list[list[str]]) -> list[int]:
 
 
 def _header(
-    sample: list[list[str]], rest: pa.ListArray, name: str, expected: Expectation, remarks: Remarks
+    sample: list[list[str]], rest: pa.ChunkedArray, name: str, expected: Expectation, remarks: Remarks
 ) -> list[str] | None:
     first, below = sample[0], sample[1:]
     given = getattr(expected.options, expected.header_option)
@@ -278,7 +278,7 @@ def _header(
     if len(over_numbers) == 2 and first in below:
         return first
     ends = pa.array([cell for cell in first[:2] if cell], pa.string())
-    if pc.any(pc.is_in(pc.ascii_trim_whitespace(rest.flatten()), ends)).as_py():
+    if pc.any(pc.is_in(pc.ascii_trim_whitespace(pc.list_flatten(rest)), ends)).as_py():
         return None
     if len(over_numbers) == 2:
         remarks.notes.append(f"{name}: took {listing(first)} for the header.")
@@ -291,9 +291,9 @@ def _header(
     return first if headed else None
 
 
-def _is_lone_zero(rest: pa.ListArray, width: int, expected: Expectation) -> bool:
+def _is_lone_zero(rest: pa.ChunkedArray, width: int, expected: Expectation) -> bool:
     """Whether a first row of 0, 1, 2 and so on is unlikely to be about a node called 0."""
     if expected.role == "nodes":
         return width > 2
     unknown = bool(expected.known_ids) and "0" not in expected.known_ids
-    return unknown and not pc.any(pc.equal(pc.list_slice(rest, 0, 2).flatten(), "0")).as_py()
+    return unknown and not pc.any(pc.equal(pc.list_flatten(pc.list_slice(rest, 0, 2)), "0")).as_py()

@@ -21,6 +21,7 @@ def test_every_option_of_the_reader_has_a_flag():
     assert READING.keys() == netbench.ReadOptions.model_fields.keys()
 
 
+@pytest.mark.cold
 def test_loading_the_commands_imports_nothing_heavy():
     code = "import sys, netbench.cli; print(*{'numpy', 'pandas', 'pydantic'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

@@ -15,9 +15,11 @@ import psutil
 import pytest
 
 import netbench
-from builders import numbers, run, until
+from builders import heed_ctrl_c, numbers, run, until
 from netbench.discovery import fingerprints
 from netbench.execution import connecting, remote
+
+pytestmark = pytest.mark.cold
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
@@ -128,11 +130,12 @@ def test_a_run_says_that_it_waits_for_workers_and_refuses_one_without_netbench(t
 def test_an_interrupted_or_killed_run_leaves_nothing_on_the_worker_and_loses_nothing(trial, cluster):
     worker, hold = cluster.worker(), trial.folder / "hold"
     command = [sys.executable, "-m", "netbench", "run", trial.file("logged"), "--out", trial.folder / "out"]
+    heeding = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
     until(cluster.file.exists)
     hold.touch()
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         before = sum(line.startswith("fit") for line in trial.lines())
-        with subprocess.Popen([*command, "--scheduler-file", cluster.file], stderr=subprocess.PIPE, text=True) as user:
+        with subprocess.Popen([*command, "--scheduler-file", cluster.file], **heeding) as user:
             until(lambda before=before: sum(line.startswith("fit") for line in trial.lines()) > before)
             assert worker.children()
             user.send_signal(stop)
@@ -181,13 +184,14 @@ def test_tls_takes_dasks_own_settings(trial, monkeypatch):
             run(trial.suite(), trial.folder / "out", scheduler=address)
         with pytest.raises(netbench.InputError, match="Check the certificates"):
             run(trial.suite(), trial.folder / "out", scheduler=address, security=distributed.Security.temporary())
-        own = {"cert": security.tls_client_cert, "key": security.tls_client_key}
-        with dask.config.set({"distributed.comm.tls": {"ca-file": "absent.pem", "client": own}}):
-            with pytest.raises(netbench.InputError, match="the certificates cannot be used"):
+        own = {"client.cert": security.tls_client_cert, "client.key": security.tls_client_key}
+        settings, authority = {f"distributed.comm.tls.{key}": own[key] for key in own}, "distributed.comm.tls.ca-file"
+        with dask.config.set(settings | {authority: "absent.pem"}):
+            with pytest.raises(netbench.InputError, match=r"certificates cannot be used .*No such file"):
                 run(trial.suite(), trial.folder / "out", scheduler=address)
-            with dask.config.set({"distributed.comm.tls.ca-file": security.tls_ca_file}):
-                with connecting.Scheduler(address).connect() as client:
-                    assert client.nthreads() == {}
+            dask.config.set({authority: security.tls_ca_file})
+            with connecting.Scheduler(address).connect() as client:
+                assert client.nthreads() == {}
 
 
 @pytest.mark.parametrize(

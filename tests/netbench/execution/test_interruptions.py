@@ -2,36 +2,26 @@ import os
 import resource
 import signal
 import subprocess
-import time
 
 import pandas as pd
 import psutil
 import pytest
 
 import netbench
-from builders import COMMAND, cli, numbers, run
+from builders import cli, command_line, heed_ctrl_c, numbers, run, until
 
-pytestmark = pytest.mark.workers
+pytestmark = pytest.mark.cold
 
 SLOW = {"logged": {"pause": 0.05}}
 
 
-def wait_for(condition):
-    for _ in range(12_000):
-        if condition():
-            return
-        time.sleep(0.01)
-    pytest.fail("waited two minutes in vain")
-
-
 def start(*arguments):
     return subprocess.Popen(
-        [*COMMAND, *map(str, arguments)],
+        command_line(*arguments),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,
-        # Tests started in the background would otherwise pass on an ignored Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=heed_ctrl_c,
     )
 
 
@@ -52,13 +42,13 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_estimates(trial, cac
     kept = {}
     for stored, how in [(1, signal.SIGKILL), (12, signal.SIGINT), (28, signal.SIGKILL), (42, signal.SIGTERM)]:
         process = start("run", suite, "--out", out, "--jobs", 2)
-        wait_for(lambda stored=stored: len(entries(cache)) >= max(stored, len(kept) + 1))
+        until(lambda stored=stored: len(entries(cache)) >= max(stored, len(kept) + 1))
         workers = psutil.Process(process.pid).children()
         process.send_signal(how)
         message = process.communicate()[1]
         assert process.returncode == (-how if how == signal.SIGKILL else 130)
         assert "Traceback" not in message
-        wait_for(lambda workers=workers: all(map(gone, workers)))
+        until(lambda workers=workers: all(map(gone, workers)))
         assert kept.items() <= entries(cache).items()
         kept.update(entries(cache))
     resumed = run(suite, out)
@@ -88,7 +78,7 @@ def test_a_disk_with_no_room_stops_the_run_and_loses_nothing(trial, cache, room)
 def test_two_runs_share_a_cache_but_not_a_folder(trial):
     suite = trial.file(SLOW, replicates=12)
     first, second = (start("run", suite, "--out", trial.folder / name, "--jobs", 1) for name in "ab")
-    wait_for(lambda: len({line.split()[-1] for line in trial.lines()}) == 2)
+    until(lambda: len({line.split()[-1] for line in trial.lines()}) == 2)
     first.send_signal(signal.SIGSTOP)
     try:
         with pytest.raises(netbench.InputError, match="another run is writing here"):

@@ -11,7 +11,7 @@ from netbench.execution.store import Store
 from netbench.planning.packing import pack_graph
 from netbench.testing.isolation import as_sent
 
-pytestmark = pytest.mark.workers
+pytestmark = pytest.mark.cold
 
 
 class Threads(netbench.Embedder):

@@ -61,6 +61,7 @@ def test_report_opens_offline_in_chromium(drawn):
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
 
 
+@pytest.mark.cold
 def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, drawn, tmp_path, monkeypatch):
     monkeypatch.setenv("NETBENCH_CACHE", str(drawn[1]))
     script = (

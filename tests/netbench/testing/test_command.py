@@ -79,6 +79,7 @@ def test_a_simulator_can_be_checked_on_a_named_dataset(command):
     assert command("confounded --dataset synthetic")[0] == 0
 
 
+@pytest.mark.cold
 def test_the_kit_works_without_pytest():
     script = "import sys; sys.modules['pytest'] = None; import netbench.testing as t; t.assert_conforms('aiptw')"
     subprocess.run([sys.executable, "-c", script], check=True)

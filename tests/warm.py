@@ -1,0 +1,127 @@
+"""A Python that starts with the libraries already imported, which takes seconds off every process that a test starts.
+
+A server imports them once. A small script stands in for `python`: it hands the server its arguments, environment
+and standard streams, and ends as the server's fork ends. Tests marked `cold` get the real interpreter.
+"""
+
+import atexit
+import contextlib
+import gc
+import importlib
+import json
+import os
+import runpy
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import types
+from pathlib import Path
+
+LIBRARIES = """
+    pandas pyarrow.compute pyarrow.csv scipy.optimize scipy.sparse scipy.stats sklearn.ensemble numba networkx pydantic
+    matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf jinja2 ruamel.yaml rich.progress
+    rich.table typer filelock torch torch._dynamo netbench.api.running netbench.api.estimation netbench.cli
+""".split()  # noqa: SIM905
+STAND_IN = """#!{python} -SE
+import json, os, socket, sys
+with socket.socket(socket.AF_UNIX) as server:
+    server.connect({address!r})
+    socket.send_fds(server, [b" "], [0, 1, 2])
+    server.sendall(json.dumps([{first!r} + sys.argv[1:], dict(os.environ), os.getcwd()]).encode() + b"\\n")
+    status = int(server.recv(16))
+os.kill(os.getpid(), -status) if status < 0 else os._exit(status)
+"""
+
+
+@contextlib.contextmanager
+def warm_python():
+    """The stand-in's path. Beside it is one for `netbench`. Only Linux forks safely after such imports."""
+    if sys.platform != "linux":
+        yield sys.executable
+        return
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address := f"{folder}/socket")
+        listener.listen()
+        for name, first in {"python": [], "netbench": ["-P", "-m", "netbench"]}.items():
+            Path(folder, name).write_text(STAND_IN.format(python=sys.executable, address=address, first=first))
+            Path(folder, name).chmod(0o700)
+        command = [sys.executable, "-P", __file__, str(listener.fileno()), f"{folder}/python"]
+        environment = os.environ | {"PYTHONHASHSEED": "1"}
+        with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=environment):
+            listener.close()
+            yield f"{folder}/python"
+
+
+def _serve(listener):
+    for library in LIBRARIES:
+        with contextlib.suppress(ImportError):
+            importlib.import_module(library)
+    gc.freeze()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as caller:
+            if not os.fork():
+                listener.close()
+                _attend(caller)
+
+
+def _attend(caller):
+    """Fork again, to tell the caller how that process ends, and to end it if the caller goes first."""
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+    streams = socket.recv_fds(caller, 1, 3)[1]
+    request = json.loads(caller.makefile().readline())
+    if not (child := os.fork()):
+        for number, stream in enumerate(streams):
+            os.dup2(stream, number)
+            os.close(stream)
+        _become(*request)
+    for stream in streams:
+        os.close(stream)
+    threading.Thread(target=lambda: (caller.recv(1), os.kill(child, signal.SIGKILL)), daemon=True).start()
+    with contextlib.suppress(OSError):
+        caller.sendall(b"%d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+    os._exit(0)
+
+
+def _become(arguments, environment, folder):
+    os.environ.clear()
+    os.environ.update(environment)
+    os.chdir(folder)
+    tempfile.tempdir = None
+    sys.modules["numpy"].random.seed()
+    sys.stdin, sys.stdout = open(0, closefd=False), open(1, "w", closefd=False)  # noqa: SIM115
+    safe, arguments = arguments[0] == "-P", arguments[arguments[0] == "-P" :]
+    here = {"-c": "", "-m": folder}.get(arguments[0], os.path.dirname(os.path.abspath(arguments[0])))
+    sys.path[:0] = [here] * (not safe) + list(filter(None, environment.get("PYTHONPATH", "").split(os.pathsep)))
+    sys.modules["__main__"] = main = types.ModuleType("__main__")
+    status = 0
+    try:
+        if arguments[0] == "-c":
+            sys.argv = ["-c", *arguments[2:]]
+            exec(arguments[1], vars(main))
+        elif arguments[0] == "-m":
+            sys.argv = arguments[1:]
+            runpy.run_module(arguments[1], run_name="__main__", alter_sys=True)
+        else:
+            sys.argv = arguments
+            runpy.run_path(os.path.abspath(arguments[0]), run_name="__main__")
+    except SystemExit as end:
+        status = end.code or 0
+    except BaseException:
+        sys.excepthook(*sys.exc_info())
+        status = 1
+    if not isinstance(status, int):
+        print(status, file=sys.stderr)
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status if isinstance(status, int) else 1)
+
+
+if __name__ == "__main__":
+    sys.executable = sys.argv[2]
+    _serve(socket.socket(fileno=int(sys.argv[1])))
