@@ -1,6 +1,5 @@
 """Small graphs, samples and suites for tests."""
 
-import signal
 import subprocess
 import sys
 import time
@@ -19,11 +18,6 @@ def command_line(*arguments):
 
 def cli(*arguments, **settings):
     return subprocess.run(command_line(*arguments), capture_output=True, text=True, timeout=600, **settings)
-
-
-def heed_ctrl_c():
-    """Tests started in the background would otherwise pass on an ignored Ctrl-C."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def until(condition):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from warm import warm_python
+from warm import unrendered, warm_python
 
 # Tests run side by side, so idle threads must not spin, here or in the commands that tests start.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOMP_SPINCOUNT"):
@@ -59,6 +59,14 @@ def real_python():
 def cold_where_marked(request, real_python, monkeypatch):
     if request.node.get_closest_marker("cold"):
         monkeypatch.setattr(sys, "executable", real_python)
+
+
+@pytest.fixture(autouse=True)
+def figures_where_marked(request, monkeypatch):
+    """Every figure is built. Its pixels are drawn only for a test that is marked, or for a fixture of wider scope."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("netbench.report.drawing.rendered", unrendered)
+        monkeypatch.setenv("UNRENDERED_FIGURES", "1")
 
 
 @pytest.fixture(autouse=True)

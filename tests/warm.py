@@ -5,6 +5,7 @@ and standard streams, and ends as the server's fork ends. Tests marked `cold` ge
 """
 
 import atexit
+import base64
 import contextlib
 import gc
 import importlib
@@ -18,20 +19,27 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import types
 from pathlib import Path
+
+import psutil
 
 LIBRARIES = """
     pandas pyarrow.compute pyarrow.csv scipy.optimize scipy.sparse scipy.stats sklearn.ensemble numba networkx pydantic
     matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf jinja2 ruamel.yaml rich.progress
-    rich.table typer filelock torch torch._dynamo netbench.api.running netbench.api.estimation netbench.cli
+    rich.table typer filelock torch torch._dynamo dgl distributed econml.grf
+    netbench.api.running netbench.api.estimation netbench.cli netbench.report.drawing
 """.split()  # noqa: SIM905
+BLANK_PNG = base64.b64decode(
+    "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGP4DwABAQEAsTj2FAAAAABJRU5ErkJggg=="
+)
 STAND_IN = """#!{python} -SE
 import json, os, socket, sys
 with socket.socket(socket.AF_UNIX) as server:
     server.connect({address!r})
     socket.send_fds(server, [b" "], [0, 1, 2])
-    server.sendall(json.dumps([{first!r} + sys.argv[1:], dict(os.environ), os.getcwd()]).encode() + b"\\n")
+    server.sendall(json.dumps([os.getpid(), {first!r} + sys.argv[1:], dict(os.environ), os.getcwd()]).encode() + b"\\n")
     status = int(server.recv(16))
 os.kill(os.getpid(), -status) if status < 0 else os._exit(status)
 """
@@ -56,7 +64,23 @@ def warm_python():
             yield f"{folder}/python"
 
 
+def behind(process):
+    """The fork that does the work of a started process, as a `psutil.Process`."""
+    if sys.platform != "linux":
+        return psutil.Process(process.pid)
+    while not (link := Path(sys.executable).with_name(str(process.pid))).is_symlink():
+        time.sleep(0.01)
+    return psutil.Process(int(os.readlink(link)))
+
+
+def unrendered(figure):
+    """In place of `drawing.rendered`, which takes three quarters of a figure's time."""
+    return {"png": BLANK_PNG, "pdf": b"%PDF-1.4"}
+
+
 def _serve(listener):
+    os.environ["DGLBACKEND"] = "pytorch"
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for library in LIBRARIES:
         with contextlib.suppress(ImportError):
             importlib.import_module(library)
@@ -73,7 +97,7 @@ def _attend(caller):
     """Fork again, to tell the caller how that process ends, and to end it if the caller goes first."""
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     streams = socket.recv_fds(caller, 1, 3)[1]
-    request = json.loads(caller.makefile().readline())
+    stand_in, *request = json.loads(caller.makefile().readline())
     if not (child := os.fork()):
         for number, stream in enumerate(streams):
             os.dup2(stream, number)
@@ -81,7 +105,15 @@ def _attend(caller):
         _become(*request)
     for stream in streams:
         os.close(stream)
-    threading.Thread(target=lambda: (caller.recv(1), os.kill(child, signal.SIGKILL)), daemon=True).start()
+    (link := Path(sys.executable).with_name(str(stand_in))).unlink(missing_ok=True)
+    link.symlink_to(str(child))
+
+    def end_with_caller():
+        with contextlib.suppress(OSError):
+            caller.recv(1)
+            os.kill(child, signal.SIGKILL)
+
+    threading.Thread(target=end_with_caller, daemon=True).start()
     with contextlib.suppress(OSError):
         caller.sendall(b"%d" % os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
     os._exit(0)
@@ -93,11 +125,15 @@ def _become(arguments, environment, folder):
     os.chdir(folder)
     tempfile.tempdir = None
     sys.modules["numpy"].random.seed()
-    sys.stdin, sys.stdout = open(0, closefd=False), open(1, "w", closefd=False)  # noqa: SIM115
+    sys.stdin, sys.stdout, sys.stderr = (os.fdopen(n, "rww"[n], 1 if n == 2 else -1, closefd=False) for n in range(3))
     safe, arguments = arguments[0] == "-P", arguments[arguments[0] == "-P" :]
     here = {"-c": "", "-m": folder}.get(arguments[0], os.path.dirname(os.path.abspath(arguments[0])))
     sys.path[:0] = [here] * (not safe) + list(filter(None, environment.get("PYTHONPATH", "").split(os.pathsep)))
     sys.modules["__main__"] = main = types.ModuleType("__main__")
+    if environment.get("UNRENDERED_FIGURES"):
+        sys.modules["netbench.report.drawing"].rendered = unrendered
+    with contextlib.suppress(ImportError):
+        importlib.import_module("sitecustomize")
     status = 0
     try:
         if arguments[0] == "-c":

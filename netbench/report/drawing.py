@@ -145,10 +145,13 @@ def figure_of(drawing: str, points: pd.DataFrame) -> Figure:
     return figure
 
 
+def rendered(figure: Figure) -> dict[str, bytes]:
+    # Laid out once here: an engine left on the figure would run again, with an extra pass, for each format.
+    ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08).execute(figure)
+    return saved(figure)
+
+
 def draw(drawing: str, points: pd.DataFrame) -> dict[str, bytes]:
     with style():
         drawn = points.replace([-np.inf, np.inf], np.nan)
-        figure = figure_of(drawing, drawn.assign(**points[["low", "high"]]) if drawing == "dots" else drawn)
-        # Laid out once here: an engine left on the figure would run again, with an extra pass, for each format.
-        ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.08).execute(figure)
-        return saved(figure)
+        return rendered(figure_of(drawing, drawn.assign(**points[["low", "high"]]) if drawing == "dots" else drawn))

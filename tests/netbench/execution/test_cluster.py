@@ -11,34 +11,38 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
-import psutil
 import pytest
 
 import netbench
-from builders import heed_ctrl_c, numbers, run, until
+from builders import numbers, run, until
 from netbench.discovery import fingerprints
 from netbench.execution import connecting, remote
-
-pytestmark = pytest.mark.cold
+from warm import behind
 
 distributed = pytest.importorskip("distributed")
+WITHOUT_NETBENCH = """
+import sys
+sys.modules.update(dict.fromkeys(["netbench", *(name for name in sys.modules if name.startswith("netbench"))]))
+"""
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "threads_per_worker": 1}
 
 
 class Cluster:
     def __init__(self, folder):
-        self.folder, self.file, self.processes = folder, folder / "scheduler.json", []
+        self.folder, self.file, self.started, self.processes = folder, folder / "scheduler.json", [], []
         (folder / "bare").mkdir()
-        (folder / "bare" / "netbench.py").write_text("raise ModuleNotFoundError(\"No module named 'netbench'\")")
+        (folder / "bare" / "sitecustomize.py").write_text(WITHOUT_NETBENCH)
 
     def start(self, *arguments, bare=False):
         (folder := self.folder / f"process-{len(self.processes)}").mkdir()
-        environment = os.environ | {"NETBENCH_CACHE": str(folder / "cache"), "DASK_TEMPORARY_DIRECTORY": str(folder)}
+        environment = os.environ | {"NETBENCH_CACHE": str(folder / "cache")}
         environment |= {"PYTHONPATH": str(self.folder / "bare")} if bare else {}
         local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", f"distributed.cli.dask_{arguments[0]}", *arguments[1:], *local]
         command += ["--scheduler-file", str(self.file)]
-        self.processes.append(psutil.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+        command += ["--local-directory", str(folder)] * (arguments[0] == "worker")
+        self.started.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
+        self.processes.append(behind(self.started[-1]))
         return self.processes[-1]
 
     def worker(self, bare=False):
@@ -62,7 +66,7 @@ def cluster(trial, monkeypatch):
         cluster.start("scheduler", "--port", "0", bare=True)
         yield cluster
     finally:
-        for process in cluster.processes:
+        for process in cluster.started:
             process.kill()
             process.wait()
 
@@ -107,9 +111,8 @@ def test_dask_gives_the_estimates_of_one_process_even_when_a_worker_is_killed(tr
     running = in_thread(
         run, suite, trial.folder / "rough-run", scheduler=json.loads(cluster.file.read_text())["address"]
     )
-    until(lambda: any(line.startswith("fit") for line in trial.lines()))
-    busy = psutil.Process(int(next(line for line in trial.lines() if line.startswith("fit")).split()[-1])).ppid()
-    next(worker for worker in workers if worker.pid == busy).kill()
+    until(lambda: len({line for line in trial.lines() if line.startswith("fit")}) == 2)
+    workers[0].kill()
     assert not running.done()
     hold.unlink()
     pd.testing.assert_frame_equal(numbers(local), numbers(running.result(300)), check_exact=True)
@@ -130,15 +133,14 @@ def test_a_run_says_that_it_waits_for_workers_and_refuses_one_without_netbench(t
 def test_an_interrupted_or_killed_run_leaves_nothing_on_the_worker_and_loses_nothing(trial, cluster):
     worker, hold = cluster.worker(), trial.folder / "hold"
     command = [sys.executable, "-m", "netbench", "run", trial.file("logged"), "--out", trial.folder / "out"]
-    heeding = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
     until(cluster.file.exists)
     hold.touch()
     for stop, status in ((signal.SIGINT, 130), (signal.SIGKILL, -signal.SIGKILL)):
         before = sum(line.startswith("fit") for line in trial.lines())
-        with subprocess.Popen([*command, "--scheduler-file", cluster.file], **heeding) as user:
+        with subprocess.Popen([*command, "--scheduler-file", cluster.file], stderr=subprocess.PIPE, text=True) as user:
             until(lambda before=before: sum(line.startswith("fit") for line in trial.lines()) > before)
             assert worker.children()
-            user.send_signal(stop)
+            behind(user).send_signal(stop)
             assert "Traceback" not in user.communicate()[1]
         assert user.returncode == status
         until(cluster.is_clean)

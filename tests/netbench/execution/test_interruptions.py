@@ -1,5 +1,4 @@
 import os
-import resource
 import signal
 import subprocess
 
@@ -8,21 +7,14 @@ import psutil
 import pytest
 
 import netbench
-from builders import cli, command_line, heed_ctrl_c, numbers, run, until
-
-pytestmark = pytest.mark.cold
+from builders import cli, command_line, numbers, run, until
+from warm import behind
 
 SLOW = {"logged": {"pause": 0.05}}
 
 
 def start(*arguments):
-    return subprocess.Popen(
-        command_line(*arguments),
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=heed_ctrl_c,
-    )
+    return subprocess.Popen(command_line(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
 def entries(cache):
@@ -43,8 +35,8 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_estimates(trial, cac
     for stored, how in [(1, signal.SIGKILL), (12, signal.SIGINT), (28, signal.SIGKILL), (42, signal.SIGTERM)]:
         process = start("run", suite, "--out", out, "--jobs", 2)
         until(lambda stored=stored: len(entries(cache)) >= max(stored, len(kept) + 1))
-        workers = psutil.Process(process.pid).children()
-        process.send_signal(how)
+        workers = behind(process).children()
+        behind(process).send_signal(how)
         message = process.communicate()[1]
         assert process.returncode == (-how if how == signal.SIGKILL else 130)
         assert "Traceback" not in message
@@ -61,11 +53,10 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_estimates(trial, cac
 
 @pytest.mark.parametrize("room", [2000, 60_000], ids=["for the graph", "for an embedding"])
 def test_a_disk_with_no_room_stops_the_run_and_loses_nothing(trial, cache, room):
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
-
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"
+    (trial.folder / "sitecustomize.py").write_text(f"import sys; sys.dont_write_bytecode = True; {limit}")
     suite, out = trial.file({"spectral": {"dimensions": 100}}), trial.folder / "out"
-    result = cli("run", suite, "--out", out, preexec_fn=limit, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+    result = cli("run", suite, "--out", out, env=os.environ | {"PYTHONPATH": str(trial.folder)})
     assert result.returncode == 1
     assert "cannot write here" in result.stderr
     assert "Traceback" not in result.stderr
@@ -79,12 +70,12 @@ def test_two_runs_share_a_cache_but_not_a_folder(trial):
     suite = trial.file(SLOW, replicates=12)
     first, second = (start("run", suite, "--out", trial.folder / name, "--jobs", 1) for name in "ab")
     until(lambda: len({line.split()[-1] for line in trial.lines()}) == 2)
-    first.send_signal(signal.SIGSTOP)
+    behind(first).send_signal(signal.SIGSTOP)
     try:
         with pytest.raises(netbench.InputError, match="another run is writing here"):
             run(suite, trial.folder / "a")
     finally:
-        first.send_signal(signal.SIGCONT)
+        behind(first).send_signal(signal.SIGCONT)
     for process in (first, second):
         process.communicate()
         assert process.returncode == 0

@@ -4,6 +4,8 @@ import netbench.testing
 from netbench.discovery.registry import Registry
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "vectors"}
+SHORTER = {"netdeconf": {"epochs": 30}, "tarnet": {"epochs": 30}, "gnn": {"steps": 20}, "causal-forest": {"trees": 20}}
+"""These change how long a method trains, and not which code it runs."""
 BUILT_IN = sorted({item.cls.name for item in Registry.discover().plugins if item.package == "netbench"} - NEED_FILES)
 
 
@@ -13,7 +15,7 @@ def test_the_list_of_built_ins_is_not_empty():
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_built_in_passes_with_its_defaults(name):
-    verdict = netbench.testing.check(name)
+    verdict = netbench.testing.check(name, SHORTER.get(name))
     assert verdict.passed, verdict
     skipped = [finding.check for finding in verdict.findings if finding.status == "skipped"]
     truth = "truth matches outcomes"

@@ -1,13 +1,10 @@
 import json
 import os
 
-import pytest
-
 import netbench
 from builders import cli, tiny_suite
 
 
-@pytest.mark.cold
 def test_without_dgl_the_gnn_runs_on_torch_and_says_so(tmp_path):
     # None in sys.modules makes an import fail as if the package were absent, here in the workers too.
     (tmp_path / "sitecustomize.py").write_text("import sys\nsys.modules['dgl'] = None\n")
