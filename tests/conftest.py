@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -5,11 +6,15 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from warm import unrendered, warm_python
+from warm import find_modules_quickly, unrendered, warm_python
 
 # Tests run side by side, so idle threads must not spin, here or in the commands that tests start.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOMP_SPINCOUNT"):
     os.environ.setdefault(variable, "1")
+
+find_modules_quickly()
+# As in the command itself: Python would search the libraries' many objects for cycles after every 700 new ones.
+gc.set_threshold(20_000)
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

@@ -9,6 +9,7 @@ import base64
 import contextlib
 import gc
 import importlib
+import inspect
 import json
 import os
 import runpy
@@ -29,7 +30,7 @@ LIBRARIES = """
     pandas pyarrow.compute pyarrow.csv scipy.optimize scipy.sparse scipy.stats sklearn.ensemble numba networkx pydantic
     matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf jinja2 ruamel.yaml rich.progress
     rich.table typer filelock torch torch._dynamo dgl distributed econml.grf
-    netbench.api.running netbench.api.estimation netbench.cli netbench.report.drawing
+    netbench.api.running netbench.api.estimation netbench.cli netbench.report.drawing netbench.testing.conformance
 """.split()  # noqa: SIM905
 BLANK_PNG = base64.b64decode(
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGP4DwABAQEAsTj2FAAAAABJRU5ErkJggg=="
@@ -78,12 +79,26 @@ def unrendered(figure):
     return {"png": BLANK_PNG, "pdf": b"%PDF-1.4"}
 
 
+def find_modules_quickly():
+    """pydantic asks for each frame's module whenever a plugin class is made, and `inspect` then searches them all."""
+    search = inspect.getmodule
+
+    def getmodule(value, *name):
+        return sys.modules.get(value.f_globals.get("__name__")) if inspect.isframe(value) else search(value, *name)
+
+    inspect.getmodule = getmodule
+
+
 def _serve(listener):
+    find_modules_quickly()
     os.environ["DGLBACKEND"] = "pytorch"
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for library in LIBRARIES:
         with contextlib.suppress(ImportError):
             importlib.import_module(library)
+    # What is worked out for the built-in plugins once in a process is then ready too.
+    [plugin.code for plugin in sys.modules["netbench.discovery.registry"].Registry.discover().plugins]
+    atexit._clear()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:

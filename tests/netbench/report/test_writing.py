@@ -75,6 +75,7 @@ def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, 
     assert max(len(content) for name, content in files(tmp_path).items() if name.startswith("figures/")) < 100_000
 
 
+@pytest.mark.figures
 def test_drawing_is_reproducible_whatever_the_users_settings_and_leaves_them_alone(tmp_path):
     (tmp_path / "file").touch()
     unwritable = Store(tmp_path / "file")

@@ -4,7 +4,7 @@ import netbench.testing
 from netbench.discovery.registry import Registry
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "vectors"}
-SHORTER = {"netdeconf": {"epochs": 30}, "tarnet": {"epochs": 30}, "gnn": {"steps": 20}, "causal-forest": {"trees": 20}}
+SHORTER = {"netdeconf": {"epochs": 15}, "tarnet": {"epochs": 15}, "gnn": {"steps": 20}, "causal-forest": {"trees": 20}}
 """These change how long a method trains, and not which code it runs."""
 BUILT_IN = sorted({item.cls.name for item in Registry.discover().plugins if item.package == "netbench"} - NEED_FILES)
 
