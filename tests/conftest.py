@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import sys
@@ -51,12 +52,19 @@ def local_backend():
         yield real
 
 
+def pytest_configure(config):
+    """All of xdist's workers share one warm Python."""
+    if not hasattr(config, "workerinput"):
+        config.add_cleanup((stack := contextlib.ExitStack()).close)
+        os.environ["WARM_PYTHON"] = stack.enter_context(warm_python())
+
+
 @pytest.fixture(scope="session", autouse=True)
 def real_python():
-    """Processes start from a warm Python. Gives the real one."""
-    with warm_python() as stand_in, pytest.MonkeyPatch.context() as patch:
+    """Processes start from the warm Python. Gives the real one."""
+    with pytest.MonkeyPatch.context() as patch:
         real = sys.executable
-        patch.setattr(sys, "executable", stand_in)
+        patch.setattr(sys, "executable", os.environ["WARM_PYTHON"])
         yield real
 
 

@@ -60,9 +60,10 @@ def warm_python():
             Path(folder, name).chmod(0o700)
         command = [sys.executable, "-P", __file__, str(listener.fileno()), f"{folder}/python"]
         environment = os.environ | {"PYTHONHASHSEED": "1"}
-        with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=environment):
+        with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], env=environment) as server:
             listener.close()
             yield f"{folder}/python"
+            server.kill()
 
 
 def behind(process):

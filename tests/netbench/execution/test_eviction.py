@@ -46,9 +46,16 @@ def test_prepared_data_counts_and_other_files_do_not(cache):
     assert {path.name for path in cache.rglob("*.*")} == {"notes.txt", ".live.unfinished"}
 
 
+@pytest.mark.cold
 def test_another_process_keeps_its_entries_for_as_long_as_it_lives(cache):
     filled("aa", "bb")
-    code = f"import pathlib; from netbench.execution.eviction import keeping\nwith keeping(pathlib.Path({str(cache)!r}), ['aa']): print(flush=True); input()"  # noqa: E501
+    code = f"""if True:
+        from pathlib import Path
+        from netbench.execution.eviction import keeping
+        with keeping(Path({str(cache)!r}), ["aa"]):
+            print(flush=True)
+            input()
+    """
     with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()
         assert "which a live run needs" in cli("cache", "--clear").stdout

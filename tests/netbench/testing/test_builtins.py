@@ -4,7 +4,16 @@ import netbench.testing
 from netbench.discovery.registry import Registry
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "vectors"}
-SHORTER = {"netdeconf": {"epochs": 15}, "tarnet": {"epochs": 15}, "gnn": {"steps": 20}, "causal-forest": {"trees": 20}}
+SHORTER = {
+    "netdeconf": {"epochs": 15},
+    "tarnet": {"epochs": 15},
+    "gnn": {"steps": 20},
+    "causal-forest": {"trees": 20},
+    "propagation": {"trees": 10},
+    "node2vec": {"walks": 2},
+    "relational-erm": {"walk_length": 100},
+    "mmsb": {"passes": 30},
+}
 """These change how long a method trains, and not which code it runs."""
 BUILT_IN = sorted({item.cls.name for item in Registry.discover().plugins if item.package == "netbench"} - NEED_FILES)
 
