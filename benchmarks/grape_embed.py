@@ -3,20 +3,15 @@
 Reading the edges is left out of the time, as it is for netbench.
 """
 
-import argparse
 import os
 import time
 
 import numpy as np
+from embedding_flags import embedding_flags
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("edges", help="tab-separated node positions")
-    parser.add_argument("out")
-    for name, default in {"nodes": 0, "walks": 10, "threads": 2, "p": 1.0, "q": 1.0, "rate": 0.025}.items():
-        parser.add_argument(f"--{name}", type=type(default), default=default)
-    options = parser.parse_args()
+    options = embedding_flags(__doc__)
     os.environ["RAYON_NUM_THREADS"] = str(options.threads)
     from ensmallen import Graph, models
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import psutil
 
@@ -39,8 +40,7 @@ def pokec_files() -> dict[str, str]:
 @contextlib.contextmanager
 def scratch() -> Iterator[Path]:
     """A folder that also holds the cache of every command run inside this block."""
-    with tempfile.TemporaryDirectory() as folder:
-        os.environ["NETBENCH_CACHE"] = str(Path(folder, "cache"))
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, NETBENCH_CACHE=str(Path(folder, "cache"))):
         yield Path(folder)
 
 
@@ -67,9 +67,9 @@ def measure_suite(suite: Mapping[str, Any], folder: Path, jobs: int = THREADS) -
 
 def compile_kernels() -> None:
     """numba compiles once after installation, which is no part of a method's time."""
-    methods = ["relational-erm", "node2vec", "mmsb"]
+    methods = ["relational-erm", "node2vec", "mmsb", {"spectral": {"dimensions": 256}}]
     with scratch() as folder:
-        measure_suite({"datasets": [{"synthetic": {"nodes": 100}}], "methods": methods, "folds": 2}, folder)
+        measure_suite({"datasets": [{"synthetic": {"nodes": 4000}}], "methods": methods, "folds": 2}, folder)
 
 
 def heading(*columns: str) -> None:

@@ -1,26 +1,28 @@
-"""netbench beside PecanPy on the Pokec subset, in one run.
+"""netbench beside PecanPy and GRAPE on the Pokec subset, in one run.
 
-Both use walks of 80 nodes, window 10, dimension 128, five negatives and two threads. Each embedding is
-then scored on the same draws, by both of node2vec's kinds of heads.
+All use walks of 80 nodes, window 10, dimension 128, five negatives and two threads. Each embedding is then scored
+on the same draws. The peers may use all that the processor has. Where that is AVX-512, netbench also runs without it.
 """
 
 import argparse
+import os
 import subprocess
 import sys
-import time
 from pathlib import Path
-from typing import Literal
+from unittest.mock import patch
 
-import numba
 import numpy as np
 from measuring import THREADS, compile_kernels, heading, measure_suite, pokec_files, row, scratch
-from peak import multiply_adds_per_second
 
 import netbench
+from netbench_methods.kernels.simd import LANES
 from netbench_methods.node2vec import Node2Vec
 
 CONFOUNDERS = ["district", "age", "join_date"]
-LENGTH, WINDOW, DIMENSIONS, TARGETS = 80, 10, 128, 6
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "OPENBLAS_CORETYPE": "Haswell"}
+PROCESSORS = {"AVX-512": {}, "AVX2": AVX2} if LANES == 16 else {"as it is": {}}
+GRAPE_RATES = (0.025, 0.01)
+"""That of the others, and GRAPE's own default."""
 
 
 class Saved(netbench.Embedder):
@@ -28,29 +30,24 @@ class Saved(netbench.Embedder):
 
     name = "saved"
     path: Path
-    heads: Literal["extended", "plain"]
 
     def embed(self, graph: netbench.Graph, rng: np.random.Generator) -> np.ndarray:
         return np.load(self.path)
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        return Node2Vec(heads=self.heads).fit(fold, rng)
+        return Node2Vec().fit(fold, rng)
 
 
-def pecanpy_seconds(python: str, edges: Path, out: Path, **options: float) -> float:
-    flags = [text for name, value in options.items() for text in (f"--{name}", str(value))]
-    script = Path(__file__).with_name("pecanpy_embed.py")
-    return float(subprocess.check_output([python, script, edges, out, "--threads", str(THREADS), *flags]))
+def embedded(python: str, name: str, edges: Path, out: Path, settings: dict[str, str], **options: float) -> list[float]:
+    """What the script of this name prints, the seconds first."""
+    flags = [text for option, value in options.items() for text in (f"--{option}", str(value))]
+    command = [python, str(Path(__file__).with_name(f"{name}_embed.py")), str(edges), str(out), *flags]
+    return list(
+        map(float, subprocess.check_output([*command, "--threads", str(THREADS)], env=os.environ | settings).split())
+    )
 
 
-def multiply_adds(nodes: int, walks: int) -> float:
-    """Three products for each pair of a context and a target. A window's reach is uniform."""
-    place, reach = np.arange(LENGTH), np.arange(1, WINDOW + 1)[:, None]
-    contexts = (np.minimum(place, reach) + np.minimum(LENGTH - 1 - place, reach)).mean(axis=0).sum()
-    return float(nodes * walks * contexts * TARGETS * DIMENSIONS * 3)
-
-
-def grid_seconds(folder: Path) -> float:
+def grid_seconds(settings: dict[str, str]) -> float:
     """The paper's two tables and its figure, from a cold cache to the report."""
     exogeneity = {"confounder": "district", "beta": 10, "exogeneity": [0, 0.2, 0.4, 0.6, 0.8, 1]}
     suite = {
@@ -59,7 +56,9 @@ def grid_seconds(folder: Path) -> float:
         "methods": ["relational-erm", {"relational-erm": {"joint": False, "label": "two-stage"}}, "mmsb"],
         "estimators": ["unadjusted", "ols", "q", "iptw", "aiptw", "tmle"],
     }
-    return measure_suite(suite, folder)[0].seconds
+    with scratch() as folder, patch.dict(os.environ, settings):
+        compile_kernels()
+        return measure_suite(suite, folder)[0].seconds
 
 
 def print_bias_removed(folder: Path, files: list[Path]) -> None:
@@ -68,7 +67,13 @@ def print_bias_removed(folder: Path, files: list[Path]) -> None:
         "datasets": [{"files": pokec_files()}],
         "simulators": [{"confounded": {"confounder": CONFOUNDERS, "beta": 10}}],
         "methods": [
-            {"saved": {"path": str(path), "label": path.stem, "heads": ["plain", "extended"]}} for path in files
+            {
+                "saved": {
+                    "path": str(path),
+                    "label": path.stem,
+                }
+            }
+            for path in files
         ],
     }
     summary = netbench.run(suite, folder / "scores", plugins=[Saved], report=False).summary
@@ -79,31 +84,33 @@ def print_bias_removed(folder: Path, files: list[Path]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("python", help="the interpreter of PecanPy's environment")
-    python = parser.parse_args().python
+    parser.add_argument("pecanpy", help="the interpreter of PecanPy's environment")
+    parser.add_argument("grape", help="the interpreter of GRAPE's environment")
+    parser.add_argument("--walks", type=int, default=10, help="from each node")
+    parser.add_argument("--q", type=float, default=1.0)
+    options = parser.parse_args()
     graph = netbench.read_network(pokec_files()["edges"]).graph
-    compile_kernels()
-    numba.set_num_threads(THREADS)
-    Node2Vec(walks=1).embed(netbench.Graph.from_edges([0], [1], 2), np.random.default_rng(0))
-    peak = multiply_adds_per_second(THREADS)
+    shared = {"nodes": graph.n_nodes, "walks": options.walks, "q": options.q}
     with scratch() as folder:
-        edges, files = folder / "links.edg", []
-        np.savetxt(edges, np.column_stack(graph.edges()), fmt="%d", delimiter="\t")
-        heading(
-            "Walks", "q", "PecanPy, s", "netbench, s", "Times as fast", f"Share of {peak / 1e9:.0f} G multiply-adds/s"
-        )
-        # The last is PecanPy's default.
-        for walks, q in ((2, 0.5), (10, 1.0)):
-            files += [folder / f"{name}, {walks} walks, q={q:g}.npy" for name in ("PecanPy", "netbench")]
-            theirs = pecanpy_seconds(python, edges, files[-2], nodes=graph.n_nodes, walks=walks, q=q)
-            start = time.perf_counter()
-            vectors = Node2Vec(walks=walks, q=q).embed(graph, np.random.default_rng(0))
-            ours = time.perf_counter() - start
-            np.save(files[-1], vectors)
-            row(walks, q, theirs, ours, theirs / ours, multiply_adds(graph.n_nodes, walks) / ours / peak)
-        print(f"\nThe paper's whole grid: {grid_seconds(folder):.0f} s. PecanPy at its defaults: {theirs:.0f} s.")
-        sys.stdout.flush()
-        print_bias_removed(folder, files)
+        np.savetxt(edges := folder / "links.edg", np.column_stack(graph.edges()), fmt="%d", delimiter="\t")
+        heading("Embedding", "Time, s", "Times as fast as PecanPy", "As GRAPE", "Share of the multiply-add peak")
+        (pecanpy,) = embedded(options.pecanpy, "pecanpy", edges, folder / "PecanPy.npy", {}, **shared)
+        row("PecanPy", round(pecanpy))
+        grape = []
+        for rate in GRAPE_RATES:
+            grape += embedded(
+                options.grape, "grape", edges, folder / f"GRAPE, rate {rate}.npy", {}, rate=rate, **shared
+            )
+            row(f"GRAPE, rate {rate}", round(grape[-1]))
+        for name, settings in PROCESSORS.items():
+            ours, share = embedded(
+                sys.executable, "netbench", edges, folder / f"netbench, {name}.npy", settings, **shared
+            )
+            row(f"netbench, {name}", ours, pecanpy / ours, min(grape) / ours, share)
+        heading("The paper's whole grid", "Time, s", "Share of PecanPy's embedding")
+        for name, settings in PROCESSORS.items():
+            row(name, round(seconds := grid_seconds(settings)), seconds / pecanpy)
+        print_bias_removed(folder, sorted(folder.glob("*.npy")))
 
 
 if __name__ == "__main__":

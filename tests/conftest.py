@@ -89,6 +89,13 @@ def workers_where_marked(request, local_backend, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def one_thread():
+    """On a core that other tests share, threads would mostly wait for each other."""
+    if "numba" in sys.modules:
+        sys.modules["numba"].set_num_threads(1)
+
+
+@pytest.fixture(autouse=True)
 def cache(tmp_path_factory, monkeypatch):
     """Every test starts with an empty cache of its own."""
     folder = tmp_path_factory.mktemp("cache")

@@ -22,13 +22,13 @@ LEAST_VARIANCE = 0.02
 
 def binned(x: np.ndarray, train: slice) -> np.ndarray:
     """Each value's quantile bin. scikit-learn's own binning is very slow where rows have weights."""
-    bins = np.zeros(x.shape[::-1], dtype=np.uint8)
-    for column, own in zip(np.ascontiguousarray(x.T), bins, strict=True):
-        ordered = np.sort(column[train])
-        # Comparisons are vectorised, and a search is not.
-        for edge in ordered[(np.linspace(0, 1, BINS + 1)[1:-1] * (len(ordered) - 1)).astype(int)]:
-            own += column > edge
-    return np.ascontiguousarray(bins.T)
+    columns = np.ascontiguousarray(x.T)
+    ordered = np.sort(columns[:, train])
+    edges = ordered[:, (np.linspace(0, 1, BINS + 1)[1:-1] * (ordered.shape[1] - 1)).astype(int), None]
+    # Comparisons are vectorised, and a search is not.
+    return np.column_stack(
+        [(column > own).sum(axis=0, dtype=np.uint8) for column, own in zip(columns, edges, strict=True)]
+    )
 
 
 @dataclass(frozen=True)
