@@ -128,8 +128,9 @@ def execute(backlog: Backlog, store: Store, backend: Backend, display: ProgressD
         if not task.threaded or backend.most_threads == 1:
             return 1
         if task.step == "prepare":
+            # Twice an even share, since one embedding may take far longer than the rest, and all its fits wait for it.
             rivals = sum(tasks[rank[-1]].step == "prepare" for rank in ready)
-            return max(1, min(backend.most_threads, free // rivals))
+            return max(1, min(backend.most_threads, free, 2 * free // rivals))
         # A fit that is among the last waits for the short tasks, where their cores would then be idle.
         share = min(backend.most_threads, backend.capacity // fits_left)
         if share > free and all(URGENCY.get(tasks[key].step) == SHORT for key in running):
