@@ -98,7 +98,8 @@ def precision_weights(proxies: Proxies, residual: np.ndarray) -> np.ndarray:
     from scipy.optimize import nnls
 
     design = np.column_stack([np.ones(len(residual)), 1 / proxies.counts])
-    variance = design @ nnls(design, residual**2)[0]
+    # Older releases of scipy have an absolute tolerance, so the squares are given a mean of 1.
+    variance = design @ nnls(design, residual**2 / (np.mean(residual**2) or 1))[0]
     if not variance.min() > 0:
         return np.ones(len(residual))
     # The floor stops a few hubs from taking all of the weight.

@@ -41,8 +41,9 @@ def like_a_matrix(values: np.ndarray) -> bool:
 
 
 def _sample(edges: Table, column: str) -> np.ndarray:
-    texts = edges.frame[column].iloc[:: 1 + len(edges) // SAMPLED].astype(object).fillna("").astype(str)
-    return tie_values(pa.array(texts.tolist(), pa.string()), edges.decimal)
+    sample = edges.frame[column].iloc[:: 1 + len(edges) // SAMPLED]
+    texts = [str(value) if known else "" for value, known in zip(sample, sample.notna(), strict=True)]
+    return tie_values(pa.array(texts, pa.string()), edges.decimal)
 
 
 def doubt_unused_cells(request: Request, ends: Ends) -> None:
