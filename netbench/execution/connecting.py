@@ -1,6 +1,7 @@
 """Reaches a Dask scheduler, or says why not."""
 
 import json
+import logging
 import sys
 import threading
 import time
@@ -129,8 +130,13 @@ class Scheduler:
 
 
 def disconnect(client: Any) -> None:
+    # Dask logs a traceback when it is stopped in its attempts to reconnect. The run has said what went wrong.
+    logger = logging.getLogger("distributed.client")
+    logger.disabled, before = True, logger.disabled
     try:
         within(ANSWER_SECONDS, lambda: client.close(timeout=1))
     except Exception:
         # Dask would try to close it once more as Python exits, and wait again.
         client.status = "closed"
+    finally:
+        logger.disabled = before
