@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from netbench.core.design import goes_by_cluster
 from netbench.core.records import is_binary
@@ -26,11 +25,7 @@ def shared_treatment(data: Labelled) -> str:
     """A warning, where neighbours give a unit's treatment away. Links within a declared cluster do not count."""
     if data.clusters is not None and data.design()[0] is None:
         return ""
-    neighbours = data.graph.links_among(data.units)
-    if data.clusters is not None:
-        rows, columns = neighbours.nonzero()
-        across = data.clusters[rows] != data.clusters[columns]
-        neighbours = csr_array((np.ones(across.sum()), (rows[across], columns[across])), shape=neighbours.shape)
+    neighbours = data.links()
     linked = (counts := np.diff(neighbours.indptr)) > 0
     t, share = data.t[linked], (neighbours @ data.t)[linked] / counts[linked]
     if not 0 < t.sum() < len(t):

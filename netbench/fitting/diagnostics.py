@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from netbench.core import design
 from netbench.core.records import Estimate, Nuisances
@@ -72,13 +71,8 @@ def auc(t: np.ndarray, g: np.ndarray) -> float:
 
 def edge_correlation(data: Labelled, values: np.ndarray, within: bool = False) -> tuple[float, int]:
     """The correlation of a value across the edges between units, and their number: between clusters, or `within`."""
-    data, values = data.subset(known := ~np.isnan(values)), values[known]
-    if data.clusters is None:
-        links = data.graph.links_among(data.units)
-    else:
-        a, b = data.graph.links_among(data.units).nonzero()
-        kept = (data.clusters[a] == data.clusters[b]) == within
-        links = csr_array((np.ones(kept.sum()), (a[kept], b[kept])), shape=(len(values), len(values)))
+    known = ~np.isnan(values)
+    links, values = data.subset(known).links(within), values[known]
     if links.nnz < 4:
         return math.nan, links.nnz // 2
     ends = np.diff(links.indptr)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from netbench.core import design
 from netbench.core.errors import InputError
@@ -89,6 +90,15 @@ class Labelled:
         spread = np.full(self.graph.n_nodes, elsewhere)
         spread[self.units] = values
         return spread
+
+    def links(self, within: bool = False) -> csr_array:
+        """A 1 for each link between two units. With clusters, only those between clusters, or `within` one."""
+        links = self.graph.links_among(self.units)
+        if self.clusters is None:
+            return links
+        a, b = links.nonzero()
+        kept = (self.clusters[a] == self.clusters[b]) == within
+        return csr_array((np.ones(kept.sum()), (a[kept], b[kept])), shape=links.shape)
 
     def design(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """The clusters and the weights as plugins get them."""
