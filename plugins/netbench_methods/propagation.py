@@ -91,7 +91,7 @@ def _scores(fold: netbench.Fold, first: netbench.Nuisances) -> list[np.ndarray]:
 class InnerFolds:
     """A unit's own label comes back to it in two hops, so each training unit sees only the other inner folds' labels.
 
-    Models of this size gain nothing from more than enough units. So in a large study they are fitted to the
+    Models of this size gain little from more than enough units. So in a large study they are fitted to the
     first `kept` inner folds, and the rest only lend their labels.
     """
 
