@@ -7,6 +7,7 @@ import numpy as np
 
 import netbench
 from netbench_methods.rows import training_weights
+from netbench_methods.trees import predict
 
 BINS = 63
 PATIENCE = 5
@@ -71,8 +72,8 @@ class Boosting:
         ).fit(x[~held], r[~held], weights[~held], X_val=x[held], y_val=r[held], sample_weight_val=weights[held])
         if self.cautious or fold.clusters is not None or (binary and target.var() < RARE):
             # Even a few trees learn clusters, or rare cases, by heart.
-            gains = variance[held] * (r[held] ** 2 - (r[held] - model.predict(x[held])) ** 2)
+            gains = variance[held] * (r[held] ** 2 - (r[held] - predict(model, x[held])) ** 2)
             scale *= fold.is_clear_gain(gains, held)
         if binary:
-            return lambda x, start: expit(logit(start) + scale * model.predict(x))
-        return lambda x, start: start + scale * model.predict(x)
+            return lambda x, start: expit(logit(start) + scale * predict(model, x))
+        return lambda x, start: start + scale * predict(model, x)

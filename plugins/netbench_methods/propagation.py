@@ -11,7 +11,7 @@ from pydantic import Field
 import netbench
 from netbench_methods.boosting import Boosting, binned
 from netbench_methods.rows import neighbour_covariates, training_weights
-from netbench_methods.spreading import neighbour_mean, product, product_at
+from netbench_methods.spreading import neighbour_mean, product, product_at, zeros_for
 
 INNER_FOLDS = 8
 ENOUGH_UNITS = 100_000
@@ -56,18 +56,22 @@ class Propagation(netbench.Learner):
 
         g = boosting.fit(fold, x_train, fold.t, first.g[train], rng)(x, first.g)
         q = np.where(fold.t == 1, first.q1[train], first.q0[train])
-        x_train = np.column_stack([x_train, fold.t])
+        x_train = _with_arm(x_train, fold.t)
         outcome = boosting.fit(fold, x_train, fold.y, q, rng)
         # Trees shrink a step between the arms, so it is fitted afresh, on the part of t that g does not explain.
         surprise = fold.t - g[train]
         weighted = surprise * training_weights(fold)
         step = weighted @ (fold.y - outcome(x_train, q)) / max(weighted @ surprise, 1)
         outcomes = [
-            outcome(np.column_stack([x_test, np.full(len(x_test), arm)]), start[test]) + step * (arm - g[test])
+            outcome(_with_arm(x_test, np.full(len(x_test), arm)), start[test]) + step * (arm - g[test])
             for arm, start in enumerate((first.q0, first.q1))
         ]
         q0, q1 = np.clip(outcomes, 0, 1) if fold.binary else outcomes
         return netbench.Nuisances(q0, q1, g[test])
+
+
+def _with_arm(bins: np.ndarray, t: np.ndarray) -> np.ndarray:
+    return np.column_stack([bins, t.astype(bins.dtype)])
 
 
 def _among(fold: netbench.Fold, nodes: np.ndarray, fitted: np.ndarray, features: np.ndarray) -> netbench.Fold:
@@ -126,14 +130,17 @@ def neighbour_labels(fold: netbench.Fold, hops: int, inner: InnerFolds) -> np.nd
 
     The rows are the fitted units, then the test units.
     """
-    n, groups, own = fold.graph.n_nodes, min(inner.count, inner.kept + 1), inner.of_unit[inner.fitted]
+    groups, own = min(inner.count, inner.kept + 1), inner.of_unit[inner.fitted]
     nodes, train = np.concatenate([fold.train[inner.fitted], fold.test]), slice(len(own))
     step = neighbour_mean(fold.graph)
     y = (fold.y - fold.y.mean()) / (fold.y.std() or 1)
-    # A width of whole cache lines spares the products a copy.
-    spread = np.zeros((n, -(-groups * 3 // 16) * 16), dtype=np.float32)
-    labels = np.column_stack([fold.t - fold.t.mean(), y, np.ones(len(y))])
-    spread[fold.train[:, None], 3 * inner.of_unit[:, None] + np.arange(3)] = labels
+    spread = zeros_for(step, groups * 3)
+    labels, places = (
+        (fold.t - fold.t.mean(), y, np.ones(len(y))),
+        fold.train * np.int64(spread.shape[1]) + 3 * inner.of_unit,
+    )
+    for offset, label in enumerate(labels):
+        spread.ravel()[offset:][places] = label
     columns = []
     for hop in range(hops):
         reached = (spread := product(step, spread))[nodes] if hop < hops - 1 else product_at(step, spread, nodes)
@@ -146,7 +153,7 @@ def neighbour_labels(fold: netbench.Fold, hops: int, inner: InnerFolds) -> np.nd
         share = total[:, 2:]
         if fold.clusters is not None:
             # Among a few clusters, the mean of the others' labels would give a cluster's own away.
-            others = (inner.of_unit != np.arange(groups)[:, None]) @ labels
+            others = (inner.of_unit != np.arange(groups)[:, None]) @ np.column_stack(labels)
             total[train, :2] -= share[train] * (others[:, :2] / np.maximum(others[:, 2:], 1))[own]
         # The mean of few labels is shrunk towards 0, as if one more neighbour were average.
         prior = 1 / np.maximum(fold.graph.degrees[nodes, None], 1) if hop == 0 else 0.01

@@ -50,10 +50,11 @@ class Spectral(netbench.Embedder):
 
 def _normalised(graph: netbench.Graph, scale: np.ndarray) -> Any:
     """Among the nodes that have links."""
+    from numba import get_num_threads
     from scipy.sparse import csr_array
 
-    matrix, linked = reweighted(graph, lambda rows, columns, weights: scale[rows] * weights * scale[columns]), scale > 0
-    if linked.all():
+    matrix = reweighted(graph, lambda rows, columns, weights: scale[rows] * weights * scale[columns], get_num_threads())
+    if (linked := scale > 0).all():
         return matrix
     position = np.cumsum(linked, dtype=matrix.indices.dtype) - 1
     arrays = matrix.data, position[matrix.indices], matrix.indptr[np.append(linked, True)]
@@ -68,19 +69,16 @@ def leading_eigenpairs(
     The method is Chebyshev-filtered subspace iteration, on a float32 matrix.
     """
     from numba import get_num_threads
-    from scipy.sparse import csr_array
 
     threads = get_num_threads()
     basis = product(matrix, rng.standard_normal((matrix.shape[0], count + SPARE), dtype=np.float32), threads=threads)
     values, basis, image = _rayleigh_ritz(matrix, basis, threads)
-    doubled = csr_array((np.empty_like(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
     for _ in range(iterations):
         # The polynomial stays within ±1 below the smallest eigenvalue found, and grows fast above it.
         edge = float(max(np.abs(values).min(), np.abs(values).max() / 2))
-        np.multiply(matrix.data, np.float32(2 / edge), out=doubled.data)
         image /= edge
         for _ in range(DEGREE - 1):
-            basis, image = image, product(doubled, image, np.negative(basis, out=basis), threads)
+            basis, image = image, product(matrix, image, basis, threads, times=2 / edge)
         del basis
         values, basis, image = _rayleigh_ritz(matrix, image, threads)
     return values, basis

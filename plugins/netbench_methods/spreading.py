@@ -24,21 +24,37 @@ def in_threads(work: Callable[[Any], T], parts: Iterable[Any], threads: int) -> 
         return list(pool.map(work, parts))
 
 
-def product(matrix: Any, x: np.ndarray, onto: np.ndarray | None = None, threads: int = 1) -> np.ndarray:
-    """onto + matrix @ x, for a CSR matrix and float32 arrays. It may overwrite `onto`.
+def product(
+    matrix: Any, x: np.ndarray, less: np.ndarray | None = None, threads: int = 1, times: float = 1.0
+) -> np.ndarray:
+    """times × matrix @ x − less, for a CSR matrix and float32 arrays. It may overwrite `less`.
 
     A large product is several times faster than scipy's.
     """
     if matrix.nnz * x.shape[1] < SMALLEST_KERNEL_PRODUCT:
-        return matrix @ x if onto is None else onto + matrix @ x
+        image = (matrix if times == 1 else matrix * np.float32(times)) @ x
+        return image if less is None else image - less
     from netbench_methods.kernels.compiling import as_vectors, new_table
-    from netbench_methods.kernels.products import add_product
+    from netbench_methods.kernels.products import product_less
 
-    out = new_table(matrix.shape[0], x.shape[1]) if onto is None else as_vectors(onto)
+    out = new_table(matrix.shape[0], x.shape[1]) if less is None else as_vectors(less)
     arrays = matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x)
-    starts = range(0, len(out), BLOCK)
-    in_threads(lambda row: add_product(matrix.indptr[row:], *arrays, out[row : row + BLOCK]), starts, threads)
+
+    def block(row: int) -> None:
+        product_less(matrix.indptr[row:], *arrays, out[row : row + BLOCK], times)
+
+    in_threads(block, range(0, len(out), BLOCK), threads)
     return out[:, : x.shape[1]]
+
+
+def zeros_for(matrix: Any, columns: int) -> np.ndarray:
+    """Zeros with at least this many columns, laid out so that a product with the matrix need not copy them."""
+    width = -(-columns // 16) * 16
+    if matrix.nnz * width < SMALLEST_KERNEL_PRODUCT:
+        return np.zeros((matrix.shape[1], width), dtype=np.float32)
+    from netbench_methods.kernels.compiling import new_table
+
+    return new_table(matrix.shape[1], width)
 
 
 def product_at(matrix: Any, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -46,16 +62,21 @@ def product_at(matrix: Any, x: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return product(matrix[rows], x) if 2 * len(rows) < matrix.shape[0] else product(matrix, x)[rows]
 
 
-def reweighted(graph: netbench.Graph, weigh: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]) -> Any:
+def reweighted(
+    graph: netbench.Graph, weigh: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray], threads: int = 1
+) -> Any:
     """The adjacency matrix with the float32 entries weigh(rows, columns, weights). It shares the graph's indices."""
     from scipy.sparse import csr_array
 
     links, degrees = graph.adjacency, graph.degrees
     data = np.empty(links.nnz, dtype=np.float32)
-    for first in range(0, graph.n_nodes, BLOCK):
+
+    def block(first: int) -> None:
         stop = min(first + BLOCK, graph.n_nodes)
         own = slice(links.indptr[first], links.indptr[stop])
         data[own] = weigh(np.repeat(np.arange(first, stop), degrees[first:stop]), links.indices[own], links.data[own])
+
+    in_threads(block, range(0, graph.n_nodes, BLOCK), threads)
     return csr_array((data, links.indices, links.indptr), shape=links.shape)
 
 

@@ -1,32 +1,64 @@
 """A sparse matrix times a dense one."""
 
+from typing import Any
+
 import numpy as np
 
 from netbench_methods.kernels.compiling import inner
-from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch, splat, spread, store
+from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch, splat, spread, store, subtract
 
-AHEAD = 80
-"""In edges: enough to keep the memory busy."""
+AHEAD = 72
+"""In cache lines: enough to keep the memory busy."""
+REST = LINE - LANES
+"""Where a line's last vector starts. If that is also its first, the compiler does the work once."""
 
 
 @inner
-def add_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out += CSR matrix @ x, for float32 rows of whole lines. `indptr` may be a stretch of the matrix's own.
+def _negated(x: np.ndarray, at: int) -> tuple[Any, Any]:
+    return subtract(splat(0), load(x, at)), subtract(splat(0), load(x, at + REST))
 
-    The time goes on fetching rows of x from all over memory, so each line is asked for many edges early.
+
+@inner
+def _plus(line: tuple[Any, Any], weight: Any, x: np.ndarray, at: int, later: int) -> tuple[Any, Any]:
+    prefetch(x, later)
+    return fma(weight, load(x, at), line[0]), fma(weight, load(x, at + REST), line[1])
+
+
+@inner
+def _put(out: np.ndarray, at: int, line: tuple[Any, Any]) -> None:
+    store(out, at, line[0])
+    store(out, at + REST, line[1])
+
+
+@inner
+def product_less(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray, times: float
+) -> None:
+    """out = times × CSR matrix @ x − out, for float32 rows of whole lines.
+
+    `indptr` may be a stretch of the matrix's own. The time goes on fetching rows of x from all over memory. So they
+    are asked for many edges early, and three lines at a time, whose sums stay in registers.
     """
-    width, ahead, last = x.shape[1], np.uint64(AHEAD), np.uint64(len(indices) - 1)
+    width, last, factor = x.shape[1], np.uint64(len(indices) - 1), np.float32(times)
+    ahead = np.uint64(AHEAD // min(3, width // LINE))
     for a in range(len(out)):
-        for d in range(0, width, LINE):
-            # A line's first and last vector. Where it has only one, the compiler does the work once.
-            at, rest = a * width + d, LINE - LANES
-            low, high = load(out, at), load(out, at + rest)
+        for d in range(0, width, 3 * LINE):
+            at, two, three = a * width + d, d + LINE < width, d + 2 * LINE < width
+            first = _negated(out, at)
+            second, third = _negated(out, at + two * LINE), _negated(out, at + three * 2 * LINE)
             for edge in range(np.uint64(indptr[a]), np.uint64(indptr[a + 1])):
-                prefetch(x, indices[min(edge + ahead, last)] * width + d)
-                weight, source = spread(data, edge), indices[edge] * width + d
-                low, high = fma(weight, load(x, source), low), fma(weight, load(x, source + rest), high)
-            store(out, at, low)
-            store(out, at + rest, high)
+                weight = splat(factor * data[edge])
+                source, later = indices[edge] * width + d, indices[min(edge + ahead, last)] * width + d
+                first = _plus(first, weight, x, source, later)
+                if two:
+                    second = _plus(second, weight, x, source + LINE, later + LINE)
+                if three:
+                    third = _plus(third, weight, x, source + 2 * LINE, later + 2 * LINE)
+            _put(out, at, first)
+            if two:
+                _put(out, at + LINE, second)
+            if three:
+                _put(out, at + 2 * LINE, third)
 
 
 @inner

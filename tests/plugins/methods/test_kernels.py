@@ -154,14 +154,14 @@ def test_membership_kernels_sum_the_softmax_over_each_nodes_links():
     assert pairs == pytest.approx((shares[a] * shares[b]).sum(axis=0), rel=1e-5)
 
 
-@pytest.mark.parametrize("columns", [5, 16, 40])
+@pytest.mark.parametrize("columns", [5, 16, 32, 40, 64, 128])
 def test_the_sparse_product_equals_scipys(columns, monkeypatch):
     monkeypatch.setattr(spreading, "SMALLEST_KERNEL_PRODUCT", 0)
     monkeypatch.setattr(spreading, "BLOCK", 128)
     matrix = spreading.neighbour_mean(block_model(300, degree=3).graph)
     x = np.random.default_rng(0).normal(size=(300, columns)).astype(np.float32)
     assert spreading.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
-    assert spreading.product(matrix, x, onto=2 * x, threads=2) == pytest.approx(2 * x + matrix @ x, abs=1e-5)
+    assert spreading.product(matrix, x, 2 * x, threads=2, times=3) == pytest.approx(3 * matrix @ x - 2 * x, abs=1e-5)
 
 
 def test_a_round_moves_each_row_to_the_mean_of_the_walks_that_touch_it():
@@ -205,7 +205,7 @@ def test_the_narrower_vectors_give_the_same_step(tmp_path):
         rng = np.random.default_rng(0)
         rows, places = rng.normal(0, 0.3, (13, 32)).astype("f"), np.arange(13) * 32
         window.window_step(rows.ravel(), 32, places, 7, places[7:], np.tile(rows[0, :8], 4), np.zeros(128, "f"))
-        products.add_product(np.arange(0, 27, 2), rng.integers(13, size=26), rows[1], rows.copy(), rows)
+        products.product_less(np.arange(0, 27, 2), rng.integers(13, size=26), rows[1], rows.copy(), rows, 1.0)
         print(simd.LANES, *rows.ravel())
     """
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
