@@ -9,11 +9,12 @@ import numpy as np
 from scipy.sparse import issparse
 
 from netbench.core.contracts import checked_network, fault
+from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin, Simulator, takes_sparse
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
 from netbench.fitting.condensing import components
-from netbench.planning.packing import Stored, content_key, pack_attributes, pack_sparse
+from netbench.planning.packing import CSR, Stored, content_key, pack_attributes, pack_graph, pack_sparse
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,13 @@ class Data:
     @classmethod
     def of(cls, stored: Stored, prefix: str = "") -> "Data":
         return cls(prefix + content_key(stored), lambda: stored)
+
+    @classmethod
+    def of_graph(cls, graph: Graph) -> "Data":
+        """The graph has hashed its links already, and they are most of it."""
+        stored = pack_graph(graph)
+        rest = {name: array for name, array in stored.arrays.items() if name not in CSR}
+        return cls(content_key(Stored({**stored.values, "links": graph.digest}, rest)), lambda: stored)
 
 
 class Covariates:

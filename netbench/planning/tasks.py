@@ -18,7 +18,7 @@ from netbench.discovery.registry import Registered, Registry
 from netbench.fitting.labelled import Labelled
 from netbench.fitting.peers import without_links
 from netbench.planning.inputs import Covariates, Data, Population
-from netbench.planning.packing import pack_graph, pack_labels
+from netbench.planning.packing import pack_labels
 
 MOST_NESTING = 10
 PRIVATE = "private-"
@@ -86,8 +86,8 @@ class TaskMaker:
     def __init__(self, graph: Graph, registry: Registry, seed: int) -> None:
         self.plugins: dict[type[Plugin], Registered] = {}
         """Each class used."""
-        self._graph, self._registry = Data.of(pack_graph(graph)), registry
-        self._unlinked = cache(lambda: Data.of(pack_graph(without_links(graph))))
+        self._graph, self._registry = Data.of_graph(graph), registry
+        self._unlinked = cache(lambda: Data.of_graph(without_links(graph)))
         self._seed, self._root = seed, (seed, graph.digest)
         self._tasks: dict[str, Task] = {}
         self._files: dict[Path, str] = {}

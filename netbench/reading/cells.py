@@ -87,10 +87,11 @@ def _factorized(integers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     code_of, codes = np.full(int(integers.max()) + 1, -1, np.int32), np.empty(len(integers), np.int32)
     found, count = [], 0
     for start in range(0, len(integers), BLOCK):
-        block = integers[start : start + BLOCK]
-        found.append(new := pd.unique(block[code_of[block] < 0]))
-        code_of[new] = np.arange(count, count := count + len(new))
-        codes[start : start + BLOCK] = code_of[block]
+        block, own = integers[start : start + BLOCK], codes[start : start + BLOCK]
+        unseen = np.flatnonzero(code_of.take(block, out=own, mode="clip") < 0)
+        places, new = pd.factorize(block[unseen])
+        own[unseen], code_of[new] = count + places, np.arange(count, count := count + len(new))
+        found.append(new)
     return codes, np.concatenate(found)
 
 

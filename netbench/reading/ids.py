@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -44,10 +45,11 @@ def counts_rows(ids: Sequence[str]) -> bool:
 
 def in_order(ids: Iterable[str]) -> list[str]:
     """Numeric order where every id is an integer, and otherwise the order of the text."""
-    ordered = pa.array(list(ids), pa.large_string())
-    if not pc.all(pc.match_substring_regex(ordered, f"^{INTEGER.pattern}$")).as_py():
-        return sorted(ordered.to_pylist())
-    if pc.max(pc.binary_length(ordered)).as_py() > 18:
-        return sorted(sorted(ordered.to_pylist()), key=int)
-    both = pa.table({"number": ordered.cast(pa.int64()), "text": ordered})
-    return ordered.take(pc.sort_indices(both, [("number", "ascending"), ("text", "ascending")])).to_pylist()
+    texts = pa.array(given := list(ids), pa.large_string())
+    if not pc.all(pc.match_substring_regex(texts, f"^{INTEGER.pattern}$")).as_py():
+        return sorted(given)
+    if pc.max(pc.binary_length(texts)).as_py() > 18:
+        return sorted(sorted(given), key=int)
+    both = pa.table({"number": texts.cast(pa.int64()), "text": texts})
+    order = pc.sort_indices(both, [("number", "ascending"), ("text", "ascending")])
+    return np.array(given, dtype=object)[np.asarray(order)].tolist()

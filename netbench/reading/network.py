@@ -111,8 +111,9 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
         check_precision(table, key)
         matching.check_key(table, key, people, name, remarks)
         row_of = rows_by_id(table, key, ends.nobody, remarks)
-    listed = set(row_of.index.tolist())
-    graph, returned = build_graph(ends, in_order(linked | listed), name, options.direction, remarks)
+    listed = set(ids := row_of.index.tolist())
+    # Millions of ids are gone through far sooner in the table's order than in a set's.
+    graph, returned = build_graph(ends, in_order([*ids, *(linked - listed)]), name, options.direction, remarks)
     rows = row_of.reindex(pd.Index(graph.ids, dtype=object), fill_value=-1).to_numpy()
     groups = pd.Index(graph.ids, dtype=object).isin(ends.groups)
 
@@ -126,7 +127,7 @@ def read_network(edges: Any, nodes: Any = None, options: ReadOptions | Mapping[s
     if isolated := int((graph.degrees == 0).sum()):
         remarks.notes.append(f"Kept {count(isolated, 'node')} with no links.")
     remarks.warnings.extend(doubts.accidental_match(graph, listed, name, options.layout is not None))
-    remarks.warnings.extend(suspect_ids(graph, listed, ends.groups, name))
+    remarks.warnings.extend(suspect_ids(graph, np.flatnonzero((rows < 0) & ~groups), bool(listed), name))
     remarks.warnings.extend(doubts.odd_density(graph, int(groups.sum()), name))
     summary = f"{name}: read {count(graph.n_nodes, 'node')} and {count(graph.n_edges, 'link')} from {ends.told}."
     warnings = tuple(dict.fromkeys(remarks.warnings))

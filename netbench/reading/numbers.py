@@ -98,6 +98,12 @@ def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: b
 
 def plain_column(table: Table, column: str) -> np.ndarray | None:
     """Quickly, text that is all gaps and numbers as programs write them, with an unmistakable decimal point."""
+    if column not in table.plain:
+        table.plain[column] = _plain_column(table, column)
+    return table.plain[column]
+
+
+def _plain_column(table: Table, column: str) -> np.ndarray | None:
     if table.frame[column].dtype != pd.ArrowDtype(pa.string()):
         return None
     text = pa.array(table.frame[column])

@@ -1,7 +1,7 @@
 """Warnings about ids that were read as typed, and are probably not what the user means."""
 
 import re
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,15 +20,14 @@ FAR_MORE = 3
 FEWEST_LINKS = 5
 
 
-def suspect_ids(graph: Graph, listed: Set[str], groups: Set[str], name: str) -> Iterator[str]:
-    """`listed` holds the node table's ids, and is empty where there is no table."""
-    unlisted = np.flatnonzero([node not in listed and node not in groups for node in graph.ids])
+def suspect_ids(graph: Graph, unlisted: np.ndarray, has_table: bool, name: str) -> Iterator[str]:
+    """`unlisted` holds the nodes that are no groups, and have no row in a node table."""
     # Most large networks have plain numbers for ids, which no rule on spelling can concern.
     plain = PLAIN_NUMBER.fullmatch("".join(graph.ids))
     worded = [] if plain else [int(node) for node in unlisted if not PLAIN_NUMBER.fullmatch(graph.ids[node])]
-    codes = _codes_for_nobody(graph, unlisted, worded, bool(listed))
+    codes = _codes_for_nobody(graph, unlisted, worded, has_table)
     for node in codes:
-        row = " and no row in the node table" if listed else ""
+        row = " and no row in the node table" if has_table else ""
         yield (
             f"{name}: the id {quote(graph.ids[node])} has {count(int(graph.degrees[node]), 'link')}{row}. "
             f'If it stands for "nobody", drop it with {flag("missing")}.'

@@ -39,6 +39,8 @@ class Table:
     row_names: Sequence[object] | None = None
     """A DataFrame's index or R's row names, where they are not among the columns."""
     _ids: dict[str, Cells] = field(default_factory=dict, init=False, repr=False)
+    plain: dict[str, np.ndarray | None] = field(default_factory=dict, init=False, repr=False)
+    """What `numbers.plain_column` has found."""
 
     @cached_property
     def columns(self) -> list[str]:

@@ -27,6 +27,8 @@ def residuals(values: np.ndarray, x: np.ndarray, weights: np.ndarray | None = No
     shares = np.full(len(x), 1 / len(x)) if weights is None else weights / weights.sum()
     x -= shares @ x
     values = values - shares @ values
+    if not x.shape[1]:
+        return values, 1
     weighted = x if weights is None else x * weights[:, None]
     basis = whitener(weighted.T @ x)
     return values - x @ (basis @ (basis.T @ (weighted.T @ values))), basis.shape[1] + 1

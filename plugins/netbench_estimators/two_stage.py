@@ -54,8 +54,9 @@ def neighbour_proxies(sample: netbench.Sample) -> Proxies:
     used = np.diff(links.indptr) >= 2
     d = np.diff(links.indptr)[used].astype(float)[:, None]
     first, second = np.triu_indices(k)
-    means = (links @ np.hstack([signs, signs[:, first] * signs[:, second]]))[used] / d
-    w, squares = means[:, :k], np.empty((len(d), k, k))
+    means = (links @ np.hstack([signs, signs[:, first] * signs[:, second]])).T.compress(used, axis=1).T / d
+    # Columns lie whole in memory from here on, since numpy is several times slower along rows of three.
+    w, squares = means[:, :k], np.empty((len(d), k, k), order="F")
     squares[:, first, second] = squares[:, second, first] = means[:, k:]
     # V is the other d − 1 neighbours' sum over d, shrunk because few neighbours make a weak instrument.
     overlap = (squares - w[:, :, None] * w[:, None, :]) / d[:, :, None]
@@ -65,31 +66,33 @@ def neighbour_proxies(sample: netbench.Sample) -> Proxies:
 def two_stage(sample: netbench.Sample, proxies: Proxies, weights: np.ndarray) -> Solution:
     """Solve E[(1, x, t, V) (y − ψ t − γ·W − β·x)] = 0, with `weights` of mean 1."""
     used, k, n = proxies.used, proxies.w.shape[1], len(weights)
-    columns = np.column_stack([sample.t[used], sample.y[used], proxies.w, proxies.v])
+    columns = np.vstack([sample.t[used], sample.y[used], proxies.w.T, proxies.v.T]).T
     left, _ = residuals(columns, sample.covariates[used], weights)
-    t = left[:, 0]
-    slopes = (weights * t) @ left[:, 1:] / (weights @ t**2)
-    left = left[:, 1:] - np.outer(t, slopes)
+    t, left = left[:, 0], left[:, 1:]
+    slopes = (weights * t) @ left / (weights @ t**2)
+    left -= np.outer(slopes, t).T
     y, w, v = left[:, 0], left[:, 1 : 1 + k], left[:, 1 + k :]
 
-    products = weights[:, None, None] * (v[:, :, None] * w[:, None, :] - proxies.overlap)
+    # A column for each pair of an instrument and a sign.
+    products = weights[:, None] * (v[:, :, None] * w[:, None, :] - proxies.overlap).reshape(n, k * k, order="F")
     v_basis, w_basis = (whitener((weights * x.T) @ x / n) for x in (v, w))
-    a, rho, b = np.linalg.svd(v_basis.T @ products.mean(axis=0) @ w_basis, full_matrices=False)
+    a, rho, b = np.linalg.svd(v_basis.T @ products.mean(axis=0).reshape(k, k).T @ w_basis, full_matrices=False)
     a, b = v_basis @ a, w_basis @ b.T
-    noise = np.einsum("ijk,jd,kd->id", products, a, b, optimize=True).var(axis=0) / n
+    noise = (np.einsum("jd,kd->dkj", a, b).reshape(len(rho), k * k) @ products.T).var(axis=1) / n
     # ρ / (ρ² + noise) in place of 1 / ρ, in the manner of Fuller (1977): a weak direction is still used,
     # since dropping a real one leaves bias, and one that is only noise cannot blow up.
     shrunk = rho / (rho**2 + noise)
     gamma = b @ (shrunk * ((weights * y) @ v @ a / n))
 
     residual = y - w @ gamma
-    moments = (weights * y)[:, None] * v - products @ gamma
     # Shrinking a weak direction steadies the estimate, but where that direction goes with the treatment it
     # does not make the estimate surer. There the error takes the least ρ that the data make likely.
     on_t = slopes[1 : 1 + k] @ b
     matters = on_t**2 * (weights @ t**2) > CLEAR
     gain = np.where(matters, np.maximum(rho**2 - 3 * noise, noise / 2) ** -0.5, shrunk)
-    influence = weights * t * residual / np.mean(weights * t**2) - moments @ (a @ (gain * on_t))
+    lever = a @ (gain * on_t)
+    moments = weights * y * (v @ lever) - products @ np.kron(gamma, lever)
+    influence = weights * t * residual / np.mean(weights * t**2) - moments
     return Solution(float(slopes[0] - slopes[1 : 1 + k] @ gamma), influence, residual, gamma, rho**2 / noise, matters)
 
 

@@ -1,11 +1,13 @@
 """An edge list: a row for each link."""
 
 from collections.abc import Set
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
+from netbench.reading.cells import BLOCK
 from netbench.reading.layouts import misreads, two_mode
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, check_precision, nobody, pick_relations
@@ -36,12 +38,13 @@ def read_ends(
     """`ties` is a column and its values, where only the rows with a value above 0 are links."""
     for column in columns:
         check_precision(edges, column)
-    source, target = (edges.ids(column) for column in columns)
+    with ThreadPoolExecutor(2) as pool:
+        source, target = (pool.map if len(edges) > BLOCK else map)(edges.ids, columns)
     chosen, relation_column = _relation_rows(edges, columns, options.relation, remarks)
     named = source.at(chosen).present(), target.at(chosen).present()
     codes = nobody(options.missing)
-    empty = chosen & (source.among({""}) | target.among({""}))
     keep = chosen & ~(source.among(codes) | target.among(codes))
+    empty = chosen & (~keep if codes == {""} else source.among({""}) | target.among({""}))
     if empty.any():
         remarks.notes.append(f"{edges.name}: dropped {count(int(empty.sum()), 'row')} with an empty end.")
     if options.missing:
