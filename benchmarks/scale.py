@@ -1,6 +1,6 @@
 """Each method's time and memory on a block model of the Pokec subset's size, and on one ten times that.
 
-The walk methods take a fifth of their default walks, to which their time is proportional. There are two folds.
+There are two folds. The walks, trees and epochs are fewer than the defaults, since time is proportional to them.
 """
 
 import argparse
@@ -15,7 +15,16 @@ METHODS: dict[str, dict[str, float]] = {
     "spectral": {},
     "propagation": {},
     "gnn": {},
+    "aggregate": {},
+    "constant-effect": {},
+    "covariates-alone": {},
+    "oracle": {},
+    "causal-forest": {"trees": 20},
+    "tarnet": {"epochs": 10},
+    "netdeconf": {"epochs": 10},
 }
+READ_COVARIATES = {"aggregate", "constant-effect", "covariates-alone", "causal-forest", "tarnet", "netdeconf"}
+COVARIATES = 5
 
 
 def main() -> None:
@@ -26,11 +35,11 @@ def main() -> None:
     compile_kernels()
     heading("Method", "Small, s", "Large, s", "Ratio", "Small, GB", "Large, GB", "Ratio")
     for method in options.methods:
-        seconds, gigabytes = [], []
+        seconds, gigabytes, covariates = [], [], COVARIATES * (method in READ_COVARIATES)
         for nodes in (options.nodes, 10 * options.nodes):
             suite = {
                 "folds": 2,
-                "datasets": [{"synthetic": {"nodes": nodes, "degree": DEGREE}}],
+                "datasets": [{"synthetic": {"nodes": nodes, "degree": DEGREE, "covariates": covariates}}],
                 "simulators": [{"confounded": {"confounder": "block"}}],
                 "methods": [{method: METHODS[method]}],
             }

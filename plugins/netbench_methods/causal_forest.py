@@ -10,6 +10,8 @@ from netbench_methods.rows import training_weights
 TREES_IN_A_BAG = 4
 CENTRING_TREES = 50
 CENTRING_LEAF = 10
+MOST_IN_A_TREE = 50_000
+"""Units. A tree's time grows faster than their number, and in a large study other trees see the rest."""
 
 
 class CausalForest(netbench.Learner):
@@ -38,13 +40,15 @@ class CausalForest(netbench.Learner):
         # The number of columns tried at a split is that of the method's authors, in their R package.
         shared = {"max_features": min(x.shape[1], round(x.shape[1] ** 0.5) + 20), "n_jobs": 1}
         shared["random_state"] = int(rng.integers(2**31))
+        share = MOST_IN_A_TREE / len(x)
         treatment, outcome = (
             RandomForestRegressor(
-                CENTRING_TREES, min_samples_leaf=CENTRING_LEAF, max_samples=0.5, oob_score=True, **shared
+                CENTRING_TREES, min_samples_leaf=CENTRING_LEAF, max_samples=min(0.5, share), oob_score=True, **shared
             ).fit(x, label, fold.weights if fold.weights is None else weights)
             for label in (fold.t, fold.y)
         )
         forest = grf.CausalForest(self.trees, min_samples_leaf=self.leaf, subforest_size=TREES_IN_A_BAG, **shared)
+        forest.set_params(max_samples=min(forest.max_samples, share))
         forest.fit(x, fold.t - treatment.oob_prediction_, fold.y - outcome.oob_prediction_, sample_weight=weights)
         g, mean, effect = treatment.predict(new).clip(0, 1), outcome.predict(new), forest.predict(new)[:, 0]
         outcomes = np.array([mean - g * effect, mean + (1 - g) * effect])

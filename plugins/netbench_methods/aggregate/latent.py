@@ -45,14 +45,18 @@ class Setting:
         return cls(inputs, inputs.T.tocsr(), links, links.sum(axis=1), lanes, curved)
 
     def covariance(self, v: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The prior covariance of u times v, and the covariates' part of that. `root` scales each node's spread."""
-        scaled = root * v
-        index = times(self.inputs, times(self.transposed, scaled))
-        scaled *= OWN_PART
-        scaled += index
-        scaled *= root
-        scaled += np.ones(len(v), dtype=v.dtype) @ v
-        return scaled, index
+        """The prior covariance of u times v, and the covariates' part of that. `root` scales each node's spread.
+
+        It is written over v, which the products then need not copy.
+        """
+        level = np.ones(len(v), dtype=v.dtype) @ v
+        v *= root
+        index = times(self.inputs, times(self.transposed, v))
+        v *= OWN_PART
+        v += index
+        v *= root
+        v += level
+        return v, index
 
     def own_and_sum(self, by_lane: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each node's value, and the sum of its neighbours', in the lane that held it out."""
@@ -116,8 +120,10 @@ def _posterior(
     diagonal = np.repeat(noise * scale[:, None] ** 2, LANES, axis=1).astype(np.float32)
 
     def product(v: np.ndarray) -> np.ndarray:
-        intercept = np.outer(scale, scale @ v)
-        return times(design, setting.covariance(times(back, v), root)[0]) + diagonal * v + intercept
+        image = times(design, setting.covariance(times(back, v), root)[0])
+        image += diagonal * v
+        image += np.outer(scale, scale @ v)
+        return image
 
     mask = setting.lanes.trains(nodes).astype(np.float32)
     dual = solve(product, (scale * target).astype(np.float32), mask, start / scale[:, None], rng)

@@ -9,6 +9,8 @@ from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch,
 
 AHEAD = 72
 """In cache lines: enough to keep the memory busy."""
+NEAR = 16_384
+"""So many lines stay in the cache, where asking early only costs time."""
 REST = LINE - LANES
 """Where a line's last vector starts. If that is also its first, the compiler does the work once."""
 
@@ -19,8 +21,7 @@ def _negated(x: np.ndarray, at: int) -> tuple[Any, Any]:
 
 
 @inner
-def _plus(line: tuple[Any, Any], weight: Any, x: np.ndarray, at: int, later: int) -> tuple[Any, Any]:
-    prefetch(x, later)
+def _plus(line: tuple[Any, Any], weight: Any, x: np.ndarray, at: int) -> tuple[Any, Any]:
     return fma(weight, load(x, at), line[0]), fma(weight, load(x, at + REST), line[1])
 
 
@@ -49,11 +50,14 @@ def product_less(
             for edge in range(np.uint64(indptr[a]), np.uint64(indptr[a + 1])):
                 weight = splat(factor * data[edge])
                 source, later = indices[edge] * width + d, indices[min(edge + ahead, last)] * width + d
-                first = _plus(first, weight, x, source, later)
+                prefetch(x, later)
+                first = _plus(first, weight, x, source)
                 if two:
-                    second = _plus(second, weight, x, source + LINE, later + LINE)
+                    prefetch(x, later + LINE)
+                    second = _plus(second, weight, x, source + LINE)
                 if three:
-                    third = _plus(third, weight, x, source + 2 * LINE, later + 2 * LINE)
+                    prefetch(x, later + 2 * LINE)
+                    third = _plus(third, weight, x, source + 2 * LINE)
             _put(out, at, first)
             if two:
                 _put(out, at + LINE, second)
@@ -64,13 +68,15 @@ def product_less(
 @inner
 def narrow_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
     """out = CSR matrix @ x, for rows of one line. Two sums stay in registers, so that neither waits for the other."""
+    far, last = len(x) > NEAR, len(indices) - 1
     for a in range(len(out)):
         first, stop = indptr[a], indptr[a + 1]
-        for d in range(0, LINE, LANES):
-            even = odd = splat(np.float32(0))
-            for edge in range(first, stop - 1, 2):
-                even = fma(spread(data, edge), load(x, indices[edge] * LINE + d), even)
-                odd = fma(spread(data, edge + 1), load(x, indices[edge + 1] * LINE + d), odd)
-            if (stop - first) % 2:
-                even = fma(spread(data, stop - 1), load(x, indices[stop - 1] * LINE + d), even)
-            store(out, a * LINE + d, add(even, odd))
+        even = odd = splat(0), splat(0)
+        for edge in range(first, stop, 2):
+            if far:
+                prefetch(x, indices[min(edge + AHEAD, last)] * LINE)
+                prefetch(x, indices[min(edge + AHEAD + 1, last)] * LINE)
+            even = _plus(even, spread(data, edge), x, indices[np.uint64(edge)] * LINE)
+            if edge + 1 < stop:
+                odd = _plus(odd, spread(data, edge + 1), x, indices[np.uint64(edge + 1)] * LINE)
+        _put(out, a * LINE, (add(even[0], odd[0]), add(even[1], odd[1])))

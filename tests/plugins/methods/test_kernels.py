@@ -15,6 +15,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from builders import block_model, graph_of
 from netbench_methods import MMSB, Node2Vec, RelationalERM, Spectral, spreading
+from netbench_methods.aggregate import lanes
 from netbench_methods.kernels import compiling
 from netbench_methods.kernels.compiling import new_table, random_bits
 from netbench_methods.kernels.descent import Objective, descend
@@ -162,6 +163,14 @@ def test_the_sparse_product_equals_scipys(columns, monkeypatch):
     x = np.random.default_rng(0).normal(size=(300, columns)).astype(np.float32)
     assert spreading.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
     assert spreading.product(matrix, x, 2 * x, threads=2, times=3) == pytest.approx(3 * matrix @ x - 2 * x, abs=1e-5)
+
+
+@pytest.mark.parametrize("nodes", [300, 20_000])
+def test_the_product_of_one_line_equals_scipys(nodes, monkeypatch):
+    monkeypatch.setattr(lanes, "SMALLEST_KERNEL_MATRIX", 0)
+    matrix = spreading.neighbour_mean(block_model(nodes, degree=3).graph)
+    x = np.random.default_rng(0).normal(size=(nodes, lanes.LANES)).astype(np.float32)
+    assert np.abs(lanes.times(matrix, x) - matrix @ x).max() < 1e-5
 
 
 def test_a_round_moves_each_row_to_the_mean_of_the_walks_that_touch_it():
