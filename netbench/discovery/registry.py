@@ -6,8 +6,9 @@ import inspect
 import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import entry_points
+from operator import itemgetter
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar
@@ -72,9 +73,10 @@ class Registry:
     def discover(cls, extra: Iterable[Any] = ()) -> "Registry":
         """The installed plugins, and `extra`: plugin classes, or paths of Python files."""
         registry = cls()
+        described = cache(lambda dist: itemgetter("Name", "Version")(dist.metadata))
         # pluggy's own loader stops at the first entry point that fails to import.
         for point in entry_points(group="netbench"):
-            package, version = (point.dist.name, point.dist.version) if point.dist else (point.module, "")
+            package, version = described(point.dist) if point.dist else (point.module, "")
             try:
                 # Standard output is for results, which may be JSON.
                 with contextlib.redirect_stdout(sys.stderr):
@@ -197,6 +199,10 @@ class Registry:
 
 class _Holder(SimpleNamespace):
     __hash__ = object.__hash__  # type: ignore[assignment]
+
+    def __dir__(self) -> list[str]:
+        """pluggy inspects every name, and is slow about it."""
+        return list(vars(self))
 
 
 def _flaw(item: Any, base: type[Plugin]) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,9 +32,11 @@ def _drawing_digest() -> str:
 def drawable(chart: Chart, colours: Mapping[str, str]) -> tuple[pd.DataFrame, str]:
     """The points with every column filled in and as many as fit, and the caption that says so."""
     given = chart.points.reset_index(drop=True).reindex(columns=[*NUMBERS, *WORDS])
-    points = given[list(NUMBERS)].astype(float).join(given[list(WORDS)].astype(object).fillna("").astype(str))
-    points["label"] = points["label"].where(points["label"] != "", points["entry"])
-    points["colour"] = [colours.get(entry, INK) for entry in points["entry"]]
+    # As lists, since pandas takes far longer over a few words than Python does.
+    columns: dict[str, Any] = {name: given[name].astype(float) for name in NUMBERS}
+    columns |= {name: ["" if pd.isna(word) is True else str(word) for word in given[name].tolist()] for name in WORDS}
+    columns["label"] = [label or entry for label, entry in zip(columns["label"], columns["entry"], strict=True)]
+    points = pd.DataFrame(columns | {"colour": [colours.get(entry, INK) for entry in columns["entry"]]})
     place = pd.factorize(points["label"].mask(points["look"] == "rule"))[0]
     fits = (pd.factorize(points["panel"])[0] < MOST_PANELS) & (place < MOST_LABELS)
     cut = "" if fits.all() else f" At most {MOST_PANELS} panels and {MOST_LABELS} entries are drawn."

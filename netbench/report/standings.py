@@ -84,7 +84,7 @@ class Standings:
     values: np.ndarray
     """(entries, draws)."""
 
-    @property
+    @cached_property
     def ranked(self) -> pd.DataFrame:
         return self.entries[self.entries["ranked"]]
 

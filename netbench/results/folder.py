@@ -186,7 +186,7 @@ def table_columns(info: Mapping[str, Any]) -> tuple[dict[str, bool], dict[str, b
 
 def _read_table(path: Path, columns: Mapping[str, bool]) -> pd.DataFrame:
     text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
-    table = pd.DataFrame(index=text.index)
+    table: dict[str, Any] = {}
     for name, is_text in columns.items():
         column = text[name]
         if column.isna().any():
@@ -201,4 +201,4 @@ def _read_table(path: Path, columns: Mapping[str, bool]) -> pd.DataFrame:
             except ValueError:
                 raise InputError(f'{path}, line {line}: {name} is "{cell}", which is not a number.') from None
         table[name] = numbers
-    return table
+    return pd.DataFrame(table, index=text.index)

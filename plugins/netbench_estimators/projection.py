@@ -15,6 +15,19 @@ def whitener(covariance: np.ndarray) -> np.ndarray:
     return vectors[:, keep] / np.sqrt(values[keep]) / spread[:, None]
 
 
+def any_whitener(covariance: np.ndarray) -> np.ndarray:
+    """`whitener` up to a rotation. Where the rank is surely full, Cholesky's factor gives it several times sooner."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    root, failed = dpotrf(covariance) if len(covariance) else (covariance, True)
+    if not failed:
+        inverse = dtrtri(root)[0]
+        # The traces of the correlation matrix and of its inverse bound the ratio of its eigenvalues.
+        if len(root) * covariance.diagonal() @ (inverse**2).sum(axis=1) < 1 / RANK_TOLERANCE:
+            return inverse
+    return whitener(covariance)
+
+
 def whitened(values: np.ndarray) -> np.ndarray:
     """Columns of mean 0 and covariance I that span the same functions."""
     values = values - values.mean(axis=0)

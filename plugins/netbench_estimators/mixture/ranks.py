@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from netbench_estimators.projection import whitener
+from netbench_estimators.projection import any_whitener, whitener
 
 ROWS_IN_A_BLOCK = 20_000
 
@@ -60,5 +60,5 @@ def moments(left: np.ndarray, right: np.ndarray, clusters: np.ndarray | None = N
             rows = slice(start, start + ROWS_IN_A_BLOCK)
             products = (left[rows, :, None] * right[rows, None, :]).reshape(-1, size)
             variance += products.T @ products
-    scale = whitener(variance)
+    scale = any_whitener(variance)
     return (left.T @ right).ravel() @ scale, scale

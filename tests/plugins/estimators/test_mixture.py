@@ -16,7 +16,7 @@ from netbench.fitting.spillover import find_spillover
 from netbench_estimators import Bounds, Mixture
 from netbench_estimators.mixture.levels import Proxies, Ranks
 from netbench_estimators.mixture.ranks import Canonical, chance, moments
-from netbench_estimators.projection import whitened
+from netbench_estimators.projection import any_whitener, whitened, whitener
 from netbench_simulators.spillover import Spillover
 
 NODES = 3000
@@ -212,3 +212,13 @@ def test_an_analyst_reads_the_reason_first_and_gets_the_range(tmp_path):
     assert analysis.checks[1].passed is None
     with pytest.raises(netbench.InputError, match="cannot use survey weights"):
         netbench.estimate(s.graph.adjacency, people, **study, survey_weight="w")
+
+
+@pytest.mark.parametrize(("noise", "rank"), [(1, 5), (1e-7, 4), (0, 4)])
+def test_the_quicker_whitener_differs_only_by_a_rotation(noise, rank):
+    x = np.random.default_rng(0).normal(size=(50, 5))
+    x[:, 4] = x[:, 0] + noise * x[:, 4]
+    covariance = np.cov((x * [1e-4, 1, 1, 1e4, 1]).T)
+    quick, plain = any_whitener(covariance), whitener(covariance)
+    assert quick.shape == plain.shape == (5, rank)
+    assert quick @ quick.T == pytest.approx(plain @ plain.T)
