@@ -9,12 +9,13 @@ CPU_INDEX := https://download.pytorch.org/whl/cpu
 quick: .venv/installed
 	$(BIN)/netbench run quick
 
-# Tests start many processes, and each would compile the source again where Python may not write bytecode.
+# Where Python may not write bytecode, each of the tests' many processes would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 # Some tests only wait, so three run at once. glibc is told to keep freed memory, which is slow to get back.
 test: export MALLOC_TRIM_THRESHOLD_ := 1073741824
 test: export MALLOC_MMAP_THRESHOLD_ := 33554432
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q netbench plugins
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: .venv/installed-dev

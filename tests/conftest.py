@@ -2,18 +2,19 @@ import contextlib
 import gc
 import os
 import sys
+import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from warm import find_modules_quickly, unrendered, warm_python
+from warm import blank, search_less, warm_python
 
 # Tests run side by side, so idle threads must not spin, here or in the commands that tests start.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "GOMP_SPINCOUNT"):
     os.environ.setdefault(variable, "1")
 
-find_modules_quickly()
+search_less()
 # As in the command itself: Python would search the libraries' many objects for cycles after every 700 new ones.
 gc.set_threshold(20_000)
 
@@ -53,33 +54,39 @@ def local_backend():
 
 
 def pytest_configure(config):
-    """All of xdist's workers share one warm Python."""
+    """xdist's workers are forks of one warm Python, and start their own processes from it."""
     if not hasattr(config, "workerinput"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
-        os.environ["WARM_PYTHON"] = stack.enter_context(warm_python())
+        os.environ.update(REAL_PYTHON=sys.executable, WARM_PYTHON=(warm := stack.enter_context(warm_python())))
+        config.option.tx = [f"popen//python={warm}" if own == "popen" else own for own in config.getoption("tx", [])]
 
 
 @pytest.fixture(scope="session", autouse=True)
-def real_python():
-    """Processes start from the warm Python. Gives the real one."""
+def shortcuts():
+    """Processes start from the warm Python. Every figure is built, but its pixels are not drawn."""
+    from netbench.report.drawing import rendered
+
     with pytest.MonkeyPatch.context() as patch:
-        real = sys.executable
         patch.setattr(sys, "executable", os.environ["WARM_PYTHON"])
-        yield real
+        patch.setattr("netbench.report.drawing.rendered", blank)
+        patch.setenv("BLANK_STEP", "rendered")
+        yield rendered
 
 
 @pytest.fixture(autouse=True)
-def cold_where_marked(request, real_python, monkeypatch):
+def no_shortcut_where_marked(request, shortcuts, monkeypatch):
     if request.node.get_closest_marker("cold"):
-        monkeypatch.setattr(sys, "executable", real_python)
+        monkeypatch.setattr(sys, "executable", os.environ["REAL_PYTHON"])
+    if request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("netbench.report.drawing.rendered", shortcuts)
+        monkeypatch.delenv("BLANK_STEP")
 
 
-@pytest.fixture(autouse=True)
-def figures_where_marked(request, monkeypatch):
-    """Every figure is built. Its pixels are drawn only for a test that is marked, or for a fixture of wider scope."""
-    if not request.node.get_closest_marker("figures"):
-        monkeypatch.setattr("netbench.report.drawing.rendered", unrendered)
-        monkeypatch.setenv("UNRENDERED_FIGURES", "1")
+@pytest.fixture
+def blank_figures(monkeypatch):
+    """They are not even built, here or in the commands that the test runs."""
+    monkeypatch.setattr("netbench.report.drawing.draw", blank)
+    monkeypatch.setenv("BLANK_STEP", "draw")
 
 
 @pytest.fixture(autouse=True)
@@ -97,8 +104,9 @@ def one_thread():
 
 @pytest.fixture(autouse=True)
 def cache(tmp_path_factory, monkeypatch):
-    """Every test starts with an empty cache of its own."""
-    folder = tmp_path_factory.mktemp("cache")
+    """Every test starts with an empty cache of its own. `mktemp` would list all the earlier ones to number it."""
+    (caches := tmp_path_factory.getbasetemp() / "caches").mkdir(exist_ok=True)
+    (folder := caches / uuid.uuid4().hex[:12]).mkdir()
     monkeypatch.setenv("NETBENCH_CACHE", str(folder))
     return folder
 

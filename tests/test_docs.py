@@ -30,7 +30,7 @@ def shell_prelude(packages):
     """pip installs into a scratch folder. make, which would run these very tests, only shows its plan.
 
     Tests run side by side, so a second worker would only cost the time that it takes to start. More splits
-    would only repeat the first.
+    and folds would only repeat the first.
     """
     python = shlex.quote(sys.executable)
     return f"""
@@ -38,7 +38,7 @@ def shell_prelude(packages):
         pip() {{ shift; {python} -m pip install -q --no-deps --no-build-isolation --target {packages} "$@"; }}
         netbench() {{
             case "$1" in run | estimate | embed) set -- "$1" --jobs 1 "${{@:2}}" ;; esac
-            case "$1" in estimate) set -- "$1" --splits 1 "${{@:2}}" ;; esac
+            case "$1" in estimate) set -- "$1" --splits 1 --folds 3 "${{@:2}}" ;; esac
             command netbench "$@"
         }}
         make() {{ command make -n -C {shlex.quote(str(ROOT))} "$@"; }}

@@ -7,6 +7,7 @@ and standard streams, and ends as the server's fork ends. Tests marked `cold` ge
 import atexit
 import base64
 import contextlib
+import functools
 import gc
 import importlib
 import inspect
@@ -22,6 +23,7 @@ import tempfile
 import threading
 import time
 import types
+from importlib import metadata
 from pathlib import Path
 
 import psutil
@@ -30,8 +32,10 @@ LIBRARIES = """
     pandas pyarrow.compute pyarrow.csv scipy.optimize scipy.sparse scipy.stats sklearn.ensemble numba networkx pydantic
     matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf jinja2 ruamel.yaml rich.progress
     rich.table typer filelock torch torch._dynamo dgl distributed econml.grf
+    scipy.io igraph pyreadstat rdata statsmodels.api
     netbench.api.running netbench.api.estimation netbench.cli netbench.report.drawing netbench.testing.conformance
 """.split()  # noqa: SIM905
+BUILT_IN = {path.name for path in Path(__file__).parents[1].glob("plugins/netbench_*")}
 BLANK_PNG = base64.b64decode(
     "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAAAAAA6fptVAAAACklEQVR4nGP4DwABAQEAsTj2FAAAAABJRU5ErkJggg=="
 )
@@ -75,23 +79,41 @@ def behind(process):
     return psutil.Process(int(os.readlink(link)))
 
 
-def unrendered(figure):
-    """In place of `drawing.rendered`, which takes three quarters of a figure's time."""
+def blank(*given):
+    """In place of `drawing.draw`, or of `drawing.rendered`, which takes three quarters of its time."""
     return {"png": BLANK_PNG, "pdf": b"%PDF-1.4"}
 
 
-def find_modules_quickly():
-    """pydantic asks for each frame's module whenever a plugin class is made, and `inspect` then searches them all."""
-    search = inspect.getmodule
+def search_less():
+    """Spares the searches that a user waits for once, and the tests thousands of times."""
+    from netbench.discovery import fingerprints, local_code, registry
+
+    if hasattr(fingerprints.code_digest, "__wrapped__"):
+        return
+    search, digest, remembered = inspect.getmodule, fingerprints.code_digest, functools.cache(fingerprints.code_digest)
+    installed = functools.cache(lambda group, packages: metadata.entry_points(group=group))
 
     def getmodule(value, *name):
+        """pydantic asks for each frame's module whenever a plugin class is made, and `inspect` searches them all."""
         return sys.modules.get(value.f_globals.get("__name__")) if inspect.isframe(value) else search(value, *name)
 
-    inspect.getmodule = getmodule
+    @functools.wraps(digest)
+    def code_digest(cls):
+        """No test edits a built-in plugin."""
+        return (remembered if cls.__module__.partition(".")[0] in BUILT_IN else digest)(cls)
+
+    def entry_points(group):
+        """They change only where a test installs a package, which it never does among the libraries."""
+        places = (Path(place) for place in sys.path if not local_code.is_installed(place))
+        files = (file for place in places for file in place.absolute().glob("*-info/entry_points.txt"))
+        return installed(group, tuple((file, file.read_bytes()) for file in files))
+
+    inspect.getmodule, fingerprints.code_digest = getmodule, code_digest
+    registry.entry_points = local_code.entry_points = entry_points
 
 
 def _serve(listener):
-    find_modules_quickly()
+    search_less()
     os.environ["DGLBACKEND"] = "pytorch"
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for library in LIBRARIES:
@@ -142,12 +164,12 @@ def _become(arguments, environment, folder):
     tempfile.tempdir = None
     sys.modules["numpy"].random.seed()
     sys.stdin, sys.stdout, sys.stderr = (os.fdopen(n, "rww"[n], 1 if n == 2 else -1, closefd=False) for n in range(3))
-    safe, arguments = arguments[0] == "-P", arguments[arguments[0] == "-P" :]
+    safe, arguments = arguments[0] == "-P", arguments[arguments[0] in ("-P", "-u") :]
     here = {"-c": "", "-m": folder}.get(arguments[0], os.path.dirname(os.path.abspath(arguments[0])))
     sys.path[:0] = [here] * (not safe) + list(filter(None, environment.get("PYTHONPATH", "").split(os.pathsep)))
     sys.modules["__main__"] = main = types.ModuleType("__main__")
-    if environment.get("UNRENDERED_FIGURES"):
-        sys.modules["netbench.report.drawing"].rendered = unrendered
+    if step := environment.get("BLANK_STEP"):
+        setattr(sys.modules["netbench.report.drawing"], step, blank)
     with contextlib.suppress(ImportError):
         importlib.import_module("sitecustomize")
     status = 0

@@ -33,7 +33,7 @@ class Trial:
 
 
 @pytest.fixture
-def trial(tmp_path, monkeypatch):
+def trial(tmp_path, monkeypatch, blank_figures):
     trial = Trial(tmp_path)
     monkeypatch.setenv("TRIAL_LOG", str(trial.log))
     return trial

@@ -76,13 +76,14 @@ def test_the_command_exits_2_without_a_traceback_or_a_folder(write, tmp_path):
     [
         "a0: &a0 [x, x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)),
         "name: &loop [*loop]",
-        "name: " + "[" * 5000 + "]" * 5000,
+        "name: " + "[" * 100 + "]" * 100,
+        "name:\n" + "- " * 5000,
         START
         + "methods:\n  - node2vec: {"
         + ", ".join(f"{o}: {list(range(1, 200))}" for o in ("p", "q", "walks"))
         + "}",
     ],
-    ids=["alias bomb", "alias loop", "nesting", "grid"],
+    ids=["alias bomb", "alias loop", "nesting", "nesting past the parser's stack", "grid"],
 )
 def test_a_suite_past_a_limit_is_refused_by_naming_it(write, text):
     with pytest.raises(netbench.InputError, match=r"limit of|at most"):

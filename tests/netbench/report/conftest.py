@@ -1,16 +1,14 @@
-import io
 import itertools
 
 import numpy as np
 import pandas as pd
 import pytest
-from PIL import Image
 
 import netbench
 from netbench.core.columns import LEADING, TRAILING
 from netbench.discovery.registry import Registry
 from netbench.report import writing
-from netbench.report.blocks import Chart, Picture, Table, Text
+from netbench.report.blocks import Chart, Table, Text
 from netbench.report.contents import contents
 from netbench.results.folder import save
 
@@ -114,14 +112,6 @@ class Read:
 @pytest.fixture
 def read():
     return Read
-
-
-@pytest.fixture
-def blank_figures(monkeypatch):
-    """Drawing is slow, and most tests are not about it."""
-    png = io.BytesIO()
-    Image.new("RGB", (8, 8)).save(png, "png")
-    monkeypatch.setattr(writing, "picture", lambda chart, *_: Picture(chart.name, "", png.getvalue(), b"%PDF"))
 
 
 @pytest.fixture

@@ -25,6 +25,7 @@ def drawn(real, tmp_path_factory):
     cache, folder = tmp_path_factory.mktemp("figures"), tmp_path_factory.mktemp("report")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NETBENCH_CACHE", str(cache))
+        patch.delenv("BLANK_STEP")
         assert cli("report", real.folder, "--out", folder).returncode == 0
     return folder / "report.html", cache
 

@@ -16,9 +16,14 @@ def drawn(network=NETWORK, seed=0, **options):
     return Topics(**{"topics": 5, "words": 10} | options).simulate(network, np.random.default_rng(seed))
 
 
+@pytest.fixture(scope="module")
+def lda():
+    return LatentDirichletAllocation(5, random_state=0).fit(NETWORK.covariates.copy())
+
+
 @pytest.mark.parametrize("outcome", ["linear", "nonlinear"])
-def test_it_matches_a_plain_restatement_of_its_formulas(outcome):
-    z = LatentDirichletAllocation(5, random_state=0).fit_transform(NETWORK.covariates.copy())
+def test_it_matches_a_plain_restatement_of_its_formulas(lda, outcome):
+    z = lda.transform(NETWORK.covariates.copy())
     links, rng = NETWORK.graph.adjacency.toarray(), np.random.default_rng(3)
     centres, p, in_outcome = (z.mean(axis=0), z[rng.integers(150)]), [], []
     for c in centres:
@@ -34,9 +39,8 @@ def test_it_matches_a_plain_restatement_of_its_formulas(outcome):
     np.testing.assert_allclose([draw.propensity, draw.y, draw.mu1 - draw.mu0], [g, y, 5 * in_outcome[1]], rtol=1e-6)
 
 
-def test_methods_see_the_leading_words_and_no_topic():
-    weights = LatentDirichletAllocation(5, random_state=0).fit(NETWORK.covariates.copy()).components_
-    leading = sorted({word for topic in weights for word in np.argsort(-topic)[:10]})
+def test_methods_see_the_leading_words_and_no_topic(lda):
+    leading = sorted({word for topic in lda.components_ for word in np.argsort(-topic)[:10]})
     seen = Topics(topics=5, words=10).prepare_network(NETWORK).covariates
     assert 10 < len(leading) <= 50
     np.testing.assert_array_equal(seen.toarray(), NETWORK.covariates.toarray()[:, leading])
