@@ -16,7 +16,6 @@ from netbench_methods.spreading import neighbour_mean, product, product_at, zero
 INNER_FOLDS = 8
 ENOUGH_UNITS = 100_000
 ENOUGH_OF_A_CLASS = 20_000
-ENOUGH_FOR_A_COVARIATE = 5000
 
 
 class Propagation(netbench.Learner):
@@ -117,12 +116,15 @@ class InnerFolds:
 
 
 def _enough(fold: netbench.Fold) -> float:
-    """With clusters or weights, units may be worth far fewer than their number."""
+    """With clusters or weights, units may be worth far fewer than their number.
+
+    Covariates may hold all of the confounding, and whatever a smaller fit misses of it is then the whole bias.
+    """
     shares = [fold.t.mean(), fold.y.mean() if fold.binary else np.mean(fold.y != np.median(fold.y))]
     rarest = min(shares[0], 1 - shares[0], shares[1], 1 - shares[1] * fold.binary)
-    if fold.clusters is not None or fold.weights is not None or not rarest:
+    if fold.clusters is not None or fold.weights is not None or fold.covariates.shape[1] or not rarest:
         return math.inf
-    return max(ENOUGH_UNITS, ENOUGH_OF_A_CLASS / rarest, ENOUGH_FOR_A_COVARIATE * fold.covariates.shape[1])
+    return max(ENOUGH_UNITS, ENOUGH_OF_A_CLASS / rarest)
 
 
 def neighbour_labels(fold: netbench.Fold, hops: int, inner: InnerFolds) -> np.ndarray:

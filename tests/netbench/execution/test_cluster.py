@@ -1,5 +1,6 @@
 """A real scheduler and workers on loopback, which share no folder with the run. The scheduler has no netbench."""
 
+import fnmatch
 import json
 import os
 import signal
@@ -52,9 +53,9 @@ class Cluster:
         return distributed.Client(scheduler_file=str(self.file), timeout=90, set_as_default=False)
 
     def is_clean(self):
-        return not any(process.children() for process in self.processes) and not list(
-            self.folder.rglob("process-*/**/*.nbt")
-        )
+        # Unlike `rglob`, `walk` does not mind a folder that goes while it looks.
+        names = (name for own in self.folder.glob("process-*") for *_, files in os.walk(own) for name in files)
+        return not any(process.children() for process in self.processes) and not fnmatch.filter(names, "*.nbt")
 
 
 @pytest.fixture

@@ -211,7 +211,7 @@ def test_a_large_study_fits_enough_units_and_still_hears_every_label(large_fold,
 def test_no_unit_is_spared_where_few_are_worth_a_whole_one(large_fold):
     fold, rare = large_fold[0], (np.arange(7200) < 70) * 1.0
     changes = [{"t": rare}, {"y": rare}, {"y": rare * fold.y}, {"clusters": np.arange(8000) // 50}]
-    for change in [*changes, {"weights": np.ones(8000)}, {"covariates": np.zeros((8000, 2))}]:
+    for change in [*changes, {"weights": np.ones(8000)}, {"covariates": np.zeros((8000, 1))}]:
         assert InnerFolds.of(replace(fold, **change), np.random.default_rng(0)).fitted.all()
 
 
