@@ -10,6 +10,7 @@ from pydantic import Field
 
 import netbench
 from netbench_methods.boosting import Boosting, binned
+from netbench_methods.halves import floats, stored_like
 from netbench_methods.rows import neighbour_covariates, training_weights
 from netbench_methods.spreading import neighbour_mean, product, product_at, zeros_for
 
@@ -142,11 +143,11 @@ def neighbour_labels(fold: netbench.Fold, hops: int, inner: InnerFolds) -> np.nd
         fold.train * np.int64(spread.shape[1]) + 3 * inner.of_unit,
     )
     for offset, label in enumerate(labels):
-        spread.ravel()[offset:][places] = label
+        spread.ravel()[offset:][places] = stored_like(spread, label)
     columns = []
     for hop in range(hops):
         reached = (spread := product(step, spread))[nodes] if hop < hops - 1 else product_at(step, spread, nodes)
-        reached = reached[:, : groups * 3].reshape(len(nodes), groups, 3)
+        reached = floats(reached[:, : groups * 3]).reshape(len(nodes), groups, 3)
         total = np.einsum("ijk->ik", reached)
         # With no self-loops, one hop cannot return a unit's own label. But a held-out cluster has no labels at all.
         if hop or fold.clusters is not None:

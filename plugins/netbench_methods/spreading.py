@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 import netbench
+from netbench_methods import halves
 
 SMALLEST_KERNEL_PRODUCT = 10_000_000
 """Multiply-adds below which the kernel does not repay loading numba."""
@@ -27,18 +28,19 @@ def in_threads(work: Callable[[Any], T], parts: Iterable[Any], threads: int) -> 
 def product(
     matrix: Any, x: np.ndarray, less: np.ndarray | None = None, threads: int = 1, times: float = 1.0
 ) -> np.ndarray:
-    """times × matrix @ x − less, for a CSR matrix and float32 arrays. It may overwrite `less`.
+    """times × matrix @ x − less, for a CSR matrix and float32 or halved arrays. It may overwrite `less`.
 
     A large product is several times faster than scipy's.
     """
-    if matrix.nnz * x.shape[1] < SMALLEST_KERNEL_PRODUCT:
+    halved = halves.is_halved(x)
+    if matrix.nnz * x.shape[1] < SMALLEST_KERNEL_PRODUCT and not halved:
         image = (matrix if times == 1 else matrix * np.float32(times)) @ x
         return image if less is None else image - less
     from netbench_methods.kernels.compiling import as_vectors, new_table
     from netbench_methods.kernels.products import product_less
 
-    out = new_table(matrix.shape[0], x.shape[1]) if less is None else as_vectors(less)
-    arrays = matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x)
+    out = new_table(matrix.shape[0], x.shape[1], halved) if less is None else as_vectors(less, halved)
+    arrays = matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x, halved)
 
     def block(row: int) -> None:
         product_less(matrix.indptr[row:], *arrays, out[row : row + BLOCK], times)
@@ -48,13 +50,13 @@ def product(
 
 
 def zeros_for(matrix: Any, columns: int) -> np.ndarray:
-    """Zeros with at least this many columns, laid out so that a product with the matrix need not copy them."""
-    width = -(-columns // 16) * 16
-    if matrix.nnz * width < SMALLEST_KERNEL_PRODUCT:
+    """Zeros with at least this many columns, laid out for products with the matrix, and halved if they are many."""
+    width, halved = -(-columns // 16) * 16, matrix.shape[1] >= halves.HALVED_FROM
+    if matrix.nnz * width < SMALLEST_KERNEL_PRODUCT and not halved:
         return np.zeros((matrix.shape[1], width), dtype=np.float32)
     from netbench_methods.kernels.compiling import new_table
 
-    return new_table(matrix.shape[1], width)
+    return new_table(matrix.shape[1], width, halved)
 
 
 def product_at(matrix: Any, x: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -57,24 +57,25 @@ inner = kernel(_nrt=False)
 threaded = kernel(parallel=True)
 
 
-def aligned_zeros(*shape: int) -> np.ndarray:
-    """float32 zeros that start on a cache line, so that no vector load straddles two."""
+def aligned_zeros(*shape: int, halved: bool = False) -> np.ndarray:
+    """float32 or bfloat16 zeros that start on a cache line, so that no vector load straddles two."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + CACHE_LINE // 4, dtype=np.float32)
-    skip = -raw.ctypes.data % CACHE_LINE // 4
+    raw = np.zeros(size + CACHE_LINE, dtype=np.uint16 if halved else np.float32)
+    skip = -raw.ctypes.data % CACHE_LINE // raw.itemsize
     return raw[skip : skip + size].reshape(shape)
 
 
-def new_table(rows: int, dimensions: int) -> np.ndarray:
+def new_table(rows: int, dimensions: int, halved: bool = False) -> np.ndarray:
     """Zeros, padded to whole cache lines. The padding gets no gradient, so it stays 0."""
-    return aligned_zeros(rows, -(-dimensions // LINE) * LINE)
+    return aligned_zeros(rows, -(-dimensions // LINE) * LINE, halved=halved)
 
 
-def as_vectors(x: np.ndarray) -> np.ndarray:
+def as_vectors(x: np.ndarray, halved: bool = False) -> np.ndarray:
     """The array itself where it is laid out as `new_table` does it, or else a copy that is."""
-    if x.dtype == np.float32 and x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE:
+    laid_out = x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE
+    if laid_out and (halved or x.dtype == np.float32):
         return x
-    table = new_table(*x.shape)
+    table = new_table(*x.shape, halved=halved)
     table[:, : x.shape[1]] = x
     return table
 

@@ -35,7 +35,7 @@ def _put(out: np.ndarray, at: int, line: tuple[Any, Any]) -> None:
 def product_less(
     indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray, times: float
 ) -> None:
-    """out = times × CSR matrix @ x − out, for float32 rows of whole lines.
+    """out = times × CSR matrix @ x − out, for float32 or bfloat16 rows of whole lines.
 
     `indptr` may be a stretch of the matrix's own. The time goes on fetching rows of x from all over memory. So they
     are asked for many edges early, and three lines at a time, whose sums stay in registers.

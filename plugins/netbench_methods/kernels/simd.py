@@ -2,7 +2,8 @@
 
 numba vectorises one loop at a time, and cannot hold a block of a matrix product in registers. These
 intrinsics emit LLVM's portable vector type, which compiles to AVX-512, AVX2 or NEON as the machine allows.
-Arrays are C-contiguous float32, addressed by flat position, and nothing checks bounds.
+Arrays are C-contiguous float32, addressed by flat position, and nothing checks bounds. `load` and `store` also take
+uint16 arrays that hold the upper half of each float: bfloat16, which numpy lacks.
 """
 
 from collections.abc import Callable
@@ -21,6 +22,7 @@ LANES = 16 if "+avx512f" in _FEATURES.split(",") else 8
 """A kernel may keep 16 vectors in registers. AVX2 has 16 registers of 8 floats, and NEON 32 of 4."""
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_BITS, _HALVES = ir.VectorType(_INT, LANES), ir.VectorType(ir.IntType(16), LANES)
 
 
 class VectorType(types.Type):
@@ -43,7 +45,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, LANES), lanes))
+    return builder.shuffle_vector(a, b, _BITS(lanes))
 
 
 def _broadcast(builder: Any, value: Any) -> Any:
@@ -54,8 +56,11 @@ def _broadcast(builder: Any, value: Any) -> Any:
 @intrinsic
 def load(typing: Any, array: Any, position: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer = builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
-        return builder.load(pointer, align=4)
+        address = _address(context, builder, signature, args)
+        if array.dtype != types.uint16:
+            return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
+        halves = builder.load(builder.bitcast(address, _HALVES.as_pointer()), align=2)
+        return builder.bitcast(builder.shl(builder.zext(halves, _BITS), _BITS([16] * LANES)), _VECTOR)
 
     return vector(array, types.intp), emit
 
@@ -63,8 +68,12 @@ def load(typing: Any, array: Any, position: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
-        builder.store(args[2], pointer, align=4)
+        stored = args[2]
+        if array.dtype == types.uint16:
+            rounded = builder.add(builder.bitcast(stored, _BITS), _BITS([2**15] * LANES))
+            stored = builder.trunc(builder.lshr(rounded, _BITS([16] * LANES)), _HALVES)
+        pointer = builder.bitcast(_address(context, builder, signature, args), stored.type.as_pointer())
+        builder.store(stored, pointer, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.intp, vector), emit
 

@@ -27,8 +27,8 @@ from netbench_methods import (
     TARNet,
     Vectors,
 )
+from netbench_methods.eigenpairs import leading_eigenpairs
 from netbench_methods.propagation import InnerFolds, neighbour_labels
-from netbench_methods.spectral import leading_eigenpairs
 
 METHODS = {
     "relational-erm": RelationalERM(dimensions=12, label_weight=0.5),
