@@ -41,13 +41,14 @@ class Worker:
         # The order of a set of words would otherwise differ from one worker to the next.
         self._environment["PYTHONHASHSEED"] = "1"
         self._process: subprocess.Popen[bytes] | None = None
-        self._closed = False
+        self._ready = self._closed = False
 
-    def _started(self) -> "subprocess.Popen[bytes]":
+    def start(self) -> "subprocess.Popen[bytes]":
+        """Returns at once, while the process still imports its libraries."""
         if self._process is None or self._process.poll() is not None:
             self._stop()
             # A session of its own, or on Windows a group, keeps Ctrl-C from the worker: the parent stops it.
-            self._process = process = subprocess.Popen(
+            self._process = subprocess.Popen(
                 [sys.executable, "-c", START, *sys.path],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -55,9 +56,16 @@ class Worker:
                 start_new_session=True,
                 creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
+            self._ready = False
+        return self._process
+
+    def _started(self) -> "subprocess.Popen[bytes]":
+        process = self.start()
+        if not self._ready:
             assert process.stdout is not None
             pickle.load(process.stdout)
-        return self._process
+            self._ready = True
+        return process
 
     def call(self, job: Job, store: Store, time_limit: float | None) -> Outcome:
         if self._closed:
@@ -138,6 +146,9 @@ class LocalBackend:
         for worker in self._workers:
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(cores)
+        # It gets ready while the data are stored. If it cannot start, its first job says why.
+        with contextlib.suppress(OSError, ValueError):
+            self._workers[-1].start()
 
     def submit(self, task: Task, threads: int, done: Callable[[Outcome], None]) -> None:
         job = as_job(task, threads)

@@ -73,10 +73,9 @@ class Runner:
         return find_backlog(tasks, store, afresh=self.debug)
 
     def perform(self, backlog: Backlog, store: Store, time_limit: float | None = None) -> Finished:
-        for data in backlog.data.values():
-            store.put(data.key, data.make())
         failures: dict[str, Outcome] = {}
         if self.debug:
+            _store_data(backlog, store)
             _perform_here(backlog.tasks.values(), store)
         elif backlog.tasks:
             backend: Backend = (
@@ -84,9 +83,16 @@ class Runner:
                 if self.scheduler
                 else LocalBackend(store, self.cores, time_limit)
             )
-            with closing(backend), ProgressDisplay(backlog.tasks.values(), self._console) as display:
-                failures = execute(backlog, store, backend, display)
+            with closing(backend):
+                _store_data(backlog, store)
+                with ProgressDisplay(backlog.tasks.values(), self._console) as display:
+                    failures = execute(backlog, store, backend, display)
         return Finished(store, failures)
+
+
+def _store_data(backlog: Backlog, store: Store) -> None:
+    for data in backlog.data.values():
+        store.put(data.key, data.make())
 
 
 def _perform_here(tasks: Iterable[Task], store: Store) -> None:

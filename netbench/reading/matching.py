@@ -180,7 +180,9 @@ def check_key(nodes: Table, key: str, linked: Set[str], edges_name: str, remarks
 
 def overlap(ids: Set[str], linked: Set[str]) -> float:
     """The share of the smaller set that is in the other: a table may cover part of a graph, or more."""
-    return len(ids & linked) / max(1, min(len(ids), len(linked)))
+    fewer, more = sorted((ids, linked), key=len)
+    # Most ids match, so those that do not make the smaller set to build.
+    return (len(fewer) - len(fewer - more)) / max(1, len(fewer))
 
 
 def _key_shares(nodes: Table, linked: Set[str]) -> dict[str, float]:

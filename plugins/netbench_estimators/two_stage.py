@@ -54,8 +54,10 @@ def neighbour_proxies(sample: netbench.Sample) -> Proxies:
     used = np.diff(links.indptr) >= 2
     d = np.diff(links.indptr)[used].astype(float)[:, None]
     first, second = np.triu_indices(k)
-    means = (links @ np.hstack([signs, signs[:, first] * signs[:, second]])).T.compress(used, axis=1).T / d
-    # Columns lie whole in memory from here on, since numpy is several times slower along rows of three.
+    # Columns lie whole in memory from here on, since numpy and scipy are much slower along rows of three.
+    signs = np.ascontiguousarray(signs.T)
+    sums = [(links @ column)[used] for column in (*signs, *(signs[first] * signs[second]))]
+    means = np.reshape(sums, (len(sums), len(d))).T / d
     w, squares = means[:, :k], np.empty((len(d), k, k), order="F")
     squares[:, first, second] = squares[:, second, first] = means[:, k:]
     # V is the other d − 1 neighbours' sum over d, shrunk because few neighbours make a weak instrument.
