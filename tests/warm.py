@@ -163,6 +163,8 @@ def _become(arguments, environment, folder):
     os.chdir(folder)
     tempfile.tempdir = None
     sys.modules["numpy"].random.seed()
+    # Otherwise numba reads its variables at the first compilation, and refuses them since its threads have started.
+    sys.modules["numba"].config.reload_config()
     sys.stdin, sys.stdout, sys.stderr = (os.fdopen(n, "rww"[n], 1 if n == 2 else -1, closefd=False) for n in range(3))
     safe, arguments = arguments[0] == "-P", arguments[arguments[0] in ("-P", "-u") :]
     here = {"-c": "", "-m": folder}.get(arguments[0], os.path.dirname(os.path.abspath(arguments[0])))

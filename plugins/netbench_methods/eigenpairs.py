@@ -1,5 +1,6 @@
 """The leading eigenvectors of a large sparse matrix, by Chebyshev-filtered subspace iteration."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,42 +12,62 @@ from netbench_methods.spreading import in_threads, product, zeros_for
 SPARE = 16
 BLOCK = 2048
 DEGREE = 6
+MOST_GROWTH = 2e5
+"""Of the first eigenvector in one round. With more, rounding would leave nothing of the others."""
 
 
 def leading_eigenpairs(
     matrix: Any, count: int, iterations: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A float32 matrix's `count` eigenvalues of largest size, some spare ones, and their vectors, in no order."""
+    """The `count` eigenvalues of largest size, some spare ones, and their vectors, in no order.
+
+    The matrix is float32, with no negative entry. There are about `iterations` × `DEGREE` products.
+    """
     from numba import get_num_threads
 
-    threads = get_num_threads()
+    threads, left = get_num_threads(), iterations * DEGREE
     basis = product(matrix, _random_table(matrix, count + SPARE, rng), threads=threads)
-    for _ in range(iterations):
-        values, basis, image, turn = _rayleigh_ritz(matrix, basis, threads)
-        # The polynomial stays within ±1 below the smallest eigenvalue found, and grows fast above it.
-        edge = float(max(np.abs(values).min(), np.abs(values).max() / 2))
+    while left > 1:
+        basis, image = _with_image(matrix, basis, threads)
+        # Those of the squared matrix, in which a vector's positive and negative parts cannot cancel.
+        squares, turn = np.linalg.eigh(_inner(image, image, threads))
+        degree, edge = _filter(squares)
         basis, image = _turned(basis, turn, threads), _turned(image, turn / edge, threads)
-        for _ in range(DEGREE - 1):
+        for _ in range(min(degree, left) - 1):
             basis, image = image, product(matrix, image, basis, threads, times=2 / edge)
-        basis = image
-    values, basis, image, turn = _rayleigh_ritz(matrix, basis, threads)
+        basis, left = image, left - degree
+    basis, image = _with_image(matrix, basis, threads)
+    values, turn = np.linalg.eigh(_inner(basis, image, threads))
     del image
     return values, _turned(basis, turn, threads, np.empty(basis.shape, dtype=np.float32))
 
 
-def _rayleigh_ritz(matrix: Any, basis: np.ndarray, threads: int) -> tuple[np.ndarray, ...]:
-    """The best eigenvalues in the span of `basis`, an orthonormal basis, its image, and the turn to their vectors."""
+def _filter(squares: np.ndarray) -> tuple[int, float]:
+    """The degree of a polynomial that stays within ±1 up to the edge, and grows fast beyond it.
+
+    Inside the edge it has roots, which would wipe out an eigenvector. So the edge is no larger than the smallest
+    eigenvalue found, and it is the degree that gives way where the first is far larger.
+    """
+    largest = math.sqrt(squares[-1])
+    edge = math.sqrt(max(squares[0], squares[-1] / MOST_GROWTH))
+    growth = math.acosh(max(largest / edge, 1.1))
+    return min(DEGREE, max(2, int(math.acosh(MOST_GROWTH) / growth))), edge
+
+
+def _with_image(matrix: Any, basis: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis of the same span, written over this one, and the matrix times that."""
     gram = sum(_by_block(lambda rows: (wide := floats(basis[rows]).astype(np.float64)).T @ wide, len(basis), threads))
     lengths = np.sqrt(np.diagonal(gram)) + 1e-30
     sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
     keep = sizes > 1e-10 * sizes.max()
     whitener = axes[:, keep] / np.sqrt(sizes[keep]) / lengths[:, None]
     basis = _turned(basis, whitener.astype(np.float32) if is_halved(basis) else whitener, threads)
-    image = product(matrix, basis, threads=threads)
-    values, turn = np.linalg.eigh(
-        sum(_by_block(lambda rows: floats(basis[rows]).T @ floats(image[rows]), len(basis), threads))
-    )
-    return values, basis, image, turn
+    return basis, product(matrix, basis, threads=threads)
+
+
+def _inner(a: np.ndarray, b: np.ndarray, threads: int) -> np.ndarray:
+    """a.T @ b."""
+    return np.sum(_by_block(lambda rows: floats(a[rows]).T @ floats(b[rows]), len(a), threads), axis=0)
 
 
 def _random_table(matrix: Any, columns: int, rng: np.random.Generator) -> np.ndarray:
@@ -57,6 +78,8 @@ def _random_table(matrix: Any, columns: int, rng: np.random.Generator) -> np.nda
             block[:] = stored_like(block, rng.random(block.shape, dtype=np.float32) - 0.5)
         else:
             block[:] = rng.standard_normal(block.shape, dtype=np.float32)
+    # A constant is near the first eigenvector, so the first round already knows how fast that grows.
+    table[:, 0] = stored_like(table, np.ones(1))
     return table
 
 

@@ -26,7 +26,7 @@ class Spectral(netbench.Embedder):
     regularisation: float = Field(default=0.3, ge=0)
     """Added to every degree, as a multiple of the mean degree. It keeps small dangling parts from taking over."""
     iterations: int = Field(default=5, ge=1)
-    """Rounds of subspace iteration, each of six sparse products."""
+    """Of subspace iteration, each worth six sparse products."""
 
     def embed(self, graph: netbench.Graph, rng: np.random.Generator) -> np.ndarray:
         vectors = np.zeros((graph.n_nodes, self.dimensions), dtype=np.float32)

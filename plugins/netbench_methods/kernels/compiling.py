@@ -75,7 +75,7 @@ def as_vectors(x: np.ndarray, halved: bool = False) -> np.ndarray:
     laid_out = x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE
     if laid_out and (halved or x.dtype == np.float32):
         return x
-    table = new_table(*x.shape, halved=halved)
+    table = new_table(len(x), x.shape[1], halved)
     table[:, : x.shape[1]] = x
     return table
 

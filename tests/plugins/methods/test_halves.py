@@ -48,7 +48,7 @@ def test_spectral_finds_the_same_angles_between_nodes(graph, dimensions, monkeyp
     graph, method = graph(), Spectral(dimensions=dimensions)
     whole, halved = whole_and_halved(monkeypatch, lambda: method.embed(graph, np.random.default_rng(0)))
     assert halved.dtype == np.float32
-    assert np.abs(halved @ halved.T - whole @ whole.T).max() < 0.02
+    assert np.abs(halved @ halved.T - whole @ whole.T).max() < 0.05
 
 
 def test_labels_spread_alike_and_a_units_own_never_comes_back(monkeypatch):

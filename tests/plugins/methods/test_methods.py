@@ -147,6 +147,19 @@ def test_subspace_iteration_finds_the_eigenvalues_of_largest_size():
     assert graph.adjacency @ vectors == pytest.approx(vectors * values, abs=0.02)
 
 
+@pytest.mark.parametrize(("degree", "homophily"), [(60, 0.3), (60, 0.45), (200, 0.15), (200, 0.35), (600, 0.2)])
+def test_spectral_finds_blocks_whose_eigenvalues_are_far_below_the_first(degree, homophily):
+    network = block_model(1200, degree=degree, homophily=homophily)
+    links, degrees = network.graph.adjacency.toarray(), network.graph.degrees
+    scale = (degrees + 0.3 * degrees.mean()) ** -0.5
+    values, exact = np.linalg.eigh(scale[:, None] * links * scale)
+    assert values[-2] < values[-1] / 2
+    vectors = Spectral(dimensions=8).embed(network.graph, np.random.default_rng(0))
+    leading = np.argsort(-np.abs(values))[:8]
+    lengths = np.linalg.norm(exact[:, leading] * values[leading], axis=1, keepdims=True)
+    assert np.linalg.lstsq(vectors * lengths, exact[:, -3:])[1].max() < 0.02
+
+
 def test_a_training_units_features_leave_out_its_own_label():
     network = block_model(300)
     s = draw(network)
