@@ -1,7 +1,6 @@
 """The leading eigenvectors of a large sparse matrix, by Chebyshev-filtered subspace iteration."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from netbench_methods.halves import floats, is_halved, stored_like
 from netbench_methods.spreading import in_threads, product, zeros_for
 
 SPARE = 16
-BLOCK = 2048
+BLOCK = 400_000
+"""Entries. With fewer, the threads wait for each other, and with more they leave the cache."""
 DEGREE = 6
 MOST_GROWTH = 2e5
 """Of the first eigenvector in one round. With more, rounding would leave nothing of the others."""
@@ -56,7 +56,7 @@ def _filter(squares: np.ndarray) -> tuple[int, float]:
 
 def _with_image(matrix: Any, basis: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """An orthonormal basis of the same span, written over this one, and the matrix times that."""
-    gram = sum(_by_block(lambda rows: (wide := floats(basis[rows]).astype(np.float64)).T @ wide, len(basis), threads))
+    gram = _inner(basis, basis, threads, np.float64)
     lengths = np.sqrt(np.diagonal(gram)) + 1e-30
     sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
     keep = sizes > 1e-10 * sizes.max()
@@ -65,14 +65,19 @@ def _with_image(matrix: Any, basis: np.ndarray, threads: int) -> tuple[np.ndarra
     return basis, product(matrix, basis, threads=threads)
 
 
-def _inner(a: np.ndarray, b: np.ndarray, threads: int) -> np.ndarray:
+def _inner(a: np.ndarray, b: np.ndarray, threads: int, precision: type = np.float32) -> np.ndarray:
     """a.T @ b."""
-    return np.sum(_by_block(lambda rows: floats(a[rows]).T @ floats(b[rows]), len(a), threads), axis=0)
+
+    def of_block(rows: slice) -> np.ndarray:
+        left: np.ndarray = floats(a[rows]).astype(precision, copy=False)
+        return left.T @ (left if b is a else floats(b[rows]))
+
+    return np.sum(in_threads(of_block, _blocks(a), threads), axis=0)
 
 
 def _random_table(matrix: Any, columns: int, rng: np.random.Generator) -> np.ndarray:
     table = zeros_for(matrix, columns)[:, :columns]
-    for block in np.split(table, range(BLOCK, len(table), BLOCK)):
+    for block in (table[rows] for rows in _blocks(table)):
         if is_halved(table):
             # Any random start serves, and uniform numbers come several times faster.
             block[:] = stored_like(block, rng.random(block.shape, dtype=np.float32) - 0.5)
@@ -83,8 +88,9 @@ def _random_table(matrix: Any, columns: int, rng: np.random.Generator) -> np.nda
     return table
 
 
-def _by_block(work: Callable[[slice], Any], rows: int, threads: int) -> list[Any]:
-    return in_threads(work, [slice(first, first + BLOCK) for first in range(0, rows, BLOCK)], threads)
+def _blocks(table: np.ndarray) -> list[slice]:
+    rows = BLOCK // table.shape[1]
+    return [slice(first, first + rows) for first in range(0, len(table), rows)]
 
 
 def _turned(x: np.ndarray, turn: np.ndarray, threads: int, out: np.ndarray | None = None) -> np.ndarray:
@@ -94,5 +100,5 @@ def _turned(x: np.ndarray, turn: np.ndarray, threads: int, out: np.ndarray | Non
     def turn_block(rows: slice) -> None:
         turned[rows] = stored_like(turned, floats(x[rows]) @ turn)
 
-    _by_block(turn_block, len(x), threads)
+    in_threads(turn_block, _blocks(x), threads)
     return turned
