@@ -52,7 +52,9 @@ def rehearsed(code):
 
 
 @each_page
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run(page, tmp_path, request):
+    if "report" not in page.name and "plugin" not in page.name:
+        request.getfixturevalue("blank_figures")
     packages = tmp_path / ".packages"
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",

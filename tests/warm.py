@@ -32,7 +32,7 @@ LIBRARIES = """
     pandas pyarrow.compute pyarrow.csv scipy.optimize scipy.sparse scipy.stats sklearn.ensemble numba networkx pydantic
     matplotlib.figure matplotlib.backends.backend_agg matplotlib.backends.backend_pdf jinja2 ruamel.yaml rich.progress
     rich.table typer filelock torch torch._dynamo dgl distributed econml.grf
-    scipy.io igraph pyreadstat rdata statsmodels.api
+    scipy.io igraph pyreadstat rdata statsmodels.api openpyxl xlwt markdown_it pytest
     netbench.api.running netbench.api.estimation netbench.cli netbench.report.drawing netbench.testing.conformance
 """.split()  # noqa: SIM905
 BUILT_IN = {path.name for path in Path(__file__).parents[1].glob("plugins/netbench_*")}

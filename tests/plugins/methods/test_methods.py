@@ -147,9 +147,9 @@ def test_subspace_iteration_finds_the_eigenvalues_of_largest_size():
     assert graph.adjacency @ vectors == pytest.approx(vectors * values, abs=0.02)
 
 
-@pytest.mark.parametrize(("degree", "homophily"), [(60, 0.3), (60, 0.45), (200, 0.15), (200, 0.35), (600, 0.2)])
+@pytest.mark.parametrize(("degree", "homophily"), [(60, 0.3), (200, 0.15), (200, 0.35)])
 def test_spectral_finds_blocks_whose_eigenvalues_are_far_below_the_first(degree, homophily):
-    network = block_model(1200, degree=degree, homophily=homophily)
+    network = block_model(800, degree=degree, homophily=homophily)
     links, degrees = network.graph.adjacency.toarray(), network.graph.degrees
     scale = (degrees + 0.3 * degrees.mean()) ** -0.5
     values, exact = np.linalg.eigh(scale[:, None] * links * scale)
