@@ -19,6 +19,7 @@ from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BUILD_FIGURES = {"reports.md", "plugin-tutorial.md", "plugin-reference.md"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -53,7 +54,7 @@ def rehearsed(code):
 
 @each_page
 def test_the_examples_run(page, tmp_path, request):
-    if "report" not in page.name and "plugin" not in page.name:
+    if page.name not in BUILD_FIGURES:
         request.getfixturevalue("blank_figures")
     packages = tmp_path / ".packages"
     environment = os.environ | {

@@ -91,6 +91,7 @@ def find_trace(data: Labelled, covariates: np.ndarray, exposed: bool = False) ->
     links, clusters = data.graph.links_among(data.units), data.design()[0]
     # The weights stop a few hubs from deciding. Neighbours keep their covariates' part, which is a sign too.
     weights = 1 / np.sqrt(np.diff(links.indptr) + 1)[:, None]
+    # scipy takes a few columns faster one at a time.
     around = without(weights * np.column_stack([links @ column for column in (weights * seen).T]), x)
     signs = {"Neighbours' labels go": (labels[:, :1] * around + around[:, :1] * labels, 2, CLEAR_NEIGHBOURS)}
     if (size := left[:, 3:]).std() > least[3] > 0:

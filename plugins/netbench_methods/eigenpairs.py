@@ -70,7 +70,7 @@ def _inner(a: np.ndarray, b: np.ndarray, threads: int, precision: type = np.floa
 
     def of_block(rows: slice) -> np.ndarray:
         left: np.ndarray = floats(a[rows]).astype(precision, copy=False)
-        return left.T @ (left if b is a else floats(b[rows]))
+        return left.T @ (left if b is a else floats(b[rows]).astype(precision, copy=False))
 
     return np.sum(in_threads(of_block, _blocks(a), threads), axis=0)
 

@@ -39,8 +39,8 @@ def product(
     from netbench_methods.kernels.compiling import as_vectors, new_table
     from netbench_methods.kernels.products import product_less
 
-    out = new_table(matrix.shape[0], x.shape[1], halved) if less is None else as_vectors(less, halved)
-    arrays = matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x, halved)
+    out = new_table(matrix.shape[0], x.shape[1], halved) if less is None else as_vectors(less)
+    arrays = matrix.indices, matrix.data.astype(np.float32, copy=False), as_vectors(x)
 
     def block(row: int) -> None:
         product_less(matrix.indptr[row:], *arrays, out[row : row + BLOCK], times)

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 import netbench
+from netbench_methods.halves import is_halved
 from netbench_methods.kernels.simd import LINE
 
 CACHE_LINE = 4 * LINE
@@ -70,8 +71,9 @@ def new_table(rows: int, dimensions: int, halved: bool = False) -> np.ndarray:
     return aligned_zeros(rows, -(-dimensions // LINE) * LINE, halved=halved)
 
 
-def as_vectors(x: np.ndarray, halved: bool = False) -> np.ndarray:
+def as_vectors(x: np.ndarray) -> np.ndarray:
     """The array itself where it is laid out as `new_table` does it, or else a copy that is."""
+    halved = is_halved(x)
     laid_out = x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE
     if laid_out and (halved or x.dtype == np.float32):
         return x

@@ -79,6 +79,31 @@ def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
 
 
 @intrinsic
+def widened(typing: Any, entry: Any) -> Any:
+    """One entry of a float32 or bfloat16 array, for loops that the compiler vectorises itself."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if entry != types.uint16:
+            return args[0]
+        return builder.bitcast(builder.shl(builder.zext(args[0], _INT), _INT(16)), ir.FloatType())
+
+    return types.float32(entry), emit
+
+
+@intrinsic
+def narrowed(typing: Any, array: Any, value: Any) -> Any:
+    """One number as an entry of that array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if array.dtype != types.uint16:
+            return args[1]
+        rounded = builder.add(builder.bitcast(args[1], _INT), _INT(2**15))
+        return builder.trunc(builder.lshr(rounded, _INT(16)), ir.IntType(16))
+
+    return array.dtype(array, types.float32), emit
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, position: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])

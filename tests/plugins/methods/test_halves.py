@@ -7,7 +7,7 @@ import pytest
 
 import netbench
 from builders import block_model, draw, graph_of
-from netbench_methods import Spectral, halves, spreading
+from netbench_methods import MMSB, Spectral, halves, spreading
 from netbench_methods.propagation import InnerFolds, neighbour_labels
 
 
@@ -49,6 +49,13 @@ def test_spectral_finds_the_same_angles_between_nodes(graph, dimensions, monkeyp
     whole, halved = whole_and_halved(monkeypatch, lambda: method.embed(graph, np.random.default_rng(0)))
     assert halved.dtype == np.float32
     assert np.abs(halved @ halved.T - whole @ whole.T).max() < 0.05
+
+
+def test_mmsb_finds_the_same_memberships(monkeypatch):
+    graph, method = block_model(900).graph, MMSB(communities=3)
+    whole, halved = whole_and_halved(monkeypatch, lambda: method.embed(graph, np.random.default_rng(0)))
+    assert halved.dtype == np.float32
+    assert np.abs(halved - whole).mean() < 2**-8
 
 
 def test_labels_spread_alike_and_a_units_own_never_comes_back(monkeypatch):
