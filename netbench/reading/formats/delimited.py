@@ -176,6 +176,9 @@ def _find_delimiter(sample: list[str], has_links: bool) -> str:
     if not fits and has_links:
         # In a ragged list most people may have named nobody, and their names may hold blanks.
         cut = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
+        cut[","] -= sum(
+            len(row) > 1 and "," in "".join(row) and all(map(DECIMAL_COMMA.fullmatch, row)) for row in split[" "]
+        )
         mark = max(",\t;|", key=cut.__getitem__)
         if not spaced or (cut[mark] >= 3 and spaced[0] < 0.9 * len(sample)):
             return mark if cut[mark] >= min(3, cut[" "]) else " "

@@ -162,6 +162,12 @@ def test_numbers_follow_the_files_decimal_mark(read, table, options, expected):
     assert read("1,2\n", table, **options).attributes["x"].tolist() == expected
 
 
+@pytest.mark.parametrize("rows", [3, 8, 30])
+def test_a_title_does_not_turn_decimal_commas_into_delimiters(read, rows):
+    graph = read("Ties in the third year\n\n" + "".join(f"0 {n + 1} 0,25\n" for n in range(rows)), weight=3).graph
+    assert graph.adjacency.toarray()[0].tolist() == [0] + [0.25] * rows
+
+
 def test_an_unclear_decimal_mark_is_refused_when_the_column_is_used(read):
     reading = read("1,2\n", "id;x\n1;1,234\n2;2,500\n")
     with pytest.raises(netbench.InputError, match=r'line 2: "1,234".*--decimal'):
