@@ -5,6 +5,7 @@ import sys
 import time
 
 import numpy as np
+from hypothesis import settings
 
 import netbench
 from netbench.fitting.labelled import Labelled
@@ -12,12 +13,18 @@ from netbench_datasets.synthetic import Synthetic
 from netbench_simulators.confounded import Confounded
 
 
+def examples(thorough, **more):
+    """So many under the thorough profile, and fewer in proportion under the quick one. The first is always trivial."""
+    share = settings.default.max_examples / settings.get_profile("thorough").max_examples
+    return settings(max_examples=max(2, round(thorough * share)), **more)
+
+
 def command_line(*arguments):
     return [sys.executable, "-m", "netbench", *map(str, arguments)]
 
 
-def cli(*arguments, **settings):
-    return subprocess.run(command_line(*arguments), capture_output=True, text=True, timeout=600, **settings)
+def cli(*arguments, **options):
+    return subprocess.run(command_line(*arguments), capture_output=True, text=True, timeout=600, **options)
 
 
 def until(condition):
@@ -69,8 +76,8 @@ def tiny_suite(**keys):
     } | keys
 
 
-def run(suite, out, **settings):
-    return netbench.run(suite, out, **{"progress": False, "report": False, "jobs": 1} | settings)
+def run(suite, out, **options):
+    return netbench.run(suite, out, **{"progress": False, "report": False, "jobs": 1} | options)
 
 
 def numbers(finished):

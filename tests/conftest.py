@@ -1,6 +1,9 @@
 import contextlib
+import functools
 import gc
+import json
 import os
+import shutil
 import sys
 import uuid
 from pathlib import Path
@@ -18,8 +21,9 @@ search_less()
 # As in the command itself: Python would search the libraries' many objects for cycles after every 700 new ones.
 gc.set_threshold(20_000)
 
-settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
-settings.load_profile("quick")
+for profile, count in {"quick": 12, "thorough": 40}.items():
+    settings.register_profile(profile, derandomize=True, deadline=None, max_examples=count, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 def pytest_collection_modifyitems(items):
@@ -71,6 +75,23 @@ def shortcuts():
         patch.setattr("netbench.report.drawing.rendered", blank)
         patch.setenv("BLANK_STEP", "rendered")
         yield rendered
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_run_for_checking_sections(tmp_path_factory):
+    """Every check of a report section would run the same suite. Each loads it afresh, so none can spoil another's."""
+    import netbench
+
+    @functools.cache
+    def folder(suite, **options):
+        return netbench.run(json.loads(suite), tmp_path_factory.mktemp("checked"), **options).folder
+
+    def run(suite, out, **options):
+        return netbench.load(shutil.copytree(folder(json.dumps(suite), **options), out, dirs_exist_ok=True))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("netbench.testing.sections.run", run)
+        yield
 
 
 @pytest.fixture(autouse=True)

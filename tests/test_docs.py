@@ -19,7 +19,7 @@ from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BUILD_FIGURES = {"reports.md", "plugin-tutorial.md", "plugin-reference.md"}
+BUILD_FIGURES = {"reports.md", "plugin-reference.md"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

@@ -39,3 +39,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: make test lint
+        env:
+          HYPOTHESIS_PROFILE: thorough

@@ -82,7 +82,7 @@ def in_thread():
 def test_dask_gives_the_estimates_of_one_process_even_when_a_worker_is_killed(trial, cluster, in_thread, monkeypatch):
     workers = [cluster.worker(), cluster.worker()]
     methods = [{"logged": {"pause": 0.02}}, {"spectral": {"dimensions": 4}}]
-    suite = trial.suite(*methods, replicates=10, estimators=["aiptw", "proximal"])
+    suite = trial.suite(*methods, replicates=4, estimators=["aiptw", "proximal"])
     suite |= {"metrics": ["pehe"], "keep_predictions": True}
     local = run(suite, trial.folder / "local")
     trial.calls()

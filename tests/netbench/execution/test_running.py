@@ -7,9 +7,8 @@ import pytest
 import netbench
 from builders import cli, numbers, run, tiny_suite
 
-pytestmark = pytest.mark.workers
 
-
+@pytest.mark.workers
 def test_one_core_and_two_give_the_same_estimates(tmp_path, monkeypatch):
     walks = {"dimensions": 8, "walks": 1, "walk_length": 20}
     methods = [{"node2vec": walks | {"q": 0.5}}, {"relational-erm": walks}, {"mmsb": {"communities": 4}}]
@@ -24,6 +23,7 @@ def test_one_core_and_two_give_the_same_estimates(tmp_path, monkeypatch):
     assert not run(tiny_suite(seed=1), tmp_path / "other").estimates["draw"].isin(runs[0].estimates["draw"]).any()
 
 
+@pytest.mark.workers
 def test_a_label_free_step_runs_once_and_only_missing_work_is_done_again(trial):
     grid, out = [{"confounded": {"confounder": "block", "beta": [1, 10]}}], trial.folder / "out"
     first = run(trial.suite("logged", simulators=grid), out, jobs=2)
@@ -55,6 +55,7 @@ def test_a_changed_file_is_not_served_a_stale_result(trial):
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "flipped"])
+@pytest.mark.workers
 def test_a_damaged_entry_is_computed_again(trial, cache, damage):
     before = run(trial.suite("logged"), trial.folder / "out")
     for path in cache.rglob("*.nbt"):

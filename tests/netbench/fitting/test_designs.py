@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.special import expit
 
 import netbench
-from builders import block_model, draw, labelled
+from builders import block_model, draw, examples, labelled
 from netbench.discovery.registry import Registry
 from netbench.fitting.balance import balance
 from netbench.fitting.clustering import shared_treatment
@@ -54,7 +54,7 @@ def figures(data, name="spectral", estimators=ESTIMATORS):
 
 
 @pytest.mark.parametrize("name", METHODS)
-@settings(max_examples=3)
+@examples(3)
 @given(power=st.floats(-9, 9), shift=st.floats(-100, 100))
 def test_every_method_follows_the_outcomes_units(name, power, shift):
     data, scale, estimators = confounded(), 10**power, [AIPTW(), TMLE(), Q()]
@@ -62,7 +62,7 @@ def test_every_method_follows_the_outcomes_units(name, power, shift):
     assert moved / scale == pytest.approx(figures(data, name, estimators), abs=2e-3, nan_ok=True)
 
 
-@settings(max_examples=8)
+@examples(8)
 @given(seeds, st.floats(-9, 9))
 def test_every_estimator_follows_the_outcomes_scale(seed, power):
     data = confounded(seed)
@@ -70,7 +70,7 @@ def test_every_estimator_follows_the_outcomes_scale(seed, power):
 
 
 @pytest.mark.parametrize("name", ["spectral", "propagation"])
-@settings(max_examples=4)
+@examples(4)
 @given(seeds, st.floats(1e-6, 1e6))
 def test_clusters_of_one_and_equal_weights_change_nothing(name, seed, weight):
     plain = confounded(seed)
@@ -79,7 +79,7 @@ def test_clusters_of_one_and_equal_weights_change_nothing(name, seed, weight):
         np.testing.assert_array_equal(figures(replace(plain, **design).split(3, rng(seed)), name), expected)
 
 
-@settings(max_examples=5)
+@examples(5)
 @given(seeds, st.floats(1e-6, 1e6))
 def test_only_the_weights_proportions_matter(seed, scale):
     data, weights, able = confounded(seed), rng(seed).lognormal(size=600), ESTIMATORS[:-2]

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import netbench
 import saving
+from builders import examples
 
 IDS = st.one_of(
     st.integers(-5, 10**12).map(str),
@@ -47,7 +48,7 @@ def save(path, header, rows, dialect):
     return path
 
 
-@settings(max_examples=150)
+@examples(150)
 @given(st.data(), st.lists(IDS, min_size=4, max_size=12, unique=True), DIALECTS, DIALECTS, st.booleans())
 def test_any_graph_in_any_dialect_reads_back(data, ids, edge_dialect, node_dialect, headed):
     pairs = st.lists(st.sampled_from(ids), min_size=2, max_size=2, unique=True)
@@ -102,7 +103,7 @@ def comes_back(save, ids, seed):
 
 
 @pytest.mark.parametrize("form", saving.TABLES)
-@settings(max_examples=4)
+@examples(4)
 @given(PEOPLE, st.integers(0, 2**32))
 def test_any_graph_in_any_layout_and_table_format_reads_back(in_this_process, form, ids, seed):
     # SAS keeps only ASCII in a column's name.
@@ -117,7 +118,7 @@ def test_any_graph_in_any_layout_and_table_format_reads_back(in_this_process, fo
 
 
 @pytest.mark.parametrize("form", saving.GRAPHS)
-@settings(max_examples=10)
+@examples(10)
 @given(PEOPLE, st.integers(0, 2**32))
 def test_any_graph_in_any_graph_format_reads_back(in_this_process, form, ids, seed):
     with in_this_process():

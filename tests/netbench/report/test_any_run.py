@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, given
 from hypothesis import strategies as st
 
 import netbench
-from builders import run, tiny_suite
+from builders import examples, run, tiny_suite
 from netbench.core.columns import FIGURES
 from netbench.report.latex import as_latex
 from netbench.report.pictures import drawable
@@ -57,7 +57,7 @@ def damaged(whole, seed):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@settings(max_examples=12, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@examples(12, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(seed=st.integers(0, 10**6))
 def test_a_run_with_any_gaps_has_a_report(whole, read, seed):
     report = read(damaged(whole, seed))

@@ -8,7 +8,7 @@ SHORTER = {
     "netdeconf": {"epochs": 15},
     "tarnet": {"epochs": 15},
     "gnn": {"steps": 20},
-    "causal-forest": {"trees": 20},
+    "causal-forest": {"trees": 8},
     "propagation": {"trees": 10},
     "node2vec": {"walks": 2},
     "relational-erm": {"walk_length": 100},

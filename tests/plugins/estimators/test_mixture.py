@@ -4,13 +4,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 from statsmodels.multivariate.cancorr import CanCorr
 
 import netbench
-from builders import answer, block_model, draw, labelled, sample_of
+from builders import answer, block_model, draw, examples, labelled, sample_of
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.spillover import find_spillover
 from netbench_estimators import Bounds, Mixture
@@ -20,7 +20,7 @@ from netbench_estimators.projection import any_whitener, whitened, whitener
 from netbench_simulators.spillover import Spillover
 
 NODES = 3000
-few = settings(max_examples=5)
+few = examples(5)
 seeds = st.integers(5, 7)
 
 
