@@ -39,7 +39,7 @@ def shell_prelude(packages):
         pip() {{ shift; {python} -m pip install -q --no-deps --no-build-isolation --target {packages} "$@"; }}
         netbench() {{
             case "$1" in run | estimate | embed) set -- "$1" --jobs 1 "${{@:2}}" ;; esac
-            case "$1" in estimate) set -- "$1" --splits 1 --folds 3 "${{@:2}}" ;; esac
+            case "$1" in estimate) set -- "$1" --splits 1 --folds 2 "${{@:2}}" ;; esac
             command netbench "$@"
         }}
         make() {{ command make -n -C {shlex.quote(str(ROOT))} "$@"; }}

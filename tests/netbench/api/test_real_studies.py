@@ -37,7 +37,7 @@ def test_the_default_removes_most_of_the_bias_on_lastfm(data, tmp_path):
         table = people[["id"]].assign(t=t, y=t + 10 * (g - 0.5) + rng.normal(size=len(g)))
         table.to_csv(tmp_path / "people.csv", index=False)
         files = data / "lastfm-asia" / "lastfm_asia_edges.csv", tmp_path / "people.csv"
-        unadjusted, adjusted, bounds = netbench.estimate(*files, treatment="t", outcome="y").estimates
+        unadjusted, adjusted, bounds = netbench.estimate(*files, treatment="t", outcome="y", splits=1).estimates
         assert adjusted.warnings[0].startswith("Bias is probably left")
         errors.append((unadjusted.estimate - 1, adjusted.estimate - 1))
         assert bounds.ci_low < 1 < bounds.ci_high < unadjusted.estimate

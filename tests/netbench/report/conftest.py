@@ -1,4 +1,5 @@
 import itertools
+import os
 
 import numpy as np
 import pandas as pd
@@ -28,9 +29,10 @@ SUITE = {
 
 @pytest.fixture(scope="session")
 def real(tmp_path_factory):
-    """A run of the built-in plugins, with no report."""
+    """A run of the built-in plugins, with no report. xdist's workers share its cache."""
+    own = tmp_path_factory.getbasetemp()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NETBENCH_CACHE", str(tmp_path_factory.mktemp("real-cache")))
+        patch.setenv("NETBENCH_CACHE", str((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "real-cache"))
         return netbench.run(SUITE, tmp_path_factory.mktemp("real"), jobs=1, progress=False, report=False)
 
 

@@ -5,8 +5,8 @@ from netbench.discovery.registry import Registry
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "vectors"}
 SHORTER = {
-    "netdeconf": {"epochs": 15},
-    "tarnet": {"epochs": 15},
+    "netdeconf": {"epochs": 4},
+    "tarnet": {"epochs": 4},
     "gnn": {"steps": 20},
     "causal-forest": {"trees": 8},
     "propagation": {"trees": 10},

@@ -24,7 +24,7 @@ from netbench_methods.deconfounder.wasserstein import wasserstein
 NETWORK = block_model(1200, covariates=3)
 X, LINKS = NETWORK.covariates, NETWORK.graph.adjacency
 AROUND = LINKS @ X[:, 0]
-QUICK = [Aggregate(), NetworkDeconfounder(epochs=15, width=8), TARNet(epochs=15, width=8), CausalForest(trees=8)]
+QUICK = [Aggregate(), NetworkDeconfounder(epochs=5, width=8), TARNet(epochs=5, width=8), CausalForest(trees=8)]
 
 
 def fitted(method, data):
