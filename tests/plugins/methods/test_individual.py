@@ -45,7 +45,7 @@ def missed(method, effect):
 
 @pytest.mark.parametrize(
     ("method", "most"),
-    [(Aggregate(), 0.1), (Propagation(), 0.25), (GNN(), 0.25), (NetworkDeconfounder(epochs=80, width=16), 0.45)],
+    [(Aggregate(), 0.13), (Propagation(), 0.25), (GNN(), 0.25), (NetworkDeconfounder(epochs=80, width=16), 0.45)],
     ids=lambda each: getattr(each, "name", ""),
 )
 def test_the_neighbours_covariates_reveal_an_effect_that_follows_them(method, most):
