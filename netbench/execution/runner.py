@@ -1,22 +1,20 @@
 """The one way in which tasks are run: in workers, on a cluster, or here under a debugger."""
 
-import os
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 
 from rich.console import Console
-from threadpoolctl import threadpool_limits
 
 from netbench.core.errors import OptionError
 from netbench.discovery.options import whole_number
-from netbench.execution import worker
+from netbench.execution import in_process, worker
 from netbench.execution.cluster import ClusterBackend
 from netbench.execution.connecting import Scheduler
 from netbench.execution.engine import Backend, Backlog, execute, find_backlog
 from netbench.execution.jobs import Job, Outcome
-from netbench.execution.processes import ONE_THREAD, LocalBackend, available_cores
+from netbench.execution.processes import LocalBackend, available_cores
 from netbench.execution.progress import ProgressDisplay
 from netbench.execution.store import Store
 from netbench.planning.packing import Stored
@@ -78,16 +76,20 @@ class Runner:
             _store_data(backlog, store)
             _perform_here(backlog.tasks.values(), store)
         elif backlog.tasks:
-            backend: Backend = (
-                ClusterBackend(store, self.scheduler, backlog.tasks.values(), time_limit)
-                if self.scheduler
-                else LocalBackend(store, self.cores, time_limit)
-            )
+            backend = self._backend(backlog, store, time_limit)
             with closing(backend):
                 _store_data(backlog, store)
                 with ProgressDisplay(backlog.tasks.values(), self._console) as display:
                     failures = execute(backlog, store, backend, display)
         return Finished(store, failures)
+
+    def _backend(self, backlog: Backlog, store: Store, time_limit: float | None) -> Backend:
+        if self.scheduler:
+            return ClusterBackend(store, self.scheduler, backlog.tasks.values(), time_limit)
+        # Only a task in a worker can be stopped at a time limit.
+        if in_process.is_requested() and time_limit is None:
+            return in_process.InProcessBackend(store)
+        return LocalBackend(store, self.cores, time_limit)
 
 
 def _store_data(backlog: Backlog, store: Store) -> None:
@@ -96,18 +98,11 @@ def _store_data(backlog: Backlog, store: Store) -> None:
 
 
 def _perform_here(tasks: Iterable[Task], store: Store) -> None:
-    """The first failure is raised as it is. Libraries get one thread, loaded yet or not, as they do in a worker."""
-    before = {name: os.environ.get(name) for name in ONE_THREAD}
-    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
-    try:
-        with threadpool_limits(1):
-            for task in tasks:
-                try:
-                    worker.compute(Job.of(task), task.plugin, store)
-                except (Exception, SystemExit) as error:
-                    error.add_note(worker.blame(Job.of(task), error))
-                    raise
-    finally:
-        for name, value in before.items():
-            del os.environ[name]
-            os.environ.update({} if value is None else {name: value})
+    """Run the tasks under a debugger: the first failure is raised as it is."""
+    with in_process.one_thread():
+        for task in tasks:
+            try:
+                worker.compute(Job.of(task), task.plugin, store)
+            except (Exception, SystemExit) as error:
+                error.add_note(worker.blame(Job.of(task), error))
+                raise
