@@ -11,7 +11,7 @@ import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from importlib.machinery import PathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -19,48 +19,77 @@ from types import CodeType, ModuleType
 from netbench.core.errors import FRAMEWORK, InputError, PluginError, describe
 
 LOCAL_PREFIX = "netbench_local_"
-BYTECODE_HEADER = 16
-LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
+"""Starts the name of the module that a plugin file is run as."""
+BYTECODE_HEADER_BYTES = 16
+"""What comes before the code in a .pyc file (PEP 552)."""
+LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
+TRACEBACK_FRAME = re.compile(r'(?m)^  File "(.+)", line (\d+), in .*\n(?:    (.*)\n)?')
+"""One frame of a formatted traceback. The groups are its file, its line number and that line's source."""
+
 Sources = Mapping[str, list[Path]]
 """The Python files of each top-level module."""
+
 _added_folders: set[str] = set()
-"""What plugin files have put on `sys.path`."""
+"""The folders that plugin files have put on `sys.path`."""
+
+
+def top_level(module_name: str) -> str:
+    """Return the first part of a module's dotted name."""
+    return module_name.partition(".")[0]
 
 
 def run_file(path: Path) -> ModuleType:
-    """Import a file afresh. Workers get its classes by value, since they may not have the file."""
+    """Import a plugin file afresh. Workers get its classes by value, since they may not have the file."""
     import cloudpickle
 
     try:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot read this plugin file: {error.strerror}") from None
-    tag = hashlib.sha256(source).hexdigest()[:12]
-    module = ModuleType(f"{LOCAL_PREFIX}{re.sub(r'[^0-9A-Za-z]', '_', path.stem)}_{tag}")
-    module.__file__ = str(path.resolve())
+
+    stem = re.sub(r"[^0-9A-Za-z]", "_", path.stem)
+    content_tag = hashlib.sha256(source).hexdigest()[:12]
+    filename = str(path.resolve())
+    module = ModuleType(f"{LOCAL_PREFIX}{stem}_{content_tag}")
+    module.__file__ = filename
     sys.modules[module.__name__] = module
-    linecache.cache.pop(module.__file__, None)
+    linecache.cache.pop(filename, None)
+
     try:
-        exec(compile(source, module.__file__, "exec", dont_inherit=True), module.__dict__)
+        code = compile(source, filename, "exec", dont_inherit=True)
+        exec(code, module.__dict__)
     except (Exception, SystemExit) as error:
-        line, trace = getattr(error, "lineno", None), error.__traceback__
-        while trace:
-            line = trace.tb_lineno if trace.tb_frame.f_code.co_filename == module.__file__ else line
-            trace = trace.tb_next
+        line = _failing_line(error, filename)
         raise PluginError(f"{path}, line {line}: failed to import: {describe(error)}") from error
+
     cloudpickle.register_pickle_by_value(module)
     return module
 
 
+def _failing_line(error: BaseException, filename: str) -> int | None:
+    """Return the last line of a file that ran before an error, or the line of its syntax error."""
+    line = getattr(error, "lineno", None)
+    trace = error.__traceback__
+    while trace:
+        if trace.tb_frame.f_code.co_filename == filename:
+            line = trace.tb_lineno
+        trace = trace.tb_next
+    return line
+
+
 def search_first(folder: Path) -> None:
     """Let a file import the modules beside it: after what is installed, and before other plugin files' folders."""
-    if str(folder) not in sys.path or str(folder) in _added_folders:
-        _added_folders.add(str(folder))
-        others = [entry for entry in sys.path if entry in _added_folders and entry != str(folder)]
-        sys.path[:] = [*(entry for entry in sys.path if entry not in _added_folders), str(folder), *others]
+    new_entry = str(folder)
+    if new_entry in sys.path and new_entry not in _added_folders:
+        return
+    _added_folders.add(new_entry)
+    original_entries = [entry for entry in sys.path if entry not in _added_folders]
+    other_added_entries = [entry for entry in sys.path if entry in _added_folders and entry != new_entry]
+    sys.path[:] = [*original_entries, new_entry, *other_added_entries]
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object, and those of all the functions and classes that are defined inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -68,14 +97,21 @@ def nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def code_imports(code: CodeType) -> set[str]:
-    # Decoding is slow, and few functions import anything. Every second byte is an operation.
-    parts = (part for part in nested(code) if dis.opmap["IMPORT_NAME"] in part.co_code[::2])
-    steps = (step for part in parts for step in dis.get_instructions(part))
-    return {step.argval for step in steps if step.opname == "IMPORT_NAME"}
+    """Return the names of the modules that compiled code imports, inside functions too."""
+    names = set()
+    for inner_code in nested(code):
+        # Decoding is slow, and few functions import anything. Every second byte is an operation.
+        operations = inner_code.co_code[::2]
+        if dis.opmap["IMPORT_NAME"] not in operations:
+            continue
+        for instruction in dis.get_instructions(inner_code):
+            if instruction.opname == "IMPORT_NAME":
+                names.add(instruction.argval)
+    return names
 
 
 def file_imports(path: Path) -> set[str]:
-    """What a file imports, inside functions too. A file that does not compile is reported when it is run."""
+    """Return the names of the modules that a file imports. A file that does not compile is reported when it is run."""
     try:
         return _source_imports(path, path.read_bytes())
     except (OSError, SyntaxError, ValueError):
@@ -90,57 +126,95 @@ def _source_imports(path: Path, source: bytes) -> set[str]:
 
 
 def _drop_stale_bytecode(path: Path, code: CodeType) -> None:
-    """Python misses an edit that keeps a file's size and second, and a worker would then run the old code."""
+    """Remove a file's cached bytecode if it differs from `code`.
+
+    Python misses an edit that keeps a file's size and second, and a worker would then run the old code.
+    """
     with contextlib.suppress(OSError, ValueError, EOFError, TypeError):
-        bytecode = Path(importlib.util.cache_from_source(str(path)))
-        if marshal.loads(bytecode.read_bytes()[BYTECODE_HEADER:]) != code:
-            bytecode.unlink()
+        bytecode_file = Path(importlib.util.cache_from_source(str(path)))
+        cached_code = marshal.loads(bytecode_file.read_bytes()[BYTECODE_HEADER_BYTES:])
+        if cached_code != code:
+            bytecode_file.unlink()
 
 
-def is_installed(place: str | Path) -> bool:
-    return str(place).startswith(LIBRARIES) or bool({"site-packages", "dist-packages"} & {*Path(place).parts})
+def is_installed(path: str | Path) -> bool:
+    """Return whether a file or folder lies in the standard library or among the installed packages."""
+    if str(path).startswith(LIBRARY_FOLDERS):
+        return True
+    parts = Path(path).parts
+    return "site-packages" in parts or "dist-packages" in parts
 
 
-def python_files(places: Iterable[str]) -> list[Path]:
-    """Of a module's file, or of a package's folders."""
-    return [file for p in map(Path, places) for file in ([p] if p.suffix == ".py" else sorted(p.rglob("*.py")))]
+def module_locations(spec: ModuleSpec) -> list[str]:
+    """Return a package's folders, or a plain module's file."""
+    if spec.submodule_search_locations:
+        return list(spec.submodule_search_locations)
+    return [str(spec.origin)]
+
+
+def python_files(locations: Iterable[str]) -> list[Path]:
+    """Return the Python files at these locations, each of which is a module's file or a package's folder."""
+    files = []
+    for location in locations:
+        path = Path(location)
+        if path.suffix == ".py":
+            files.append(path)
+        else:
+            files += sorted(path.rglob("*.py"))
+    return files
 
 
 def uninstalled(names: Iterable[str]) -> Sources:
-    """Those of these modules that a user may be editing, with all such modules that they import in turn."""
+    """Return the files of the named modules that a user may be editing, and of all such modules that they import."""
     importlib.invalidate_caches()
-    found: dict[str, list[Path]] = {}
+    files_by_module: dict[str, list[Path]] = {}
     waiting = list(names)
     while waiting:
-        name = waiting.pop().partition(".")[0]
-        if name in found or name in ("", "netbench", "__main__") or name in sys.stdlib_module_names:
+        name = top_level(waiting.pop())
+        if name in files_by_module or name in ("", "netbench", "__main__") or name in sys.stdlib_module_names:
             continue
-        found[name] = []
-        with contextlib.suppress(ValueError):
-            # The path comes first, since a module of this name may be left from another plugin file's folder.
-            if spec := PathFinder.find_spec(name) or importlib.util.find_spec(name):
-                places = spec.submodule_search_locations or [str(spec.origin)]
-                found[name] = python_files(place for place in places if not is_installed(place))
-        for file in found[name]:
+        files_by_module[name] = _uninstalled_files(name)
+        for file in files_by_module[name]:
             waiting += file_imports(file)
-    return {name: files for name, files in sorted(found.items()) if files}
+    return {name: files for name, files in sorted(files_by_module.items()) if files}
+
+
+def _uninstalled_files(name: str) -> list[Path]:
+    """Return the files of a top-level module, or none if it is installed or cannot be found."""
+    with contextlib.suppress(ValueError):
+        # The path comes first, since a module of this name may be left from another plugin file's folder.
+        spec = PathFinder.find_spec(name) or importlib.util.find_spec(name)
+        if spec:
+            return python_files(location for location in module_locations(spec) if not is_installed(location))
+    return []
 
 
 def forget(sources: Sources, folder: Path) -> None:
     """Have the modules beside a file imported afresh, or a long session would go on using their old values."""
-    installed = {point.module.partition(".")[0] for point in entry_points(group="netbench")}
-    beside = {name for name, files in sources.items() if _lies_in(files[0], name, folder)} - installed
-    for name in [name for name in sys.modules if name.partition(".")[0] in beside]:
-        del sys.modules[name]
+    plugin_packages = {top_level(point.module) for point in entry_points(group="netbench")}
+    neighbours = {name for name, files in sources.items() if _lies_in(files[0], name, folder)}
+    to_forget = neighbours - plugin_packages
+    for name in list(sys.modules):
+        if top_level(name) in to_forget:
+            del sys.modules[name]
 
 
 def _lies_in(file: Path, module: str, folder: Path) -> bool:
-    return file.resolve() == folder / f"{module}.py" or file.resolve().is_relative_to(folder / module)
+    """Return whether a file is that of a module directly in `folder`, or belongs to a package there."""
+    resolved = file.resolve()
+    return resolved == folder / f"{module}.py" or resolved.is_relative_to(folder / module)
 
 
 def authors_frame(trace: str) -> tuple[str, str, str] | None:
-    """The file, line and source at which a formatted traceback last left a plugin's own code."""
-    frames = re.findall(r'(?m)^  File "(.+)", line (\d+), in .*\n(?:    (.*)\n)?', trace)
-    frames = [frame for frame in frames if not frame[0].startswith((FRAMEWORK, "<frozen", contextlib.__file__))]
+    """Return the file, line number and source at which a formatted traceback last left a plugin's own code."""
+    not_an_authors = (FRAMEWORK, "<frozen", contextlib.__file__)
+    frames = []
+    for file, line, source in TRACEBACK_FRAME.findall(trace):
+        if not file.startswith(not_an_authors):
+            frames.append((file, line, source))
+
+    for file, line, source in reversed(frames):
+        if not is_installed(file):
+            return file, line, source
     # An installed plugin lies among the libraries, and is the first of them to be called.
-    return next((frame for frame in reversed(frames) if not is_installed(frame[0])), frames[0] if frames else None)
+    return frames[0] if frames else None

@@ -33,7 +33,8 @@ _ended: set[str] = set()
 def environment(packages: Iterable[str]) -> dict[str, dict[str, str]]:
     """All that must be the same here as where the run was planned. `packages` hold its installed plugins."""
     code = {name: _source_digest(name) for name in packages}
-    return {"versions": fingerprints.versions(), "code": {"netbench": fingerprints.framework_source(), **code}}
+    framework = fingerprints.digest(fingerprints.framework_source(), fingerprints.reader_source())
+    return {"versions": fingerprints.versions(), "code": {"netbench": framework, **code}}
 
 
 @cache

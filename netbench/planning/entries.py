@@ -68,6 +68,8 @@ class Entry(Generic[P]):
 
 def expand(document: Document, key: str, items: list[Any], base: type[P], registry: Registry) -> list[Entry[P]]:
     """The entries under one key of the suite. Two that would share a name are refused."""
+    # A fault in a plugin file is raised here, and is not laid at the line of the first entry.
+    registry.call_hooks()
     entries: dict[object, Entry[P]] = {}
     for index, item in enumerate(items):
         for entry in _grid(document, (key, index), item, base, registry, MOST_ENTRIES - len(entries)):

@@ -1,0 +1,57 @@
+"""What discovery finds: plugin classes with their origins, and the faults of packages."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cached_property
+
+from netbench.core.interfaces import Plugin
+from netbench.discovery import fingerprints
+
+
+@dataclass(frozen=True)
+class Registered:
+    """A plugin class, and the package (or file) that registered it."""
+
+    cls: type[Plugin]
+    package: str
+    version: str = ""
+    gives_way: bool = False
+    """Whether the plugin leaves its name to any other that claims it, because its hook is marked `trylast`."""
+
+    @cached_property
+    def code(self) -> str:
+        """A hash of the plugin's code and its package's version. It is part of the key of each of its tasks."""
+        return fingerprints.digest(fingerprints.code_digest(self.cls), self.version)
+
+    @property
+    def summary(self) -> str:
+        """The first paragraph of the plugin's docstring, on one line."""
+        docstring = inspect.cleandoc(self.cls.__doc__ or "")
+        first_paragraph = docstring.split("\n\n")[0]
+        return first_paragraph.replace("\n", " ")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that is wrong with a package or a plugin file."""
+
+    package: str
+    name: str
+    """The plugin or entry point concerned."""
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.package}: {self.message}"
+
+
+@dataclass(frozen=True)
+class Removal:
+    """A plugin class that was registered, and that a hook wrapper then took out."""
+
+    cls: type[Plugin]
+    hook: str
+    package: str
+    """The wrapper's package or file."""
+
+    def __str__(self) -> str:
+        return f"It was registered, but the {self.hook} wrapper in {self.package} removed it."
