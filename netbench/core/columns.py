@@ -1,11 +1,14 @@
-"""The fixed columns of a run's tables. Each simulator option adds a column between the two groups."""
+"""The fixed columns of a run's tables. Each simulator option adds a column between `LEADING` and `TRAILING`."""
+
+from netbench.core.defaults import BASELINE as BASELINE
+from netbench.core.defaults import ESTIMATOR as DEFAULT_ESTIMATOR  # noqa: F401
 
 NO_METHOD = "none"
-BASELINE = "unadjusted"
-DEFAULT_ESTIMATOR = "aiptw"
+"""The method of an estimator that needs none."""
 
 LEADING = ("dataset", "simulator")
 WITHIN_SIMULATION = ("replicate", "method", "estimator")
+"""The columns that tell apart the rows of one simulation."""
 FIGURES = (
     "estimate",
     "std_error",
@@ -20,6 +23,7 @@ FIGURES = (
 )
 TRAILING = (*WITHIN_SIMULATION, *FIGURES, "status", "error", "warnings", "draw")
 TEXT = (*LEADING, "method", "estimator", "estimand", "status", "error", "warnings", "draw")
+"""The columns of estimates.csv that hold text."""
 SUMMARY = (
     "replicates",
     "failed",
@@ -35,6 +39,7 @@ SUMMARY = (
     "finite_share",
 )
 SCORES = ("metric", "score")
+FINDINGS = ("diagnostic", "code", "level", "text")
 CHOICES = ("fold", "candidate", "loss", "chosen")
 PREDICTIONS = ("id", "t", "y", "q0", "q1", "g", "mu0", "mu1")
 # Never add to these: a simulator may have the option already. A new table makes its option step aside.
@@ -42,5 +47,9 @@ RESERVED_OPTIONS = frozenset({*LEADING, *TRAILING, *SUMMARY, "label"})
 
 
 def entry_name(method: str, estimator: str) -> str:
-    """What a report calls a method with an estimator. A fit alone has no estimator."""
-    return estimator if method == NO_METHOD else f"{method} + {estimator}" if estimator else method
+    """Return what a report calls a method with an estimator. A fit alone has no estimator."""
+    if method == NO_METHOD:
+        return estimator
+    if not estimator:
+        return method
+    return f"{method} + {estimator}"

@@ -1,38 +1,40 @@
 """What the steps hand to each other.
 
-A node is in the graph. A unit is a node with a treatment and an outcome.
+A node is in the graph. A unit is a node with a treatment and an outcome. As in the paper, t is the treatment, y the
+outcome, q0 and q1 the expected outcomes without and with treatment, and g the propensity score.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from netbench.core import design
+from netbench.core.estimands import ATE, Estimand
 from netbench.core.exposure import Exposure, Spillover
+from netbench.core.findings import Finding
 from netbench.core.graph import Graph
 
 if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csr_array
 
-INDIRECT = ("peer", "total")
-"""The estimands that are never scored against the direct effect, even where a simulator does not state them."""
+INDIRECT = ("peer", "total")  # SHIM
 MOST_DENSE = 500
 """Sparse covariates with more columns than this stay sparse."""
 
 
 def is_binary(values: np.ndarray) -> bool:
+    """Return whether every value is 0 or 1."""
     return bool(((values == 0) | (values == 1)).all())
 
 
-def target_of(estimand: str) -> str:
-    """Whom an estimand is about: "att" for the treated, and "ate" for any other."""
-    return "att" if str(estimand).lower().split()[-1:] == ["att"] else "ate"
+def target_of(estimand: str) -> str:  # SHIM
+    return "att" if Estimand.named(estimand).arm == 1 else "ate"  # SHIM
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Network:
     """What a dataset loads. Every table and array has a row for each node, in the graph's order."""
 
     graph: Graph
+    """The nodes and their links."""
     attributes: pd.DataFrame
     """What simulators may hide as confounders. A categorical column keeps the order of its levels."""
     confounders: tuple[str, ...] = ()
@@ -51,21 +54,25 @@ class Network:
     notes: tuple[str, ...] = ()
     """Sentences about what was read or dropped."""
     warnings: tuple[str, ...] = ()
+    """Sentences about what the user should check."""
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One draw. Every array has a row for each unit."""
+    """One draw of treatments and outcomes, with its truth. Every array has a row for each unit."""
 
     units: np.ndarray
     """The units' node positions, without repeats."""
     t: np.ndarray
+    """The treatments, 0 or 1."""
     y: np.ndarray
+    """The outcomes."""
     mu0: np.ndarray
-    """Expected outcome without treatment. The truth is the mean of mu1 − mu0 over an estimate's units."""
+    """The expected outcomes without treatment. The truth is the mean of mu1 − mu0 over an estimate's units."""
     mu1: np.ndarray
+    """The expected outcomes with treatment."""
     confounders: np.ndarray
-    """The true confounders as numbers, (units, columns). Only `oracle` sees them."""
+    """The true confounders as numbers, (units, columns). Only a method that declares `sees_confounders` gets them."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """Plain JSON values stored with the run, such as the mapping from levels to propensities."""
     notes: tuple[str, ...] = ()
@@ -82,10 +89,13 @@ class Simulation:
     """The standard error of the truth, where that is itself an estimate. The scores allow for it."""
 
     def truth(self, estimand: str, about: np.ndarray | None = None) -> float:
-        """The value of an estimand over these units, or NaN where it is not known. Any other name is direct."""
-        if estimand in INDIRECT and estimand not in self.effects:
-            return math.nan
-        return float(np.average(self.effects.get(estimand, self.mu1 - self.mu0), weights=about))
+        """Return the true value of an estimand, or NaN where it is not known.
+
+        Args:
+            estimand: The estimand's name. A name that is neither netbench's nor among `effects` is taken as direct.
+            about: A mask or weights of the units to average over. By default, the estimand's own units.
+        """
+        return Estimand.named(estimand).truth(self, about)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,16 +103,19 @@ class Fold:
     """All that a method sees in one fold. It holds no label of a `test` unit."""
 
     graph: Graph
+    """The whole graph."""
     features: np.ndarray
-    """The method's label-free step, (nodes, columns)."""
+    """The result of the method's label-free step, (nodes, columns)."""
     covariates: np.ndarray
-    """Observed covariates, (nodes, columns). There may be no columns."""
+    """The observed covariates, (nodes, columns). There may be no columns."""
     train: np.ndarray
-    """Node positions of the training units, to which `t` and `y` belong."""
+    """The node positions of the training units."""
     t: np.ndarray
+    """The training units' treatments, 0 or 1."""
     y: np.ndarray
+    """The training units' outcomes."""
     test: np.ndarray
-    """Node positions of the units to predict."""
+    """The node positions of the units to predict."""
     clusters: np.ndarray | None = None
     """Each node's cluster, where the folds keep clusters whole. A node that is no unit has -1."""
     weights: np.ndarray | None = None
@@ -116,22 +129,38 @@ class Fold:
         return is_binary(self.y)
 
     def parts(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Each training unit's part, of at most `count`, for an inner split that keeps clusters whole."""
-        return design.deal(self.t, None if self.clusters is None else self.clusters[self.train], count, rng)
+        """Return each training unit's part in an inner split that keeps clusters whole.
+
+        Args:
+            count: The most parts to make. They are numbered from 0.
+            rng: The source of the split's randomness.
+        """
+        clusters = None if self.clusters is None else self.clusters[self.train]
+        return design.deal(self.t, clusters, count, rng)
 
     def is_clear_gain(self, gains: np.ndarray, rows: np.ndarray) -> bool:
-        """Whether these falls in loss, on these rows of the training units, are beyond chance."""
-        clusters, weights = (None if each is None else each[self.train[rows]] for each in (self.clusters, self.weights))
+        """Return whether a fall in loss is beyond chance, allowing for clusters and weights.
+
+        Args:
+            gains: How far the loss fell for each of some training units.
+            rows: Which of the training units those are, as a mask or as positions in `train`.
+        """
+        nodes = self.train[rows]
+        clusters = None if self.clusters is None else self.clusters[nodes]
+        weights = None if self.weights is None else self.weights[nodes]
         return design.is_clear_gain(gains, clusters, weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Nuisances:
-    """Predictions for each unit asked for: the outcome without and with treatment, and the propensity."""
+    """A method's predictions, with a row for each unit that it was asked for."""
 
     q0: np.ndarray
+    """The expected outcomes without treatment."""
     q1: np.ndarray
+    """The expected outcomes with treatment."""
     g: np.ndarray
+    """The propensity scores: each unit's chance of treatment."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,24 +168,34 @@ class Sample:
     """What an estimator sees. Every array has a row for each unit."""
 
     graph: Graph
+    """The whole graph."""
     units: np.ndarray
+    """The units' node positions."""
     t: np.ndarray
+    """The treatments, 0 or 1."""
     y: np.ndarray
+    """The outcomes."""
     folds: np.ndarray
     """Each unit's fold, from 0."""
     covariates: np.ndarray
+    """The observed covariates, (units, columns). There may be no columns."""
     features: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
-    """Filled where the estimator needs "features"."""
+    """The method's embedding, (units, columns). Filled where the estimator needs "features"."""
     q0: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """Out of fold, like `q1` and `g`. Filled where the estimator needs "nuisances"; `g` is not clipped."""
+    """The out-of-fold expected outcomes without treatment. Filled where the estimator needs "nuisances"."""
     q1: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The out-of-fold expected outcomes with treatment. Filled where `q0` is."""
     g: np.ndarray = field(default_factory=lambda: np.empty(0))
+    """The out-of-fold propensity scores, not clipped. Filled where `q0` is."""
     clusters: np.ndarray | None = None
     """Each unit's cluster, from 0, where units are not independent."""
     weights: np.ndarray | None = None
-    """Survey weights, with a mean of 1."""
+    """The survey weights, with a mean of 1."""
     exposure: Exposure | None = None
-    """Filled for the targets "peer" and "total". Every unit then has a source, and `q0` and `q1` are at no exposure."""
+    """Filled for an estimand that needs exposure. `q0` and `q1` are then at no exposure.
+
+    Every unit that an estimator sees then has a neighbour whose treatment is known.
+    """
     spillover: Spillover | None = None
     """What the labels show of spillover. None where it could not be looked for."""
 
@@ -171,48 +210,99 @@ class Sample:
         return design.critical_value(design.freedom(self.t, self.clusters))
 
     def std_error(self, influence: np.ndarray, rows: np.ndarray | None = None) -> float:
-        """The error of a mean of influence values, allowing for clusters. `rows` masks the units that have one."""
-        whole = self.clusters is None or rows is None
-        return design.error_of_mean(influence, self.clusters if whole else np.asarray(self.clusters)[rows])
+        """Return the standard error of a mean of influence values, allowing for clusters.
+
+        Args:
+            influence: Each unit's influence on the estimate.
+            rows: A mask of the units that have an influence value. By default, all do.
+        """
+        if self.clusters is None or rows is None:
+            return design.error_of_mean(influence, self.clusters)
+        return design.error_of_mean(influence, self.clusters[rows])
 
     def limits(self, target: str = "ate") -> tuple[float, float]:
-        """Where `g` is clipped by default: at 0.03 and 0.97, or further out where an arm is small."""
+        """Return where `g` is clipped by default: at 0.03 and 0.97, or further out where an arm is small.
+
+        Args:
+            target: The estimand's name. The effect on one arm needs no limit on the side of the other.
+        """
         return design.default_limits(self.t, self.g, target, self.weights)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """An estimator's answer. NaN stands for a figure that it does not give."""
+    """An estimator's answer. NaN stands for a figure that it does not give.
+
+    Example:
+        >>> from netbench import Estimate, Finding
+        >>> answer = Estimate(1.0, std_error=0.1)
+        >>> round(answer.ci_low, 3), round(answer.ci_high, 3)
+        (0.804, 1.196)
+        >>> answer.with_findings(Finding("few-matches", "Few units have a match.")).warnings
+        ('Few units have a match.',)
+    """
 
     estimate: float
+    """The estimated effect."""
     std_error: float = math.nan
+    """The estimate's standard error."""
     interval: tuple[float, float] | None = None
     """The 95% interval, where it is not estimate ± `Sample.critical_value` × std_error. It may be infinite."""
     fold_std: float = math.nan
-    estimand: str = "ate"
+    """The standard deviation of the folds' own estimates."""
+    estimand: str = ATE.name
+    """The name of the effect that was estimated. See `Estimand.named`."""
     about: np.ndarray | None = None
-    """The units whose mean effect this is: a mask or weights over the sample. None means all."""
+    """The units whose mean effect this is: a mask or weights over the sample. None means the estimand's own."""
     n_units: int | None = None
     """How many units were used. None means all."""
     diagnostics: Mapping[str, float] = field(default_factory=dict)
+    """Further figures, by name, which the run keeps."""
     warnings: tuple[str, ...] = ()
-    """Plain sentences that say what to do."""
+    """Plain sentences that cast doubt on this estimate, and say what to do."""
     reason: str = ""
     """Why the data allow no interval, and what would help. An analyst reads it first.
 
-    With a reason, `estimate` may be NaN, and `interval` a range that stands in for it."""
+    With a reason, `estimate` may be NaN, and `interval` a range that stands in for it.
+    """
     curve: tuple[tuple[float, float, float], ...] = ()
     """For a peer or total effect: a few exposures, each with the adjusted mean outcome and its error, to be drawn."""
     remarks: tuple[str, ...] = ()
     """Sentences for an analyst that cast no doubt on the interval. A caution that always applies belongs here."""
+    findings: tuple[Finding, ...] = ()
+    """The codes behind `warnings`, `remarks` and `reason`, where they have any. Fill it through `with_findings`."""
 
     @property
     def ci_low(self) -> float:
-        return self.interval[0] if self.interval else self.estimate - design.Z95 * self.std_error
+        """The lower end of the 95% interval."""
+        if self.interval:
+            return self.interval[0]
+        return self.estimate - design.Z95 * self.std_error
 
     @property
     def ci_high(self) -> float:
-        return self.interval[1] if self.interval else self.estimate + design.Z95 * self.std_error
+        """The upper end of the 95% interval."""
+        if self.interval:
+            return self.interval[1]
+        return self.estimate + design.Z95 * self.std_error
+
+    def with_findings(self, *findings: Finding) -> Estimate:
+        """Return a copy with these findings, whose texts join `warnings`, `remarks` or `reason` by their level.
+
+        Args:
+            *findings: What the estimator found of its own estimate. With the level "withhold", the estimator still
+                decides which figures to give.
+        """
+        texts: dict[str, list[str]] = {"remark": [], "warning": [], "withhold": []}
+        for finding in findings:
+            texts[finding.level].append(finding.text)
+        return replace(
+            self,
+            findings=(*self.findings, *findings),
+            warnings=(*self.warnings, *texts["warning"]),
+            remarks=(*self.remarks, *texts["remark"]),
+            reason=self.reason or next(iter(texts["withhold"]), ""),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,13 +310,15 @@ class Trial:
     """What a metric sees: the truth of one draw, beside what was made of it."""
 
     graph: Graph
+    """The whole graph."""
     simulation: Simulation
+    """The draw, with its truth."""
     folds: np.ndarray
     """Each unit's fold, from 0."""
     nuisances: Nuisances = field(default_factory=lambda: Nuisances(*np.empty((3, 0))))
     """Each unit's out-of-fold predictions. The arrays are empty for an estimate that used none."""
     estimate: Estimate = field(default_factory=lambda: Estimate(math.nan))
-    """Filled where the metric needs "estimate"."""
+    """Filled where the metric needs "estimate". An interval that a diagnostic withheld is gone from it."""
 
     @property
     def truth(self) -> float:
@@ -236,23 +328,29 @@ class Trial:
 
 @dataclass(frozen=True)
 class Request:
-    """Another plugin, by name and options."""
+    """Another plugin, which a plugin asks for in `uses()`."""
 
     name: str
+    """The other plugin's name."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    """The other plugin's options, where they differ from its defaults."""
 
 
 @dataclass(frozen=True)
 class FitRequest:
-    """A method's cross-fitted predictions on the first replicate of a simulator."""
+    """A request for a method's cross-fitted predictions on the first replicate of a simulator."""
 
     simulator: Request
+    """The simulator whose draw the method is fitted to."""
     method: Request
+    """The method to fit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The answer to a `FitRequest`: the units' node positions, and their out-of-fold predictions."""
+    """The answer to a `FitRequest`."""
 
     units: np.ndarray
+    """The units' node positions."""
     nuisances: Nuisances
+    """The units' out-of-fold predictions."""

@@ -173,7 +173,7 @@ def _unlearnt(data: Labelled, g: np.ndarray, residual: np.ndarray) -> list[str]:
 def _warnings(values: dict[str, Any], data: Labelled, edges: int) -> list[str]:
     t, found = data.t, []
     independent = len(t) if data.clusters is None else len(np.unique(data.clusters))
-    if values["share_clipped"] > design.POOR_OVERLAP:
+    if values["share_clipped"] > 0.05:
         found.append(
             f"Overlap is poor: {values['share_clipped']:.0%} of propensities lie outside [{values['clip_low']:.2g}, "
             f"{values['clip_high']:.4g}] and are clipped, so the estimate extrapolates. Keep to units that could have "

@@ -1,0 +1,43 @@
+"""The table of defaults. It is the only place where the framework names a plugin."""
+
+BASELINE = "unadjusted"
+"""The estimator that every run has, and against which bias removed is measured."""
+
+ESTIMATOR = "aiptw"
+"""The estimator of a suite or a study that names none."""
+
+RANGE_ESTIMATOR = "bounds"
+"""The range that a study gets beside its estimate, where it names neither a method nor an estimator."""
+
+METHODS = {"nuisances": "propagation", "features": "spectral"}
+"""For each need of an estimator, the method that supplies it in a study that names none."""
+
+METHOD_WITHOUT_NETWORK = "covariates-alone"
+"""The method whose estimate a study expects once its graph is shuffled."""
+
+SIMULATOR = "confounded"
+"""The simulator of a suite that names none."""
+
+DIAGNOSTICS = (
+    "undeclared-clusters",
+    "declared-clusters",
+    "outcome-outliers",
+    "coded-covariates",
+    "spillover-test",
+    "hidden-confounder",
+    "overlap",
+    "fit-quality",
+    "balance",
+    "sensitivity",
+    "effect-calibration",
+    "no-overlap",
+    "exposure-sources",
+    "leftover-bias",
+)
+"""The diagnostics that run unless they are turned off, in the order in which their findings are shown."""
+
+READING_DIAGNOSTICS = ("undeclared-clusters", "declared-clusters", "coded-covariates")
+"""The diagnostics whose findings `netbench.read_study` gives with the study that it read."""
+
+SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
+"""The one simulator that built on a method in runs that did not record which do."""
