@@ -13,68 +13,119 @@ import platformdirs
 
 from netbench.core.errors import NetbenchError, StorageError
 
-MAKE_ROOM = "Finished work is kept: make room or choose another folder, and run the same command again."
-CLOSE_IT = "If another program has it open, close it, and run the same command again."
+MAKE_ROOM_ADVICE = "Finished work is kept: make room or choose another folder, and run the same command again."
+CLOSE_FILE_ADVICE = "If another program has it open, close it, and run the same command again."
+
 REPLACE_WAITS = (0.05, 0.1, 0.2, 0.4) if os.name == "nt" else ()
-"""Windows cannot replace an open file, and a virus scanner opens each new one for a moment."""
+"""The seconds to wait after each refusal to replace a file.
+
+Windows cannot replace an open file, and a virus scanner opens each new file for a moment.
+"""
 
 
 def data_folder() -> Path:
-    """`NETBENCH_DATA`: a folder for each data set. It may be read-only."""
-    return Path(os.environ.get("NETBENCH_DATA") or platformdirs.user_data_dir("netbench")).expanduser()
+    """Return the folder that holds a subfolder for each data set.
+
+    Returns:
+        The folder that the environment variable `NETBENCH_DATA` names, or else the system's usual place for a user's
+        data. The folder may be read-only, and need not exist yet.
+    """
+    folder = os.environ.get("NETBENCH_DATA") or platformdirs.user_data_dir("netbench")
+    return Path(folder).expanduser()
 
 
 def cache_folder() -> Path:
-    """`NETBENCH_CACHE`: prepared data and finished tasks. It is safe to delete."""
-    return Path(os.environ.get("NETBENCH_CACHE") or platformdirs.user_cache_dir("netbench")).expanduser()
+    """Return the folder that holds prepared data and finished tasks.
+
+    Returns:
+        The folder that the environment variable `NETBENCH_CACHE` names, or else the system's usual place for a user's
+        cache. The folder is safe to delete, and need not exist yet.
+    """
+    folder = os.environ.get("NETBENCH_CACHE") or platformdirs.user_cache_dir("netbench")
+    return Path(folder).expanduser()
 
 
 @contextlib.contextmanager
-def writing_to(place: Path, advice: str = MAKE_ROOM, kind: type[NetbenchError] = StorageError) -> Iterator[None]:
+def writing_to(place: Path, advice: str = MAKE_ROOM_ADVICE, kind: type[NetbenchError] = StorageError) -> Iterator[None]:
+    """Turn an `OSError` inside the block into an error that a user can act on.
+
+    Args:
+        place: The file or folder that the message names.
+        advice: The sentence that ends the message.
+        kind: The class of the error to raise.
+    """
     try:
         yield
     except OSError as error:
-        raise kind(f"{place}: cannot write here: {error.strerror or error}. {advice}") from error
+        cause = error.strerror or error
+        raise kind(f"{place}: cannot write here: {cause}. {advice}") from error
 
 
 def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
-    """A reader finds the whole file or the one before it, whenever the writer dies."""
+    """Write chunks of bytes so that a reader finds the whole new file or the old file, whenever the writer dies."""
     draft = path.with_name(f".{uuid.uuid4().hex}.unfinished")
-    with writing_to(path.parent), contextlib.ExitStack() as afterwards:
+    with writing_to(path.parent), contextlib.ExitStack() as cleanup:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:
-            afterwards.callback(draft.unlink, missing_ok=True)
+            cleanup.callback(draft.unlink, missing_ok=True)
             file.writelines(chunks)
-        for wait in REPLACE_WAITS:
-            with contextlib.suppress(PermissionError):
-                return os.replace(draft, path)
-            time.sleep(wait)
-        with writing_to(path, CLOSE_IT if REPLACE_WAITS else MAKE_ROOM):
+        _replace_with_retries(draft, path)
+
+
+def _replace_with_retries(draft: Path, path: Path) -> None:
+    """Give the draft its final name, and wait a little for any program that has the old file open."""
+    for seconds in REPLACE_WAITS:
+        try:
             os.replace(draft, path)
+        except PermissionError:
+            time.sleep(seconds)
+        else:
+            return
+
+    advice = CLOSE_FILE_ADVICE if REPLACE_WAITS else MAKE_ROOM_ADVICE
+    with writing_to(path, advice):
+        os.replace(draft, path)
 
 
 def mark_used(path: Path) -> None:
-    """The cache evicts by the time of access, which many systems do not keep unless told to."""
+    """Set a file's time of access to now. The cache evicts by that time, which many systems do not keep themselves."""
     with contextlib.suppress(OSError):
-        os.utime(path, ns=(time.time_ns(), path.stat().st_mtime_ns))
+        accessed = time.time_ns()
+        modified = path.stat().st_mtime_ns
+        os.utime(path, ns=(accessed, modified))
 
 
 def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """The numpy arrays that `make` returns, kept in the cache. `name` must change whenever they would.
+    """Return numpy arrays from the cache, after making and storing them if they are not there.
 
     A damaged copy is made again. A full or read-only cache costs time on the next run, and nothing else.
+
+    Args:
+        name: The name of the file in the cache, without a suffix. The name must change whenever the arrays would, so
+            put a hash of their inputs in it.
+        make: A function of no arguments that returns the arrays by name. It is called only if the cache has no copy.
+
+    Returns:
+        The arrays by name.
+
+    Raises:
+        TypeError: If an array holds Python objects. Loading those could run any code, so they are never stored.
     """
     import numpy as np
 
     path = cache_folder() / "prepared" / f"{name}.npz"
-    # A zip checks each member's CRC, and damage elsewhere in it can raise nearly anything.
-    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as kept:
+    # A zip checks each member's CRC, and damage elsewhere in the zip can raise nearly anything.
+    with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
         mark_used(path)
-        return dict(kept)
+        return dict(stored)
+
     arrays = make()
-    if any(np.asarray(array).dtype.hasobject for array in arrays.values()):
-        raise TypeError(f"{name} holds Python objects, which are never stored")
-    np.savez(content := io.BytesIO(), **arrays)
+    for array in arrays.values():
+        if np.asarray(array).dtype.hasobject:
+            raise TypeError(f"{name} holds Python objects, which are never stored")
+
+    archive = io.BytesIO()
+    np.savez(archive, **arrays)
     with contextlib.suppress(StorageError):
-        write_atomically(path, [content.getbuffer()])
+        write_atomically(path, [archive.getbuffer()])
     return arrays

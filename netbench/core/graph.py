@@ -16,116 +16,219 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """An undirected graph. Build one with `Graph.from_edges`.
+    """An undirected graph, which cannot be changed. Build one with `Graph.from_edges`.
 
-    `adjacency` is a symmetric, read-only `csr_array` of positive float64 weights (1 where there are
-    none), with sorted indices and no self-loops. `ids[i]` is the id of node i, as text.
+    Nodes are known by their positions, from 0 to `n_nodes` − 1. Their ids are only labels.
 
-    Where links have a direction, row i of `named` holds those whom node i named. Only exposure follows it.
+    Example:
+        >>> import netbench
+        >>> graph = netbench.Graph.from_edges([0, 1], [1, 2], ids=["ann", "bo", "cy"])
+        >>> graph
+        Graph(3 nodes, 2 edges)
+        >>> graph.degrees.tolist()
+        [1, 2, 1]
+        >>> graph.ids[graph.degrees.argmax()]
+        'bo'
     """
 
     adjacency: csr_array
+    """The symmetric, read-only matrix of the edges' weights, (nodes, nodes), with sorted indices and no self-loops.
+
+    The weights are positive float64 numbers, and are all 1 in an unweighted graph.
+    """
     ids: np.ndarray
+    """Each node's id, as text, (nodes,)."""
     named: csr_array | None = None
+    """The links' direction, if they have one: row i holds the nodes that node i named. Only exposure follows it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ids", np.asarray(self.ids, dtype=object))
         self.ids.flags.writeable = False
-        for matrix in (self.adjacency, self.directed):
-            # scipy sorts lazily and in place, which it could not do once the arrays are locked.
-            matrix.sum_duplicates()
-            for array in (matrix.data, matrix.indices, matrix.indptr):
-                array.flags.writeable = False
+        _make_read_only(self.adjacency)
+        if self.named is not None:
+            _make_read_only(self.named)
 
     @classmethod
     def from_edges(
         cls, source: ArrayLike, target: ArrayLike, ids: ArrayLike | int, weights: ArrayLike | None = None
     ) -> Graph:
-        """A graph from edges given as positions in `ids` (or in `range(ids)`, given a number of nodes).
+        """Build a graph from a list of edges.
 
         Direction, self-loops and edges of weight 0 are dropped. A repeated edge keeps its largest weight.
+
+        Args:
+            source: The position in `ids` of one end of each edge, (edges,).
+            target: The position of each edge's other end, (edges,).
+            ids: Each node's id, which is turned into text. A number of nodes stands for the ids "0", "1" and so on.
+            weights: Each edge's weight, (edges,). By default, every edge has weight 1.
+
+        Returns:
+            The graph, with its nodes in the order of `ids`.
+
+        Raises:
+            ValueError: If an end is not a node's position, or a weight is negative or not finite.
+
+        Example:
+            The first two edges are the same edge, and the third is a self-loop.
+
+            >>> import netbench
+            >>> graph = netbench.Graph.from_edges([0, 1, 2], [1, 0, 2], ids=3, weights=[0.5, 2.0, 1.0])
+            >>> graph.adjacency.toarray().tolist()
+            [[0.0, 2.0, 0.0], [2.0, 0.0, 0.0], [0.0, 0.0, 0.0]]
         """
         from scipy.sparse import csr_array
 
-        given = range(ids) if isinstance(ids, int | np.integer) else np.asarray(ids, dtype=object)
-        names = np.array([str(name) for name in given], dtype=object)
-        n = len(names)
-        a, b = np.asarray(source, dtype=np.int64), np.asarray(target, dtype=np.int64)
-        w = np.ones(len(a)) if weights is None else np.asarray(weights, dtype=np.float64)
-        if len(a) and (min(a.min(), b.min()) < 0 or max(a.max(), b.max()) >= n):
-            raise ValueError(f"edge ends must be node positions from 0 to {n - 1}")
-        if not (np.isfinite(w) & (w >= 0)).all():
-            raise ValueError("edge weights must be finite and not negative")
-        keep = (a != b) & (w > 0)
-        pairs, w = (np.minimum(a, b) * n + np.maximum(a, b))[keep], w[keep]
-        order = np.argsort(pairs)
-        pairs = pairs[order]
-        first = np.flatnonzero(np.diff(pairs, prepend=-1))
-        w = np.maximum.reduceat(w[order], first) if len(first) else w
-        low, high = np.divmod(pairs[first], max(n, 1))
-        upper = csr_array((w, (low.astype(np.int32), high.astype(np.int32))), shape=(n, n))
-        return cls(csr_array(upper + upper.T), names)
+        text_ids = _ids_as_text(ids)
+        upper = _build_upper_triangle(source, target, weights, n_nodes=len(text_ids))
+        adjacency = csr_array(upper + upper.T)
+        return cls(adjacency, text_ids)
 
     def with_direction(self, source: ArrayLike, target: ArrayLike) -> Graph:
-        """The same graph, in which each `source` named its `target`. Pairs that are not linked are dropped."""
+        """Return the same graph with a record of who named whom.
+
+        Args:
+            source: The position of the node that did the naming, for each pair.
+            target: The position of the node that was named, for each pair.
+
+        Returns:
+            A graph whose `named` holds these pairs, with their edges' weights. Pairs that are not linked are dropped.
+        """
         from scipy.sparse import csr_array
 
-        ends = np.asarray(source), np.asarray(target)
-        named = csr_array((np.ones(len(ends[0]), dtype=bool), ends), shape=self.adjacency.shape)
-        return Graph(self.adjacency, self.ids, csr_array(self.adjacency.multiply(named)))
+        sources = np.asarray(source)
+        targets = np.asarray(target)
+        is_named = csr_array((np.ones(len(sources), dtype=bool), (sources, targets)), shape=self.adjacency.shape)
+        named = csr_array(self.adjacency.multiply(is_named))
+        return Graph(self.adjacency, self.ids, named)
 
     @property
     def directed(self) -> csr_array:
-        """Row i holds the nodes to which node i is exposed: `named`, or else all of its neighbours."""
+        """The matrix whose row i holds the nodes to which node i is exposed: `named`, or else `adjacency`."""
         return self.adjacency if self.named is None else self.named
 
     @property
     def n_nodes(self) -> int:
+        """The number of nodes, with or without edges."""
         return int(self.adjacency.shape[0])
 
     @property
     def n_edges(self) -> int:
+        """The number of undirected edges."""
         return int(self.adjacency.nnz // 2)
 
     @property
     def degrees(self) -> np.ndarray:
-        """Each node's number of neighbours, whatever the weights."""
+        """Each node's number of neighbours, whatever the weights, (nodes,)."""
         return np.diff(self.adjacency.indptr)
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The two ends of each edge, once, the lower position first."""
-        rows = np.repeat(np.arange(self.n_nodes, dtype=self.adjacency.indices.dtype), self.degrees)
-        upper = rows < self.adjacency.indices
-        return rows[upper], self.adjacency.indices[upper]
+        """List each edge once.
+
+        Returns:
+            The lower and the higher position of each edge's ends, as two arrays of shape (edges,).
+        """
+        columns = self.adjacency.indices
+        nodes = np.arange(self.n_nodes, dtype=columns.dtype)
+        rows = np.repeat(nodes, self.degrees)
+        is_above_diagonal = rows < columns
+        return rows[is_above_diagonal], columns[is_above_diagonal]
 
     def links_among(self, nodes: np.ndarray | None = None) -> csr_array:
-        """A 1 for each link among these nodes, in their order, whatever its weight. It may be read-only."""
-        from scipy.sparse import csr_array
+        """Return the unweighted adjacency matrix of some of the nodes.
 
-        links = self.adjacency
-        if nodes is not None and not np.array_equal(nodes, np.arange(self.n_nodes)):
-            # scipy would carry the weights through both selections.
-            links = csr_array((np.ones(links.nnz, dtype=bool), links.indices, links.indptr), shape=links.shape)
-            links = links[nodes][:, nodes]
-        elif not self._weighted:
-            return links
-        return csr_array((np.ones(links.nnz), links.indices, links.indptr), shape=links.shape)
+        Args:
+            nodes: The positions of the nodes to keep, in the order wanted. By default, all the nodes.
+
+        Returns:
+            A float64 matrix, (len(nodes), len(nodes)), with a 1 for each link, whatever its weight. The matrix may
+            be read-only.
+        """
+        if nodes is None or np.array_equal(nodes, np.arange(self.n_nodes)):
+            return _without_weights(self.adjacency) if self._is_weighted else self.adjacency
+
+        # Booleans are selected, because scipy would carry the float64 weights through both selections.
+        links = _without_weights(self.adjacency, dtype=bool)
+        links = links[nodes][:, nodes]
+        return _without_weights(links)
 
     @cached_property
-    def _weighted(self) -> bool:
-        return bool(self.adjacency.data.min(initial=1) < 1 or self.adjacency.data.max(initial=1) > 1)
+    def _is_weighted(self) -> bool:
+        """Whether any edge has a weight other than 1."""
+        weights = self.adjacency.data
+        return bool(weights.min(initial=1) < 1 or weights.max(initial=1) > 1)
 
     @cached_property
     def digest(self) -> str:
         """A hash of the links and weights. Ids play no part, so renaming nodes keeps the draws."""
+        # Fixed types and a fixed byte order give the same hash on every machine.
         digest = hashlib.sha256()
-        for array, kind in (
-            (self.adjacency.indptr, "<i8"),
-            (self.adjacency.indices, "<i4"),
-            (self.adjacency.data, "<f8"),
-        ):
-            digest.update(np.ascontiguousarray(array, kind).data)
+        digest.update(np.ascontiguousarray(self.adjacency.indptr, "<i8").data)
+        digest.update(np.ascontiguousarray(self.adjacency.indices, "<i4").data)
+        digest.update(np.ascontiguousarray(self.adjacency.data, "<f8").data)
         return digest.hexdigest()
 
     def __repr__(self) -> str:
         return f"Graph({self.n_nodes:,} nodes, {self.n_edges:,} edges)"
+
+
+def _make_read_only(matrix: csr_array) -> None:
+    """Sort a sparse matrix's indices, and lock its arrays."""
+    # scipy sorts lazily and in place, which it could not do once the arrays are locked.
+    matrix.sum_duplicates()
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+
+
+def _without_weights(matrix: csr_array, dtype: type = np.float64) -> csr_array:
+    """Return a matrix with a 1 for each stored entry of `matrix`. The two matrices share their indices."""
+    from scipy.sparse import csr_array
+
+    ones: np.ndarray = np.ones(matrix.nnz, dtype=dtype)
+    return csr_array((ones, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _ids_as_text(ids: ArrayLike | int) -> np.ndarray:
+    """Return each node's id as a string, given the ids or the number of nodes."""
+    labels = range(ids) if isinstance(ids, int | np.integer) else np.asarray(ids, dtype=object)
+    return np.array([str(label) for label in labels], dtype=object)
+
+
+def _check_edges(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, n_nodes: int) -> None:
+    """Raise `ValueError` unless every end is a node's position, and every weight is finite and not negative."""
+    if len(sources):
+        lowest = min(sources.min(), targets.min())
+        highest = max(sources.max(), targets.max())
+        if lowest < 0 or highest >= n_nodes:
+            raise ValueError(f"edge ends must be node positions from 0 to {n_nodes - 1}")
+
+    is_valid_weight = np.isfinite(weights) & (weights >= 0)
+    if not is_valid_weight.all():
+        raise ValueError("edge weights must be finite and not negative")
+
+
+def _build_upper_triangle(source: ArrayLike, target: ArrayLike, weights: ArrayLike | None, n_nodes: int) -> csr_array:
+    """Return the part of the adjacency matrix that is above its diagonal, for the arguments of `Graph.from_edges`."""
+    from scipy.sparse import csr_array
+
+    sources = np.asarray(source, dtype=np.int64)
+    targets = np.asarray(target, dtype=np.int64)
+    edge_weights = np.ones(len(sources)) if weights is None else np.asarray(weights, dtype=np.float64)
+    _check_edges(sources, targets, edge_weights, n_nodes)
+
+    # An edge's key is its place in the flattened matrix, above the diagonal, so both directions have the same key.
+    is_kept = (sources != targets) & (edge_weights > 0)
+    keys = np.minimum(sources, targets) * n_nodes + np.maximum(sources, targets)
+    keys = keys[is_kept]
+    edge_weights = edge_weights[is_kept]
+
+    # Sorting puts the repeats of an edge in one run, which keeps its largest weight.
+    order = np.argsort(keys)
+    keys = keys[order]
+    run_starts = np.flatnonzero(np.diff(keys, prepend=-1))
+    if len(run_starts):
+        edge_weights = np.maximum.reduceat(edge_weights[order], run_starts)
+
+    rows, columns = np.divmod(keys[run_starts], max(n_nodes, 1))
+    rows = rows.astype(np.int32)
+    columns = columns.astype(np.int32)
+    return csr_array((edge_weights, (rows, columns)), shape=(n_nodes, n_nodes))
