@@ -9,89 +9,260 @@ from scipy.special import expit
 from netbench.core.records import MOST_DENSE, Fold, Nuisances
 from netbench.fitting.condensing import components, with_selected
 from netbench.fitting.equations import Moments
-from netbench.fitting.penalties import Structure, blocks_of
+from netbench.fitting.penalties import Structure, find_blocks
 from netbench.fitting.regression import Linear, logistic, ridge
 
-MOST_CODES = 30
-MOST_EXPANDED = 30
-"""Among more covariates than this, whole numbers are taken to be counts."""
+MIN_CODE_LEVELS = 3
+"""The fewest values of a covariate that is taken as codes. A straight line already fits any two values."""
+
+MAX_CODE_LEVELS = 30
+"""The most values of a covariate that is taken as codes."""
+
+MIN_UNITS_PER_LEVEL = 5
+"""The fewest training units, on average, for each value of a covariate that is taken as codes."""
+
+MAX_COVARIATES_WITH_CODES = 30
+"""Among more covariates than this, whole numbers are taken to be counts, and never codes."""
+
+CONSTANT_COLUMN_TOLERANCE = 200
+"""In machine epsilons of a column's mean. A column with no larger a standard deviation is constant."""
 
 
 @dataclass(frozen=True)
 class Heads:
-    """Q(0), Q(1) and logit g as linear functions of a node's features followed by its covariates.
+    """The outcome models Q(0) and Q(1) and the propensity model g, as linear functions of a node's columns.
 
-    With a 0/1 outcome, `q0` and `q1` are logits too.
+    A node's columns are its features followed by its covariates. Use `Heads` to get at the coefficients, or to predict
+    for any nodes. `linear_heads` also prepares the columns, and gives only the predictions for a fold's test units.
+
+    Example:
+        >>> import numpy as np
+        >>> import netbench
+        >>> rng = np.random.default_rng(0)
+        >>> features = rng.normal(size=(400, 1))
+        >>> t = rng.binomial(1, 0.5, size=400)
+        >>> y = 2 * t + 3 * features[:, 0] + rng.normal(scale=0.1, size=400)
+        >>> fold = netbench.Fold(
+        ...     graph=netbench.Graph.from_edges([], [], ids=400),
+        ...     features=features,
+        ...     covariates=np.empty((400, 0)),
+        ...     train=np.arange(300),
+        ...     t=t[:300],
+        ...     y=y[:300],
+        ...     test=np.arange(300, 400),
+        ... )
+        >>> heads = netbench.Heads.fit(fold)
+        >>> heads.q1.weights.round(1).tolist()
+        [3.0]
+        >>> heads.predict(fold, fold.test).g.shape
+        (100,)
     """
 
     q0: Linear
+    """The expected outcome without treatment, or its logit if `binary`."""
     q1: Linear
+    """The expected outcome with treatment, or its logit if `binary`."""
     g: Linear
+    """The logit of the propensity score."""
     binary: bool
+    """Whether the outcome is 0/1."""
 
     @classmethod
     def fit(cls, fold: Fold) -> "Heads":
-        """Ridge and logistic regression on the training units, with penalties chosen among those units."""
+        """Fit the three heads to a fold's training units, with penalties chosen among those units.
+
+        The treatment and a 0/1 outcome get logistic regression, and any other outcome gets ridge regression.
+
+        Args:
+            fold: The features, the covariates and the training units' labels. Both arms must have training units.
+                The fit allows for the fold's clusters and survey weights.
+
+        Returns:
+            The heads, with coefficients in the columns' own units.
+        """
+        # With the controls first, each arm is a slice of the rows, which needs no copy.
         order = np.argsort(fold.t, kind="stable")
-        t, y = fold.t[order], fold.y[order]
-        x, centre, scale = _standardised(fold, fold.train[order])
-        whole = Structure(blocks_of(fold.covariates), fold.clusters, fold.weights).of_rows(fold.train[order])
-        controls = int((t == 0).sum())
-        arms = slice(0, controls), slice(controls, None)
+        nodes = fold.train[order]
+        t = fold.t[order]
+        y = fold.y[order]
+        n_controls = int((t == 0).sum())
+        controls = slice(0, n_controls)
+        treated = slice(n_controls, None)
+
+        design = _standardise(fold, nodes)
+        x = design.matrix
+        node_structure = Structure(find_blocks(fold.covariates), fold.clusters, fold.weights)
+        structure = node_structure.of_rows(nodes)
+        control_structure = structure.of_rows(controls)
+        treated_structure = structure.of_rows(treated)
+
         # One pass over the rows serves all three heads: the treatment's Gram matrix is the sum of the arms'.
-        moments = [Moments.of(x[arm], whole.of_rows(arm).weights) for arm in arms]
-        outcome = logistic if fold.binary else ridge
-        lines = [outcome(x[arm], y[arm], part, whole.of_rows(arm)) for arm, part in zip(arms, moments, strict=True)]
-        lines.append(logistic(x, t, moments[0] + moments[1], whole))
-        q0, q1, g = (
-            Linear(line.weights / scale, line.intercept - centre @ (line.weights / scale), line.penalty)
-            for line in lines
+        control_moments = Moments.of(x[controls], control_structure.weights)
+        treated_moments = Moments.of(x[treated], treated_structure.weights)
+
+        fit_outcome = logistic if fold.binary else ridge
+        q0 = fit_outcome(x[controls], y[controls], control_moments, control_structure)
+        q1 = fit_outcome(x[treated], y[treated], treated_moments, treated_structure)
+        g = logistic(x, t, control_moments + treated_moments, structure)
+        return cls(
+            q0=design.to_original_units(q0),
+            q1=design.to_original_units(q1),
+            g=design.to_original_units(g),
+            binary=fold.binary,
         )
-        return cls(q0, q1, g, fold.binary)
 
     def predict(self, fold: Fold, nodes: np.ndarray) -> Nuisances:
+        """Predict both outcomes and the propensity score of some nodes.
+
+        Args:
+            fold: The source of the nodes' features and covariates, which must have the columns that were fitted.
+            nodes: The positions of the nodes, such as `fold.test`.
+
+        Returns:
+            The predictions, in the order of `nodes`. `g` is a probability, and so are `q0` and `q1` if `binary`.
+        """
         x = np.hstack([fold.features[nodes], fold.covariates[nodes]], dtype=np.float64)
-        q0, q1, g = self.q0(x), self.q1(x), expit(self.g(x))
-        return Nuisances(expit(q0), expit(q1), g) if self.binary else Nuisances(q0, q1, g)
-
-
-def _standardised(fold: Fold, nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The design, with each column's centre and scale.
-
-    It is in single precision, unless there are covariates, which may explain all but a millionth of an outcome.
-    """
-    x = fold.features[nodes]
-    if fold.covariates.shape[1] or x.dtype != np.float32:
-        x = np.hstack([x, fold.covariates[nodes]], dtype=np.float64)
-    centre = np.full(len(x), 1 / len(x), dtype=x.dtype) @ x
-    x -= centre
-    scale = np.sqrt(np.einsum("ij,ij->j", x, x) / len(x))
-    # A constant column leaves only the rounding of its mean, which must not be blown up into a feature.
-    scale[scale <= 200 * np.finfo(x.dtype).eps * np.abs(centre)] = np.inf
-    x /= scale
-    x = x if fold.covariates.shape[1] else x.astype(np.float32, copy=False)
-    return x, centre.astype(np.float64), scale.astype(np.float64)
-
-
-def _with_levels(fold: Fold) -> Fold:
-    """Whole numbers may be codes, as for sites, so each value gets an indicator. Idle ones are penalised away."""
-    columns = [fold.covariates]
-    for column in fold.covariates.T if fold.covariates.shape[1] <= MOST_EXPANDED else ():
-        levels = np.unique(column[fold.train])
-        # A gap is filled with the mean, which need not be whole.
-        if 3 <= len(levels) <= min(MOST_CODES, len(fold.train) / 5) and np.count_nonzero(levels % 1) <= 1:
-            columns.append(column[:, None] == levels)
-    return replace(fold, covariates=np.hstack(columns)) if columns[1:] else fold
+        q0 = self.q0(x)
+        q1 = self.q1(x)
+        if self.binary:
+            q0 = expit(q0)
+            q1 = expit(q1)
+        g = expit(self.g(x))
+        return Nuisances(q0, q1, g)
 
 
 def linear_heads(fold: Fold) -> Nuisances:
-    """The standard heads' predictions for the fold's test units."""
+    """Fit the standard heads to a fold's training units, and predict for its test units.
+
+    This is what a method's `fit` does by default. Before `Heads.fit`, many sparse covariates are condensed, and
+    covariates that look like codes get an indicator for each value. With clusters, each feature is also clipped to
+    its range among the training units.
+
+    Args:
+        fold: The features, the covariates and the training units' labels. Both arms must have training units. To fit
+            on features of your own, pass `dataclasses.replace(fold, features=...)`.
+
+    Returns:
+        The predictions `q0`, `q1` and `g`, in the order of `fold.test`.
+
+    Example:
+        The feature confounds the treatment, whose true effect is 2.
+
+        >>> import numpy as np
+        >>> import netbench
+        >>> rng = np.random.default_rng(0)
+        >>> features = rng.normal(size=(400, 1))
+        >>> t = rng.binomial(1, np.where(features[:, 0] > 0, 0.8, 0.2))
+        >>> y = 2 * t + 3 * features[:, 0] + rng.normal(scale=0.1, size=400)
+        >>> fold = netbench.Fold(
+        ...     graph=netbench.Graph.from_edges([], [], ids=400),
+        ...     features=features,
+        ...     covariates=np.empty((400, 0)),
+        ...     train=np.arange(300),
+        ...     t=t[:300],
+        ...     y=y[:300],
+        ...     test=np.arange(300, 400),
+        ... )
+        >>> nuisances = netbench.linear_heads(fold)
+        >>> print(f"{np.mean(nuisances.q1 - nuisances.q0):.1f}")
+        2.0
+    """
     if fold.sparse_covariates is not None and fold.covariates.shape[1] > MOST_DENSE:
-        matrix = csr_array(fold.covariates)
-        fold = replace(fold, covariates=with_selected(components(matrix), matrix, fold.train, fold.t, fold.y))
-    fold = _with_levels(fold)
+        fold = _condense_covariates(fold)
+    fold = _add_code_indicators(fold)
     if fold.clusters is not None:
-        # A feature that singles out a held-out cluster hardly varies in training, and would be extrapolated wildly.
-        seen = fold.features[fold.train]
-        fold = replace(fold, features=fold.features.clip(seen.min(axis=0), seen.max(axis=0)))
-    return Heads.fit(fold).predict(fold, fold.test)
+        fold = _clip_features_to_training_range(fold)
+
+    heads = Heads.fit(fold)
+    return heads.predict(fold, fold.test)
+
+
+def _condense_covariates(fold: Fold) -> Fold:
+    """Return the fold with its covariates cut to their leading components and the columns that predict t or y."""
+    matrix = csr_array(fold.covariates)
+    condensed = with_selected(components(matrix), matrix, fold.train, fold.t, fold.y)
+    return replace(fold, covariates=condensed)
+
+
+def _add_code_indicators(fold: Fold) -> Fold:
+    """Return the fold with an indicator for each value of each covariate that may hold codes, as for sites.
+
+    Where the numbers are no codes, the indicators are idle and are penalised away.
+    """
+    if fold.covariates.shape[1] > MAX_COVARIATES_WITH_CODES:
+        return fold
+
+    indicators = []
+    for column in fold.covariates.T:
+        levels = np.unique(column[fold.train])
+        if _may_be_codes(levels, n_units=len(fold.train)):
+            indicators.append(column[:, None] == levels)
+
+    if not indicators:
+        return fold
+    return replace(fold, covariates=np.hstack([fold.covariates, *indicators]))
+
+
+def _may_be_codes(levels: np.ndarray, n_units: int) -> bool:
+    """Return whether a covariate's distinct values among the training units are a few whole numbers."""
+    max_levels = min(MAX_CODE_LEVELS, n_units / MIN_UNITS_PER_LEVEL)
+    if not MIN_CODE_LEVELS <= len(levels) <= max_levels:
+        return False
+    # A missing value is filled with the mean, so one level need not be whole.
+    n_fractional = int(np.count_nonzero(levels % 1))
+    return n_fractional <= 1
+
+
+def _clip_features_to_training_range(fold: Fold) -> Fold:
+    """Return the fold with each feature clipped to its range among the training units.
+
+    A feature that singles out a held-out cluster hardly varies in training, and would be extrapolated wildly.
+    """
+    training_features = fold.features[fold.train]
+    lowest = training_features.min(axis=0)
+    highest = training_features.max(axis=0)
+    return replace(fold, features=fold.features.clip(lowest, highest))
+
+
+@dataclass(frozen=True)
+class _StandardisedDesign:
+    """A design matrix whose columns have mean 0 and variance 1, with what it takes to undo that."""
+
+    matrix: np.ndarray
+    """The features and then the covariates, (units, columns)."""
+    means: np.ndarray
+    """Each column's original mean."""
+    scales: np.ndarray
+    """Each column's original standard deviation. It is infinite for a constant column, which so becomes 0."""
+
+    def to_original_units(self, predictor: Linear) -> Linear:
+        """Return a predictor that was fitted to `matrix` as a function of the original columns."""
+        coefficients = predictor.weights / self.scales
+        intercept = predictor.intercept - self.means @ coefficients
+        return Linear(coefficients, intercept, predictor.penalty)
+
+
+def _standardise(fold: Fold, nodes: np.ndarray) -> _StandardisedDesign:
+    """Return the standardised features and covariates of these nodes.
+
+    The matrix is in single precision unless there are covariates, which may explain all but a millionth of an outcome.
+    """
+    has_covariates = fold.covariates.shape[1] > 0
+    x = fold.features[nodes]
+    if has_covariates or x.dtype != np.float32:
+        x = np.hstack([x, fold.covariates[nodes]], dtype=np.float64)
+
+    n_rows = len(x)
+    means = np.full(n_rows, 1 / n_rows, dtype=x.dtype) @ x
+    x -= means
+
+    sums_of_squares = np.einsum("ij,ij->j", x, x)
+    scales = np.sqrt(sums_of_squares / n_rows)
+    # A constant column leaves only the rounding of its mean, which must not be blown up into a feature.
+    rounding_error = CONSTANT_COLUMN_TOLERANCE * np.finfo(x.dtype).eps * np.abs(means)
+    scales[scales <= rounding_error] = np.inf
+    x /= scales
+
+    if not has_covariates:
+        x = x.astype(np.float32, copy=False)
+    return _StandardisedDesign(x, means.astype(np.float64), scales.astype(np.float64))

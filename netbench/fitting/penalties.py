@@ -1,7 +1,10 @@
-"""Chooses a regression's penalties from its training rows alone.
+"""The choice of a ridge regression's penalties, from its training rows alone.
 
-One penalty over a few covariates and many idle features would shrink the covariates, and bring their
-confounding back. So each covariate gets its own, as if there were no features, and the features then get theirs.
+One penalty over a few covariates and many idle features would shrink the covariates, and bring their confounding back.
+So each covariate gets a penalty of its own, as if there were no features, and the features then get a shared penalty.
+
+Throughout, `x` is a standardised design matrix, (rows, columns), with the features first and the covariates last, and
+`moments` are the moments of `x` under the rows' weights.
 """
 
 from dataclasses import dataclass, field, replace
@@ -11,12 +14,32 @@ import numpy as np
 from netbench.core import design
 from netbench.fitting.equations import PENALTIES, Equations, Moments
 
-LEAST, LEFT_OUT = 1e-3, 1e12
-MOST_BLOCKS = 100
-MOST_UPDATES = 20
-PARTS = 5
-FEWEST_CLUSTERS = 20
-"""For features to predict what is the same throughout a cluster. With fewer, chance fits pass every test."""
+MIN_PENALTY = 1e-3
+"""The smallest penalty on a covariate. It is above 0 so that collinear covariates can still be solved for."""
+
+EXCLUDING_PENALTY = 1e12
+"""A penalty so large that it leaves a column out of the regression."""
+
+MAX_SEPARATE_PENALTIES = 100
+"""The greatest number of blocks of covariates that get a penalty each. More blocks than this share one penalty."""
+
+MIN_ROWS_PER_PENALTY = 3
+"""With fewer rows than this for each block of covariates, the blocks share one penalty too."""
+
+MAX_EVIDENCE_UPDATES = 20
+"""The limit on the fixed-point updates of the covariates' penalties."""
+
+EVIDENCE_TOLERANCE = 1e-3
+"""The updates have converged when no penalty moves by more than this share of its diagonal entry of XᵀX + Λ."""
+
+VALIDATION_PARTS = 5
+"""The number of parts in the cross-validation that clusters or survey weights call for."""
+
+MIN_CLUSTERS_FOR_CLUSTER_LABEL = 20
+"""The clusters needed for features to predict a label that is constant in each. With fewer, chance fits pass."""
+
+TINY = 1e-30
+"""A floor for a divisor that may be 0."""
 
 
 @dataclass(frozen=True)
@@ -24,114 +47,243 @@ class Structure:
     """What is known of a regression's columns and rows. By default, features alone on independent rows."""
 
     blocks: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int))
-    """For each covariate, the number that it shares with the other levels of its category, from 0."""
+    """Each covariate's block, numbered from 0. The indicators of one category's levels share a block."""
     clusters: np.ndarray | None = None
+    """Each row's cluster, or None for independent rows."""
     weights: np.ndarray | None = None
+    """Each row's survey weight, or None for equal weights."""
 
     def of_rows(self, rows: slice | np.ndarray) -> "Structure":
-        clusters, weights = (None if each is None else each[rows] for each in (self.clusters, self.weights))
-        clusters = design.real_clusters(clusters)
-        return Structure(self.blocks, clusters if clusters is not None and clusters.any() else None, weights)
+        """Return the structure of some of the rows, with their clusters numbered afresh from 0.
 
-    def weighing(self, rows: int) -> np.ndarray:
-        return np.ones(rows) if self.weights is None else self.weights
+        The clusters are dropped if they say nothing: if each row is alone in its cluster, or all share one cluster.
+        """
+        weights = None if self.weights is None else self.weights[rows]
+        if self.clusters is None:
+            return Structure(self.blocks, None, weights)
+
+        clusters = design.real_clusters(self.clusters[rows])
+        if clusters is not None and not clusters.any():
+            clusters = None
+        return Structure(self.blocks, clusters, weights)
+
+    def weights_or_ones(self, n_rows: int) -> np.ndarray:
+        """Return each row's weight, which is 1 where there are no survey weights."""
+        return np.ones(n_rows) if self.weights is None else self.weights
 
 
-def blocks_of(covariates: np.ndarray) -> np.ndarray:
-    """A run of 0/1 columns of which no row has two is one category. Any other column is alone in its block."""
-    starts, taken = [], None
+def find_blocks(covariates: np.ndarray) -> np.ndarray:
+    """Return each covariate's block, numbered from 0.
+
+    A run of 0/1 columns in which no row has two 1s holds the levels of one category, and is one block. Any other
+    column is alone in its block.
+    """
+    starts_block = []
+    # The rows that have a level of the current category so far, or None outside a category.
+    has_level: np.ndarray | None = None
     for column in covariates.T:
-        ones = column == 1
-        indicates = (ones | (column == 0)).all()
-        joins = indicates and taken is not None and not (taken & ones).any()
-        taken = taken | ones if joins else ones if indicates else None
-        starts.append(not joins)
-    return np.cumsum(starts, dtype=int) - 1
+        is_one = column == 1
+        is_indicator = (is_one | (column == 0)).all()
+        if not is_indicator:
+            starts_block.append(True)
+            has_level = None
+        elif has_level is None or (has_level & is_one).any():
+            starts_block.append(True)
+            has_level = is_one
+        else:
+            starts_block.append(False)
+            has_level = has_level | is_one
+    return np.cumsum(starts_block, dtype=int) - 1
 
 
-def solved(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure) -> tuple[np.ndarray, np.ndarray]:
-    """Each column's penalty, and the coefficients under them."""
-    count = len(structure.blocks)
-    measured = x[:, x.shape[1] - count :], y, moments.last(count)
-    if not count:
-        own = np.empty(0)
-    elif structure.blocks[-1] < min(MOST_BLOCKS, len(y) / 3):
-        own = _by_evidence(*measured, structure)
-    else:
-        own, _ = solved(*measured, replace(structure, blocks=structure.blocks[:0]))
-    equations = Equations.of(x, y, moments, structure.weighing(len(y)))
+def choose_and_solve(
+    x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return a penalty for each column, and the coefficients of the ridge regression of y under those penalties."""
+    covariate_penalties = _choose_covariate_penalties(x, y, moments, structure)
+    equations = Equations.of(x, y, moments, structure.weights_or_ones(len(y)))
+
     if structure.clusters is None and structure.weights is None:
-        coefficients, loss = equations.path(own)
-        best = len(loss) - 1 - int(np.argmin(loss[::-1]))
-        penalty, chosen = PENALTIES[best], coefficients[:, best]
+        path, losses = equations.path(covariate_penalties)
+        best = _last_argmin(losses)
+        feature_penalty = PENALTIES[best]
+        coefficients = path[:, best]
     else:
-        penalty = _by_held_out_loss(x, y, moments, structure, own)
-        chosen = equations.path(own, np.array([penalty]))[0][:, 0]
-    return np.concatenate([np.full(x.shape[1] - count, penalty), own]), chosen
+        feature_penalty = _cross_validate_feature_penalty(x, y, moments, structure, covariate_penalties)
+        path, _ = equations.path(covariate_penalties, np.array([feature_penalty]))
+        coefficients = path[:, 0]
+
+    n_features = x.shape[1] - len(covariate_penalties)
+    feature_penalties = np.full(n_features, feature_penalty)
+    return np.concatenate([feature_penalties, covariate_penalties]), coefficients
 
 
-def _by_evidence(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure) -> np.ndarray:
-    """A penalty for each block, which maximises the marginal likelihood (MacKay 1992)."""
-    blocks, weights = structure.blocks, structure.weighing(len(y))
-    equations, gram, penalties = Equations.of(x, y, moments, weights), moments.centred, np.ones(len(blocks))
-    first = np.linalg.solve(gram + np.diag(penalties), equations.cross)
-    # Weights (Kish 1965) and clusters make the rows worth fewer independent ones.
-    effects = _cluster_effects(x - moments.mean, y - equations.level, first, structure.clusters)
-    # The noise of a few clusters is itself poorly known, as Student's t allows for.
-    caution = (design.critical_value(max((len(y) - effects.sum()) / effects[0], 1)) / design.Z95) ** 2
-    inflation = weights @ weights / weights.sum() * (1 + (effects[1:] - 1) * caution)
-    for _ in range(MOST_UPDATES):
+def _last_argmin(losses: np.ndarray) -> int:
+    """Return the position of the least loss. A tie goes to the last position, which has the largest penalty."""
+    places_from_end = int(np.argmin(losses[::-1]))
+    return len(losses) - 1 - places_from_end
+
+
+def _choose_covariate_penalties(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure) -> np.ndarray:
+    """Return a penalty for each covariate, chosen in a regression on the covariates alone."""
+    n_covariates = len(structure.blocks)
+    if n_covariates == 0:
+        return np.empty(0)
+
+    covariates = x[:, x.shape[1] - n_covariates :]
+    covariate_moments = moments.of_last_columns(n_covariates)
+    last_block = structure.blocks[-1]
+    if last_block < min(MAX_SEPARATE_PENALTIES, len(y) / MIN_ROWS_PER_PENALTY):
+        return _maximise_evidence(covariates, y, covariate_moments, structure)
+
+    # There are too many blocks to learn a penalty for each, so the covariates share a penalty as features do.
+    as_features = replace(structure, blocks=np.empty(0, dtype=int))
+    shared_penalties, _ = choose_and_solve(covariates, y, covariate_moments, as_features)
+    return shared_penalties
+
+
+def _maximise_evidence(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure) -> np.ndarray:
+    """Return the penalties, one to a block, that maximise the marginal likelihood (MacKay 1992).
+
+    Here `x` holds the covariates alone. Each update sets a penalty to the variance of the noise over the prior
+    variance of its block's coefficients.
+    """
+    n_rows = len(y)
+    blocks = structure.blocks
+    weights = structure.weights_or_ones(n_rows)
+    equations = Equations.of(x, y, moments, weights)
+    gram = moments.centred
+    penalties = np.ones(len(blocks))
+
+    first_coefficients = np.linalg.solve(gram + np.diag(penalties), equations.xty)
+    design_effects = _design_effects(x - moments.mean, y - equations.y_mean, first_coefficients, structure.clusters)
+    intercept_effect = design_effects[0]
+    coefficient_effects = design_effects[1:]
+    inflation = _variance_inflation(design_effects, weights)
+
+    for _ in range(MAX_EVIDENCE_UPDATES):
         inverse = np.linalg.inv(gram + np.diag(penalties))
-        w, used = inverse @ equations.cross, np.maximum(1 - penalties * inverse.diagonal(), 1e-12)
-        residual = max(equations.square - w @ equations.cross - penalties @ w**2, 0)
-        noise = residual / moments.count * len(y) / max(len(y) - effects[0] - used @ effects[1:], 1)
-        prior = np.bincount(blocks, w**2) / np.bincount(blocks, used)
-        before, penalties = penalties, np.clip(noise * inflation / np.maximum(prior, 1e-30)[blocks], LEAST, LEFT_OUT)
-        if (np.abs(penalties - before) <= 1e-3 * (gram.diagonal() + before)).all():
+        coefficients = inverse @ equations.xty
+        # MacKay's γ: the share of a degree of freedom that each coefficient uses.
+        degrees = np.maximum(1 - penalties * inverse.diagonal(), 1e-12)
+
+        residual_squares = max(equations.yty - coefficients @ equations.xty - penalties @ coefficients**2, 0)
+        residual_degrees = max(n_rows - intercept_effect - degrees @ coefficient_effects, 1)
+        noise_variance = residual_squares / moments.count * n_rows / residual_degrees
+
+        prior_variances = np.bincount(blocks, coefficients**2) / np.bincount(blocks, degrees)
+        prior_variances = np.maximum(prior_variances, TINY)
+
+        previous = penalties
+        penalties = np.clip(noise_variance * inflation / prior_variances[blocks], MIN_PENALTY, EXCLUDING_PENALTY)
+        has_converged = np.abs(penalties - previous) <= EVIDENCE_TOLERANCE * (gram.diagonal() + previous)
+        if has_converged.all():
             break
     return penalties
 
 
-def _cluster_effects(x: np.ndarray, y: np.ndarray, w: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
-    """How many times clusters raise the variance of the intercept, then of each coefficient (Moulton 1986)."""
+def _variance_inflation(design_effects: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the factor by which weights (Kish 1965) and clusters raise the variance of each coefficient.
+
+    `design_effects` are those of the clusters, with the intercept's first.
+    """
+    intercept_effect = design_effects[0]
+    coefficient_effects = design_effects[1:]
+
+    # The noise of a few clusters is itself poorly known, as Student's t allows for.
+    degrees = max((len(weights) - design_effects.sum()) / intercept_effect, 1)
+    small_sample_factor = (design.critical_value(degrees) / design.Z95) ** 2
+
+    from_weights = weights @ weights / weights.sum()
+    from_clusters = 1 + (coefficient_effects - 1) * small_sample_factor
+    return from_weights * from_clusters
+
+
+def _design_effects(x: np.ndarray, y: np.ndarray, coefficients: np.ndarray, clusters: np.ndarray | None) -> np.ndarray:
+    """Return the factor by which clusters raise the variance of the intercept, then of each coefficient.
+
+    The factor is 1 + (m − 1) ρₓ ρₑ, where m is the clusters' size, and ρₓ and ρₑ are the intraclass correlations of the
+    column and of the errors (Moulton 1986). `x` and `y` must be centred.
+    """
     if clusters is None:
         return np.ones(1 + x.shape[1])
 
-    def excess(values: np.ndarray) -> float:
-        """The correlation within clusters, times their size less one."""
-        return max(float(np.sum(np.bincount(clusters, values) ** 2) / max(values @ values, 1e-30)) - 1, 0)
+    # The intercept's column has ρ = 1, so its excess is m − 1.
+    intercept_excess = _excess_variance(np.ones(len(y)), clusters)
+    column_excesses = [_excess_variance(column, clusters) for column in x.T]
+    excesses = np.array([intercept_excess, *column_excesses])
 
-    excesses = np.array([excess(column) for column in (np.ones(len(y)), *x.T)])
-    return 1 + excesses * min(max(excess(y), excess(y - x @ w)) / excesses[0], 1)
-
-
-def _by_held_out_loss(x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure, own: np.ndarray) -> float:
-    """The features' penalty. Leaving out single rows would reward features for telling the clusters apart."""
-    parts = design.deal(y > y.mean(), structure.clusters, PARTS, np.random.default_rng(0))
-    if x.shape[1] == len(own) or not parts.any() or _too_few(y, structure.clusters):
-        return LEFT_OUT
-    weights, penalties = structure.weighing(len(y)), np.append(PENALTIES, LEFT_OUT)
-    errors = np.empty((len(y), len(penalties)))
-    for held in (parts == part for part in np.unique(parts)):
-        rest = Equations.of(x, y, moments - Moments.of(x[held], weights[held]), weights * ~held)
-        coefficients = rest.path(own, penalties)[0]
-        predicted = rest.level + (x[held] - rest.moments.mean) @ coefficients
-        # The mean of a few other clusters is too easy to beat, so the rival has the mean of all.
-        predicted[:, -1] = np.average(y, weights=weights) + (x[held] - moments.mean) @ coefficients[:, -1]
-        errors[held] = y[held, None] - predicted
-    best = int(np.argmin(weights @ errors**2))
-    return float(penalties[best]) if _is_better(errors[:, best], errors[:, -1], structure) else LEFT_OUT
+    residuals = y - x @ coefficients
+    error_excess = max(_excess_variance(y, clusters), _excess_variance(residuals, clusters))
+    error_correlation = min(error_excess / excesses[0], 1)
+    return 1 + excesses * error_correlation
 
 
-def _is_better(errors: np.ndarray, rival: np.ndarray, structure: Structure) -> bool:
-    """Over the clusters, or else within them, where a few clusters still hold many units to judge by."""
-    clusters, weights = structure.clusters, structure.weights
-    if (clear := design.is_clear_gain(rival**2 - errors**2, clusters, weights)) or clusters is None:
-        return clear
-    errors, rival = (e - design.cluster_means(e, clusters)[clusters] for e in (errors, rival))
-    # Each unit as its own cluster keeps the stricter level.
-    return design.is_clear_gain(rival**2 - errors**2, np.arange(len(errors)), weights)
+def _excess_variance(values: np.ndarray, clusters: np.ndarray) -> float:
+    """Return (m − 1) ρ, the clusters' size less one times the values' intraclass correlation, or 0 if that is less."""
+    cluster_sums = np.bincount(clusters, values)
+    variance_ratio = np.sum(cluster_sums**2) / max(values @ values, TINY)
+    return max(float(variance_ratio) - 1, 0)
 
 
-def _too_few(y: np.ndarray, clusters: np.ndarray | None) -> bool:
-    return clusters is not None and clusters.max() < FEWEST_CLUSTERS - 1 and design.goes_by_cluster(y, clusters)
+def _cross_validate_feature_penalty(
+    x: np.ndarray, y: np.ndarray, moments: Moments, structure: Structure, covariate_penalties: np.ndarray
+) -> float:
+    """Return the features' penalty with the least held-out loss, or exclude the features unless they clearly help.
+
+    Whole clusters are held out. Leaving out single rows would reward features for telling the clusters apart.
+    """
+    parts = design.deal(y > y.mean(), structure.clusters, VALIDATION_PARTS, np.random.default_rng(0))
+    has_features = x.shape[1] > len(covariate_penalties)
+    has_several_parts = parts.any()
+    if not has_features or not has_several_parts or _has_too_few_clusters(y, structure.clusters):
+        return EXCLUDING_PENALTY
+
+    weights = structure.weights_or_ones(len(y))
+    # The last candidate is the baseline, which has no features.
+    candidates = np.append(PENALTIES, EXCLUDING_PENALTY)
+    errors = np.empty((len(y), len(candidates)))
+    for part in np.unique(parts):
+        is_held_out = parts == part
+        training_moments = moments - Moments.of(x[is_held_out], weights[is_held_out])
+        training_weights = weights * ~is_held_out
+        training = Equations.of(x, y, training_moments, training_weights)
+        path, _ = training.path(covariate_penalties, candidates)
+
+        predictions = training.y_mean + (x[is_held_out] - training_moments.mean) @ path
+        # The mean of a few other clusters is too easy to beat, so the baseline has the mean of all the rows.
+        overall_mean = np.average(y, weights=weights)
+        predictions[:, -1] = overall_mean + (x[is_held_out] - moments.mean) @ path[:, -1]
+        errors[is_held_out] = y[is_held_out, None] - predictions
+
+    losses = weights @ errors**2
+    best = int(np.argmin(losses))
+    if _beats_baseline(errors[:, best], errors[:, -1], structure):
+        return float(candidates[best])
+    return EXCLUDING_PENALTY
+
+
+def _beats_baseline(errors: np.ndarray, baseline_errors: np.ndarray, structure: Structure) -> bool:
+    """Return whether a fit's squared errors are clearly below the baseline's, over the clusters or else within them.
+
+    The second test is for a few clusters, which still hold many units to judge by.
+    """
+    clusters = structure.clusters
+    if design.is_clear_gain(baseline_errors**2 - errors**2, clusters, structure.weights):
+        return True
+    if clusters is None:
+        return False
+
+    errors = errors - design.cluster_means(errors, clusters)[clusters]
+    baseline_errors = baseline_errors - design.cluster_means(baseline_errors, clusters)[clusters]
+    # Calling each unit a cluster keeps the stricter significance level that clusters get.
+    singletons = np.arange(len(errors))
+    return design.is_clear_gain(baseline_errors**2 - errors**2, singletons, structure.weights)
+
+
+def _has_too_few_clusters(y: np.ndarray, clusters: np.ndarray | None) -> bool:
+    """Return whether y is constant within each cluster, and the clusters are too few to learn such a label from."""
+    if clusters is None:
+        return False
+    n_clusters = clusters.max() + 1
+    return n_clusters < MIN_CLUSTERS_FOR_CLUSTER_LABEL and design.goes_by_cluster(y, clusters)
