@@ -130,7 +130,7 @@ def _as_utf8(content: bytes, name: str, expected: Expectation, remarks: Remarks)
         content, guess = to_utf8(content, name, expected.options.encoding or (declared and declared[1].decode()))
     if guess:
         remarks.warnings.append(
-            f"{name} is not Unicode, and was read as {guess}. If names look wrong, give its code page with "
+            f"{name} is not UTF-8, and was read as {guess}. If names look wrong, give its encoding with "
             f"{flag('encoding')}."
         )
     return content

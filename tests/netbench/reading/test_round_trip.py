@@ -55,11 +55,13 @@ def test_any_graph_in_any_dialect_reads_back(data, ids, edge_dialect, node_diale
     quarters = st.integers(1, 8000).map(lambda number: number / 4)
     edges = [(*pair, data.draw(quarters)) for pair in data.draw(st.lists(pairs, min_size=3, max_size=20))]
     scores = {node: data.draw(quarters) for node in ids}
+    in_code_page = "cp1252" in (edge_dialect["encoding"], node_dialect["encoding"])
     with tempfile.TemporaryDirectory() as folder:
         reading = netbench.read_network(
             save(Path(folder, "edges"), headed and ["ego", "alter", "weight"], edges, edge_dialect),
             save(Path(folder, "nodes"), ["id", "score"], scores.items(), node_dialect),
-            {"weight": "weight" if headed else 3},
+            # A few accents do not settle a code page. Naming it leaves the Unicode files alone.
+            {"weight": "weight" if headed else 3, "encoding": "cp1252" if in_code_page else None},
         )
 
     expected = {}

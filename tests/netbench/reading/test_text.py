@@ -3,6 +3,8 @@ import subprocess
 import sys
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import netbench
 from netbench.reading.decoding import decode
@@ -57,7 +59,63 @@ def test_a_dialect_reads_as_the_clean_file(read, links, text):
 def test_an_encoding_reads_as_the_clean_file(read, links, encoding):
     reading = read("from,to\nJosé,Zoë\nZoë,ana\n".encode(encoding))
     assert links(reading) == "José-Zoë Zoë-ana"
-    assert any("--encoding" in warning for warning in reading.warnings) == (encoding == "cp1252")
+    is_guessed = encoding in ("utf-16-le", "utf-16-be", "cp1252")
+    assert any("--encoding" in warning for warning in reading.warnings) == is_guessed
+
+
+def test_a_guessed_encoding_is_named(read):
+    reading = read("from,to\nАлександр,Екатерина\nВладимир,Наталья\n".encode("cp1251"))
+    assert "edges.csv is not UTF-8, and was read as cp1251" in reading.warnings[0]
+
+
+@pytest.mark.parametrize("encoding", [None, "cp1250"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param("1,2\n" * 300_000 + "José,Zoë\n", id="a late accent"),
+        pytest.param("BMI,id\n21,Zoë\n", id="the signature of a bitmap"),
+        pytest.param("OTTO,ANNA\n", id="the signature of a font"),
+        pytest.param("# coding: cp1251\nJosé,Zoë\n", id="a stale declaration"),
+        pytest.param("Hi Mom -+Jjo--!,A+ImIDkQ.\n", id="valid UTF-7"),
+        pytest.param("~{<:Ky2;S{#,NpJ)l6HK!#~},a\n", id="valid HZ"),
+        pytest.param("ana,bob\n" * 100 + "\x01,cy\n", id="a control character"),
+        pytest.param("", id="nothing"),
+    ],
+)
+def test_valid_utf8_is_never_misread_and_is_no_guess(text, encoding):
+    assert decode(text.encode(), "file", encoding) == (text, None)
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\x1a\ufeff")))
+def test_any_text_in_utf8_reads_back(text):
+    assert decode(text.encode(), "file") == (text, None)
+
+
+@pytest.mark.parametrize(
+    ("saved_as", "named"),
+    [("utf-8-sig", "cp1250"), ("utf-16", "cp1250"), ("utf-32", "cp1250"), ("utf-16-le", "utf-16-le")],
+)
+def test_a_named_encoding_yields_only_to_a_mark_or_valid_utf8(saved_as, named):
+    assert decode("ana,bob\n".encode(saved_as), "file", named) == ("ana,bob\n", None)
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding", "line"),
+    [
+        (b"a,b\rc,d\r\x81,e\r", "cp1252", 3),
+        (codecs.BOM_UTF8 + b"a,b\n\xc3", None, 2),
+        ("a,b\nc,d\n".encode("utf-16")[:-1], None, 2),
+        ("BMI,id\n21,Zoë\n".encode("cp1252"), None, 2),
+    ],
+)
+def test_bytes_that_cannot_be_decoded_are_refused_with_their_place(read, content, encoding, line):
+    with pytest.raises(netbench.InputError, match=f"edges.csv, line {line}: the text is not valid .*--encoding"):
+        read(content, encoding=encoding)
+
+
+def test_a_stray_byte_in_utf8_draws_a_warning(read):
+    reading = read("é,a\né,b\n".encode() + b"\xe9,c\n")
+    assert "is not UTF-8" in reading.warnings[0]
 
 
 def test_a_named_code_page_leaves_the_unicode_file_alone(read):
@@ -88,7 +146,6 @@ def test_decoding_drops_the_mark_and_the_carriage_returns():
         ("", "holds no rows"),
         ("1\n2\n", "needs two columns"),
         ("1,2\n2,\0\n", "line 2: a zero byte"),
-        ("é,a\né,b\n".encode() + b"\xe9,c\n", "line 3: this line is not UTF-8"),
         ('{"nodes": [1, 2], "links": []}', "this is JSON"),
         ("1,1\n2,2\n", "no link between two different nodes"),
     ],
