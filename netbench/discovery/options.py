@@ -16,107 +16,164 @@ from netbench.core.interfaces import Plugin, title_of
 
 P = TypeVar("P", bound=Plugin)
 M = TypeVar("M", bound=BaseModel)
-LONGEST_SHOWN = 60
+
+MAX_SHOWN_CHARACTERS = 60
+"""A longer value is cut short in a message."""
 
 
 def configure(cls: type[P], options: Mapping[str, Any], folder: Path | None = None) -> P:
-    """The plugin with these options. Relative paths start at `folder`."""
-    given = {key: _as_typed(cls, key, value, folder) for key, value in options.items()}
-    return validated(cls, given, title_of(cls))
+    """Return the plugin with these options. Relative paths start at `folder`, or else at the working folder."""
+    values = {option: _interpret(cls, option, value, folder) for option, value in options.items()}
+    return validated(cls, values, title_of(cls))
 
 
 def validated(cls: type[M], given: Mapping[str, Any], owner: str, word: str = "option") -> M:
+    """Return a pydantic model with these values, or raise an `OptionError` about one of them.
+
+    The error calls the model `owner`, and each of its fields a `word`.
+    """
     try:
         return cls.model_validate(given)
     except ValidationError as error:
-        # A misspelt key also makes a required one go missing, and the misspelling is the cause.
-        fault = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
-        option = str(fault["loc"][0]) if fault["loc"] else ""
-        cause = fault["msg"].removeprefix("Value error, ").removeprefix("Assertion failed, ").rstrip(".")
-        if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
-            message = f'{owner} has no {word} "{option}". {suggest(option, cls.model_fields, f"Its {word}s")}'
-        elif fault["type"] == "missing":
-            message = f'{owner} needs the {word} "{option}".'
-        elif option:
-            cause = re.sub(r"^(Input|String|List|Value) should", "it should", cause)
-            message = f'the {word} "{option}" of {owner} is {shown(fault["input"])}: {cause}.'
-        else:
-            message = f"{owner}: {cause}."
-        raise OptionError(message, option) from None
+        raise _explain(error, cls, owner, word) from None
+
+
+def _explain(error: ValidationError, cls: type[BaseModel], owner: str, word: str) -> OptionError:
+    """Return the chief of pydantic's complaints as a sentence."""
+    faults = error.errors()
+    # A misspelt key also makes a required one go missing, and the misspelling is the cause.
+    unknown_keys = [fault for fault in faults if fault["type"] == "extra_forbidden"]
+    fault = unknown_keys[0] if unknown_keys else faults[0]
+
+    location = fault["loc"]
+    option = str(location[0]) if location else ""
+    cause = fault["msg"].removeprefix("Value error, ")
+    cause = cause.removeprefix("Assertion failed, ").rstrip(".")
+
+    if unknown_keys and len(location) == 1:
+        hint = suggest(option, cls.model_fields, f"Its {word}s")
+        message = f'{owner} has no {word} "{option}". {hint}'
+    elif fault["type"] == "missing":
+        message = f'{owner} needs the {word} "{option}".'
+    elif option:
+        cause = re.sub(r"^(Input|String|List|Value) should", "it should", cause)
+        message = f'the {word} "{option}" of {owner} is {shown(fault["input"])}: {cause}.'
+    else:
+        message = f"{owner}: {cause}."
+    return OptionError(message, option)
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= (most or int(value)):
-        allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
-        raise OptionError(f"--{name} must be a whole number {allowed}, not {value!r}.", name)
-    return int(value)
+    """Return the value of the flag `name` as an int, or raise an `OptionError` if it is not one within the bounds."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if number >= least and (most is None or number <= most):
+            return number
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most:,}"
+    raise OptionError(f"--{name} must be a whole number {allowed}, not {value!r}.", name)
 
 
 def shown(value: Any) -> str:
-    text = "empty" if value is None else json.dumps(value, default=str, ensure_ascii=False)
-    return text if len(text) <= LONGEST_SHOWN else text[:LONGEST_SHOWN] + "…"
+    """Return an option's value as a message shows it."""
+    if value is None:
+        return "empty"
+    text = json.dumps(value, default=str, ensure_ascii=False)
+    if len(text) > MAX_SHOWN_CHARACTERS:
+        return text[:MAX_SHOWN_CHARACTERS] + "…"
+    return text
 
 
 def alternatives(annotation: Any) -> list[Any]:
-    """The types of which an annotation is the union."""
-    if get_origin(annotation) is Annotated:
+    """Return the types of which an annotation is the union. Any other annotation is its own one alternative."""
+    origin = get_origin(annotation)
+    if origin is Annotated:
         return alternatives(get_args(annotation)[0])
-    if get_origin(annotation) in (Union, types.UnionType):
-        return [item for part in get_args(annotation) for item in alternatives(part)]
-    return [annotation]
+    if origin not in (Union, types.UnionType):
+        return [annotation]
+    members = []
+    for argument in get_args(annotation):
+        members += alternatives(argument)
+    return members
 
 
 def is_axis(cls: type[Plugin], option: str, value: Any) -> bool:
-    """Whether a value is a list of the option's values: one list deeper than the option itself takes."""
+    """Return whether a value is a list of the option's values: nested deeper than the option itself takes."""
     field = cls.model_fields.get(option)
-    return _depth(value) > (_type_depth(field.annotation) if field else 0)
+    allowed_depth = _type_depth(field.annotation) if field else 0
+    return _list_depth(value) > allowed_depth
 
 
-def _depth(value: Any) -> int:
-    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
+def _list_depth(value: Any) -> int:
+    """Return how deeply a value's lists are nested, which is 0 if the value is no list."""
+    if not isinstance(value, list):
+        return 0
+    item_depths = [_list_depth(item) for item in value]
+    return 1 + max(item_depths, default=0)
 
 
 def _type_depth(annotation: Any) -> int:
+    """Return the deepest nesting of lists that an annotation allows."""
     depths = [0]
-    for item in alternatives(annotation):
-        kind = get_origin(item) or item
-        if isinstance(kind, type) and issubclass(kind, Sequence | Set) and kind not in (str, bytes):
-            depths.append(1 + max(map(_type_depth, get_args(item)), default=0))
+    for alternative in alternatives(annotation):
+        if _is_collection_type(alternative):
+            item_depths = [_type_depth(item) for item in get_args(alternative)]
+            depths.append(1 + max(item_depths, default=0))
     return max(depths)
 
 
+def _is_collection_type(annotation: Any) -> bool:
+    cls = get_origin(annotation) or annotation
+    return isinstance(cls, type) and issubclass(cls, Sequence | Set) and cls not in (str, bytes)
+
+
 def expand_variables(text: str) -> str:
-    def value(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise OptionError(f"the environment variable {match[1]} is not set.")
-        return os.environ[match[1]]
+    """Return the text with the value of the environment variable in the place of each ${NAME}."""
 
-    return re.sub(r"\$\{(\w+)\}", value, text)
+    def look_up(match: re.Match[str]) -> str:
+        name = match[1]
+        if name not in os.environ:
+            raise OptionError(f"the environment variable {name} is not set.")
+        return os.environ[name]
+
+    return re.sub(r"\$\{(\w+)\}", look_up, text)
 
 
-def _as_typed(cls: type[Plugin], option: str, value: Any, folder: Path | None) -> Any:
-    """Mend what YAML cannot know: that 2020 is a column's name, or that this text is a path."""
+def _interpret(cls: type[Plugin], option: str, value: Any, folder: Path | None) -> Any:
+    """Return a value as its option's type shows that it was meant.
+
+    YAML cannot know that 2020 is a column's name, or that some text is a path.
+    """
     field = cls.model_fields.get(option)
     if field is None:
         return value
-    kinds = [kind for kind in alternatives(field.annotation) if kind is not type(None)]
-    if isinstance(value, bool) and kinds and all(kind in (int, float) for kind in kinds):
+    allowed_types = [allowed for allowed in alternatives(field.annotation) if allowed is not types.NoneType]
+
+    # pydantic would take true as 1.
+    takes_only_numbers = bool(allowed_types) and all(allowed in (int, float) for allowed in allowed_types)
+    if isinstance(value, bool) and takes_only_numbers:
         raise OptionError(f'the option "{option}" of {title_of(cls)} needs a number.', option)
+
     if isinstance(value, str):
         try:
             value = expand_variables(value)
         except OptionError as error:
             raise OptionError(str(error), option) from None
-    if Path in kinds and isinstance(value, str | Path):
-        return (folder or Path.cwd()) / Path(value).expanduser()
-    textual = all(kind is str or get_origin(kind) is Literal for kind in kinds)
-    return str(value) if textual and str in kinds and isinstance(value, int | float) else value
+
+    if Path in allowed_types and isinstance(value, str | Path):
+        start = folder or Path.cwd()
+        return start / Path(value).expanduser()
+
+    takes_only_text = all(allowed is str or get_origin(allowed) is Literal for allowed in allowed_types)
+    if takes_only_text and str in allowed_types and isinstance(value, int | float):
+        return str(value)
+    return value
 
 
 def dumped(plugin: Plugin, *, changed_only: bool = False) -> dict[str, Any]:
-    """A plugin's options as JSON values."""
+    """Return a plugin's options as JSON values. `changed_only` leaves out those that have their defaults."""
     options = plugin.model_dump(mode="json", exclude_defaults=changed_only)
     for name in options:
+        # A set's order differs from one process to the next, and keys must not.
         if isinstance(getattr(plugin, name, None), Set):
             options[name] = sorted(options[name], key=str)
     return options

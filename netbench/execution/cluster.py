@@ -12,28 +12,35 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from netbench.core.errors import InputError, StorageError, describe
-from netbench.discovery.local_code import LOCAL_PREFIX
+from netbench.discovery.local_code import LOCAL_PREFIX, top_level
 from netbench.execution import remote
-from netbench.execution.connecting import ANSWER_SECONDS, Scheduler, disconnect, say_waiting, within
-from netbench.execution.jobs import Outcome, as_job
+from netbench.execution.connecting import ANSWER_SECONDS, Scheduler, call_within, disconnect, say_waiting
+from netbench.execution.jobs import Job, Outcome, as_job
 from netbench.execution.store import Store
 from netbench.planning.tasks import Task
 
-CHECK_SECONDS = 10
-LOOK_SECONDS = 1
-QUIET_SECONDS = 20
-ON_WORKER = "__import__('netbench.execution.remote', fromlist=['_'])"
-"""Given to `eval`, which every Python has, so that a worker that lacks netbench can still say so."""
-KEPT = "Finished work is kept: run the same command again."
+MAX_WORKER_CHECK_SECONDS = 10
+"""How long the workers have to compare their environments with the run's, before the run starts without that."""
+POLL_SECONDS = 1
+"""How often the scheduler is asked for its workers."""
+FIRST_SILENCE_SECONDS = 20
+"""How long a run goes without a result before it says what it is waiting for. The time doubles after each notice."""
+IMPORT_REMOTE = "__import__('netbench.execution.remote', fromlist=['_'])"
+"""An expression for `eval`, which every Python has, so that a worker that lacks netbench can still say so."""
+RESUME_ADVICE = "Finished work is kept: run the same command again."
 
 
-def _portable() -> tuple[Callable[..., Any], Callable[..., Any]]:
-    """Functions that travel by value. Dask would drop, without a word, a task whose module it cannot import."""
+def _make_portable_functions() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """Return the functions of the two kinds of Dask task: one holds an input, and one computes a job.
+
+    They are nested so that they travel by value. Dask would drop, without a word, a task whose module it cannot import.
+    """
 
     def hold(content: bytes) -> Any:
         return b"", content
 
     def compute(order: bytes, *inputs: Any) -> Any:
+        """Return a `remote.Packet`. Where netbench cannot be imported, return the worker's address and the error."""
         try:
             from netbench.execution.remote import compute
         except Exception as error:
@@ -45,34 +52,46 @@ def _portable() -> tuple[Callable[..., Any], Callable[..., Any]]:
     return hold, compute
 
 
-def _without_netbench(error: object) -> str:
-    return f"has no netbench, or another version of it ({error})"
+def _describe_missing_netbench(address: str, error: str) -> str:
+    return remote.describe_unfit_worker(address, f"has no netbench, or another version of it ({error})")
 
 
-def _packages(tasks: Iterable[Task]) -> set[str]:
-    """Those that a worker must import. Classes from plugin files, scripts and functions are sent along."""
-    classes = {base for cls in {type(task.plugin) for task in tasks} for base in cls.__mro__ if hasattr(base, "kind")}
-    modules = {
-        cls.__module__ for cls in classes if "<locals>" not in cls.__qualname__ and cls.__module__ in sys.modules
-    }
-    names = {module.partition(".")[0] for module in modules if not module.startswith(LOCAL_PREFIX)}
-    return names - {"__main__", "netbench"}
+def _packages_to_import(tasks: Iterable[Task]) -> set[str]:
+    """Return the plugin packages that a worker must be able to import for these tasks."""
+    packages = set()
+    for cls in {type(task.plugin) for task in tasks}:
+        for base in cls.__mro__:
+            if hasattr(base, "kind") and not _travels_by_value(base):
+                packages.add(top_level(base.__module__))
+    return packages - {"netbench"}
+
+
+def _travels_by_value(cls: type) -> bool:
+    """Return whether a class is sent along with its jobs, as those of plugin files, scripts and functions are."""
+    module = cls.__module__
+    if module == "__main__" or module.startswith(LOCAL_PREFIX):
+        return True
+    return module not in sys.modules or "<locals>" in cls.__qualname__
 
 
 class ClusterBackend:
-    """Each result comes back into the local store, so a run on a cluster resumes like any other."""
+    """A backend on a Dask cluster. Each result comes back into the local store, so a run resumes like any other."""
 
     # Dask decides what runs when, so every task that is ready is handed over, up to a number it handles well.
     capacity = 5000
     most_threads = 1
 
     def __init__(self, store: Store, scheduler: Scheduler, tasks: Iterable[Task], time_limit: float | None) -> None:
-        self._store, self._time_limit, self._run = store, time_limit, uuid.uuid4().hex
-        self._environment = remote.environment(_packages(tasks))
-        self._hold, self._compute = _portable()
+        self._store = store
+        self._time_limit = time_limit
+        self._run_id = uuid.uuid4().hex
+        self._environment = remote.environment(_packages_to_import(tasks))
+        self._hold, self._compute = _make_portable_functions()
         self._futures: dict[str, Any] = {}
         self._collector = ThreadPoolExecutor(2)
-        self._last_news, self._closed = time.monotonic(), threading.Event()
+        self._last_result_time = time.monotonic()
+        self._closed = threading.Event()
+
         self._client = scheduler.connect()
         self._address = self._client.scheduler.address
         try:
@@ -80,95 +99,131 @@ class ClusterBackend:
         except BaseException:
             disconnect(self._client)
             raise
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._report_waits, daemon=True).start()
+
+    def _call_on_workers(self, call: str, seconds: float, on_error: str) -> dict[str, Any]:
+        """Evaluate the text of a call of a function of `remote` on every worker, and return the answers by address."""
+        expression = f"{IMPORT_REMOTE}.{call}"
+        return call_within(seconds, lambda: self._client.run(eval, expression, {}, on_error=on_error))
 
     def _check_workers(self) -> None:
-        """A worker that joins later, or is slow to answer, is checked by its first task."""
-        call = f"{ON_WORKER}.differences({self._environment!r})"
-        with contextlib.suppress(TimeoutError):
-            answers = within(CHECK_SECONDS, lambda: self._client.run(eval, call, {}, on_error="return"))
-            for worker, answer in sorted(answers.items()):
-                if answer and not isinstance(answer, OSError):
-                    cause = answer if isinstance(answer, str) else _without_netbench(repr(answer))
-                    raise InputError(remote.unfit(worker, cause))
+        """Refuse a worker with another environment. One that joins later, or is slow, is checked by its first task."""
+        call = f"differences({self._environment!r})"
+        try:
+            answers = self._call_on_workers(call, MAX_WORKER_CHECK_SECONDS, on_error="return")
+        except TimeoutError:
+            return
 
-    def _watch(self) -> None:
-        """Say what is awaited: at once where that is a fault, and ever less often while nothing changes."""
-        said, said_at, patience = "", 0.0, float(QUIET_SECONDS)
+        for address, answer in sorted(answers.items()):
+            # An OSError comes from a worker that could not be reached.
+            if not answer or isinstance(answer, OSError):
+                continue
+            if isinstance(answer, str):
+                raise InputError(remote.describe_unfit_worker(address, answer))
+            raise InputError(_describe_missing_netbench(address, repr(answer)))
+
+    def _report_waits(self) -> None:
+        """Say what the run waits for: at once where that is a fault, and ever less often while nothing changes."""
+        previous_fault = ""
+        last_notice_time = 0.0
+        allowed_silence = FIRST_SILENCE_SECONDS
         while not self._closed.is_set():
-            try:
-                workers = len(within(ANSWER_SECONDS, self._client.nthreads))
-                fault = "" if workers else f"a Dask worker: the scheduler at {self._address} has none."
-            except Exception:
-                fault = f"the Dask scheduler at {self._address}, which does not answer."
-            quiet = time.monotonic() - max(said_at, self._last_news)
-            if not self._closed.is_set() and ((fault and fault != said) or quiet > patience):
-                say_waiting(fault or f"results from the Dask workers, of which there are {workers}.")
-                said_at, patience = time.monotonic(), patience * (2 if quiet > patience else 1)
-            said = fault
-            self._closed.wait(LOOK_SECONDS)
+            workers, fault = self._count_workers()
+            silence = time.monotonic() - max(last_notice_time, self._last_result_time)
+            is_long_silence = silence > allowed_silence
+            is_new_fault = fault not in ("", previous_fault)
 
-    def _future(self, key: str) -> Any:
+            if not self._closed.is_set() and (is_new_fault or is_long_silence):
+                say_waiting(fault or f"results from the Dask workers, of which there are {workers}.")
+                last_notice_time = time.monotonic()
+                if is_long_silence:
+                    allowed_silence *= 2
+            previous_fault = fault
+            self._closed.wait(POLL_SECONDS)
+
+    def _count_workers(self) -> tuple[int, str]:
+        """Return the number of workers and, where there is none, the words that follow "Waiting for"."""
+        try:
+            threads_by_worker = call_within(ANSWER_SECONDS, self._client.nthreads)
+        except Exception:
+            return 0, f"the Dask scheduler at {self._address}, which does not answer."
+        if not threads_by_worker:
+            return 0, f"a Dask worker: the scheduler at {self._address} has none."
+        return len(threads_by_worker), ""
+
+    def _input_future(self, key: str) -> Any:
+        """Return the future of an entry, and send the entry from the local store if the cluster lacks it."""
         if key not in self._futures:
             self._store.require(key)
+            content = self._store.path(key).read_bytes()
             # As a task, unlike scattered data, an input stays with the scheduler and outlives any worker.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                content = self._store.path(key).read_bytes()
-                self._futures[key] = self._client.submit(self._hold, content, key=f"input-{key}{self._run}")
+                self._futures[key] = self._client.submit(self._hold, content, key=f"input-{key}{self._run_id}")
         return self._futures[key]
 
     def submit(self, task: Task, threads: int, done: Callable[[Outcome], None]) -> None:
+        """Hand a task to Dask, and call `done` from another thread once its result has been fetched."""
         job = as_job(task)
-        order = pickle.dumps((self._run, self._environment, pickle.dumps(job), self._time_limit))
+        order = pickle.dumps((self._run_id, self._environment, pickle.dumps(job), self._time_limit))
         try:
-            inputs = [self._future(key) for key in job.inputs.values()]
-            future = self._client.submit(self._compute, order, *inputs, key=f"{task.step}-{task.key}{self._run}")
+            inputs = [self._input_future(key) for key in job.inputs.values()]
+            future = self._client.submit(self._compute, order, *inputs, key=f"{task.step}-{task.key}{self._run_id}")
         except StorageError:
             raise
         except Exception as error:
-            raise StorageError(self._failure(error)) from error
+            raise StorageError(self._describe_failure(error)) from error
         self._futures[task.key] = future
 
-        def collect(_: object) -> None:
+        def collect() -> None:
+            done(self._fetch_result(job, future))
+
+        def collect_in_background(_future: object) -> None:
+            # The collector refuses work once the backend is closed.
             with contextlib.suppress(RuntimeError):
-                self._collector.submit(lambda: done(self._collect(job.key, job.title, future)))
+                self._collector.submit(collect)
 
-        future.add_done_callback(collect)
+        future.add_done_callback(collect_in_background)
 
-    def _collect(self, key: str, title: str, future: Any) -> Outcome:
+    def _fetch_result(self, job: Job, future: Any) -> Outcome:
+        """Copy a finished job's result into the local store, and return its outcome."""
         from distributed import KilledWorker
 
-        self._last_news = time.monotonic()
+        self._last_result_time = time.monotonic()
         try:
-            head, content = future.result()
-            if isinstance(head, str):
-                return Outcome(remote.unfit(head, _without_netbench(content)), fatal=True)
-            if not (outcome := pickle.loads(head)).error:
-                self._store.write(key, [content])
+            answer = future.result()
+            if isinstance(answer[0], str):
+                address, import_error = answer
+                return Outcome(_describe_missing_netbench(address, import_error), fatal=True)
+
+            pickled_outcome, content = answer
+            outcome = pickle.loads(pickled_outcome)
+            if not outcome.error:
+                self._store.write(job.key, [content])
         except KilledWorker:
-            return Outcome(f"{title} was running on each of several Dask workers when they died.")
+            return Outcome(f"{job.title} was running on each of several Dask workers when they died.")
         except StorageError as error:
             return Outcome(str(error), fatal=True)
         except BaseException as error:
-            return Outcome(self._failure(error), fatal=True)
+            return Outcome(self._describe_failure(error), fatal=True)
         return outcome
 
-    def _failure(self, error: BaseException) -> str:
+    def _describe_failure(self, error: BaseException) -> str:
         if self._client.status != "running":
-            return f"the connection to the Dask scheduler at {self._address} was lost. {KEPT}"
-        return f"the cluster failed: {describe(error).rstrip('.')}. {KEPT}"
+            return f"the connection to the Dask scheduler at {self._address} was lost. {RESUME_ADVICE}"
+        cause = describe(error).rstrip(".")
+        return f"the cluster failed: {cause}. {RESUME_ADVICE}"
 
     def release(self, key: str) -> None:
+        """Drop an entry's future, so that the cluster frees its memory."""
         self._futures.pop(key, None)
 
     def close(self) -> None:
-        """Results that are on their way are stored first."""
+        """Store the results that are on their way, have the workers tidy up, and disconnect."""
         self._closed.set()
         with contextlib.suppress(TimeoutError):
-            within(ANSWER_SECONDS, self._collector.shutdown)
+            call_within(ANSWER_SECONDS, self._collector.shutdown)
         if self._client.status == "running":
-            call = f"{ON_WORKER}.end({self._run!r})"
             with contextlib.suppress(Exception):
-                within(ANSWER_SECONDS, lambda: self._client.run(eval, call, {}, on_error="ignore"))
+                self._call_on_workers(f"end({self._run_id!r})", ANSWER_SECONDS, on_error="ignore")
         disconnect(self._client)

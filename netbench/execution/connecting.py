@@ -15,8 +15,13 @@ from typing import Any, TypeVar
 from netbench.core.errors import InputError, OptionError, describe
 
 CONNECT_SECONDS = 10
+"""The longest wait for a scheduler to accept a connection, or to write its file."""
 ANSWER_SECONDS = 5
-TLS_SETTINGS = (
+"""The longest wait for a connected scheduler to answer."""
+FILE_POLL_SECONDS = 0.1
+MATCHING_VERSION_PARTS = {"python": 2, "distributed": 3}
+"""How many leading parts of each version the scheduler must share with the run."""
+TLS_ADVICE = (
     "Dask's settings distributed.comm.tls.ca-file, .client.cert and .client.key name the certificates. Set them in "
     "Dask's configuration, or as DASK_DISTRIBUTED__COMM__TLS__CA_FILE and so on."
 )
@@ -24,57 +29,62 @@ T = TypeVar("T")
 
 
 def say_waiting(what: str) -> None:
-    """Said even where progress is not shown, since a silent wait looks like a hang."""
+    """Say what the run is waiting for, even where progress is not shown, since a silent wait looks like a hang."""
     print(f"Waiting for {what} Ctrl-C stops the run, and finished work is kept.", file=sys.stderr, flush=True)
 
 
-def within(seconds: float, call: Callable[[], T]) -> T:
-    """Raises `TimeoutError`. Dask's own calls wait for ever on a peer that has frozen."""
+def call_within(seconds: float, function: Callable[[], T]) -> T:
+    """Return what `function` returns, or raise `TimeoutError`. Dask's own calls wait for ever on a frozen peer."""
     answer: Future[T] = Future()
 
-    def ask() -> None:
+    def call() -> None:
         try:
-            answer.set_result(call())
+            answer.set_result(function())
         except BaseException as error:
             answer.set_exception(error)
 
-    threading.Thread(target=ask, daemon=True).start()
+    threading.Thread(target=call, daemon=True).start()
     return answer.result(seconds)
 
 
 @dataclass(frozen=True)
 class Scheduler:
-    """By its address, or by the file in which it wrote that."""
+    """A Dask scheduler, named by its address or by the file in which it wrote its address."""
 
     address: str | None = None
     file: str | Path | None = None
     security: Any = None
-    """A `distributed.Security`. By default, Dask's configuration."""
+    """A `distributed.Security`, or a dict of its arguments. By default, Dask's configuration."""
 
     def __post_init__(self) -> None:
         if self.address and self.file:
             raise OptionError("--scheduler and --scheduler-file each name a scheduler, so give only one.", "scheduler")
 
     def __str__(self) -> str:
-        return f"--scheduler {self.address}" if self.address else f"--scheduler-file {self.file}"
+        if self.address:
+            return f"--scheduler {self.address}"
+        return f"--scheduler-file {self.file}"
 
     def connect(self) -> Any:
-        """A client of a scheduler that runs this Python and this Dask."""
+        """Return a `distributed.Client`, once the scheduler is known to run this Python and this Dask."""
         try:
             import distributed
         except ImportError:
             raise InputError(f"{self} needs Dask. Install netbench with its extra: netbench[dask].") from None
+
         address = self.address or self._written_address()
         self._check_security(address)
-        settings = {"timeout": CONNECT_SECONDS, "set_as_default": False, "security": self.security}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
-                client = distributed.Client(address, **settings)
+                client = distributed.Client(
+                    address, timeout=CONNECT_SECONDS, set_as_default=False, security=self.security
+                )
         except Exception as error:
             hint = "Check the certificates" if address.startswith("tls") else "If it uses TLS, begin with tls://"
             cause = describe(error).rstrip(".")
             raise InputError(f"{self}: no Dask scheduler answers at {address} ({cause}). {hint}.") from None
+
         try:
             self._check_versions(client)
         except BaseException:
@@ -83,60 +93,72 @@ class Scheduler:
         return client
 
     def _written_address(self) -> str:
-        """A scheduler that was started just before the run may not have written it yet."""
-        path, deadline, said = Path(str(self.file)).expanduser(), time.monotonic() + CONNECT_SECONDS, False
+        """Return the address in the scheduler's file, and wait for a scheduler that has only just been started."""
+        path = Path(str(self.file)).expanduser()
+        deadline = time.monotonic() + CONNECT_SECONDS
+        has_announced_wait = False
         while True:
             try:
-                return str(json.loads(path.read_bytes())["address"])
+                description = json.loads(path.read_bytes())
+                return str(description["address"])
             except FileNotFoundError:
                 cause = "there is no such file"
             except OSError as error:
                 raise InputError(f"{self}: cannot be read: {error.strerror}.") from None
             except (ValueError, KeyError, TypeError):
                 cause = "it holds no scheduler's address"
+
             if time.monotonic() > deadline:
                 raise InputError(f"{self}: {cause}. `dask scheduler --scheduler-file FILE` writes it.")
-            if not said:
+            if not has_announced_wait:
                 say_waiting(f"a Dask scheduler to write {self.file}, for {CONNECT_SECONDS} s.")
-            said = True
-            time.sleep(0.1)
+                has_announced_wait = True
+            time.sleep(FILE_POLL_SECONDS)
 
     def _check_security(self, address: str) -> None:
+        """Refuse certificates that cannot be loaded, and a TLS address that has none."""
         from distributed import Security
 
         try:
-            given = Security(**self.security) if isinstance(self.security, dict) else self.security
-            arguments = (given or Security()).get_connection_args("client")
+            security = self.security or Security()
+            if isinstance(security, dict):
+                security = Security(**security)
+            connection_arguments = security.get_connection_args("client")
         except Exception as error:
-            raise InputError(f"{self}: the certificates cannot be used ({describe(error)}). {TLS_SETTINGS}") from None
-        if address.startswith("tls://") and arguments["ssl_context"] is None:
-            raise InputError(f"{self}: TLS needs certificates. {TLS_SETTINGS}")
+            raise InputError(f"{self}: the certificates cannot be used ({describe(error)}). {TLS_ADVICE}") from None
+        if address.startswith("tls://") and connection_arguments["ssl_context"] is None:
+            raise InputError(f"{self}: TLS needs certificates. {TLS_ADVICE}")
 
     def _check_versions(self, client: Any) -> None:
-        """The scheduler opens each task's function, but needs no netbench for that."""
+        """Refuse a scheduler with another Python or Dask. It unpickles each task's function, but needs no netbench."""
         from distributed.versions import get_versions
 
         try:
-            theirs = client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS)["packages"]
+            scheduler_versions = client.sync(client.scheduler.versions, callback_timeout=ANSWER_SECONDS)["packages"]
         except Exception as error:
             raise InputError(f"{self}: the scheduler does not answer ({describe(error)}).") from None
-        ours = get_versions()["packages"]
-        for name, parts in (("python", 2), ("distributed", 3)):
-            if str(theirs.get(name)).split(".")[:parts] != ours[name].split(".")[:parts]:
+        run_versions = get_versions()["packages"]
+
+        for package, parts in MATCHING_VERSION_PARTS.items():
+            scheduler_version = str(scheduler_versions.get(package))
+            run_version = run_versions[package]
+            if scheduler_version.split(".")[:parts] != run_version.split(".")[:parts]:
                 raise InputError(
-                    f"{self}: the scheduler has {name} {theirs.get(name)} where this run has {ours[name]}. "
+                    f"{self}: the scheduler has {package} {scheduler_version} where this run has {run_version}. "
                     "Start it in the same environment as this run."
                 )
 
 
 def disconnect(client: Any) -> None:
+    """Close a client quietly and soon, even if its scheduler has gone."""
     # Dask logs a traceback when it is stopped in its attempts to reconnect. The run has said what went wrong.
     logger = logging.getLogger("distributed.client")
-    logger.disabled, before = True, logger.disabled
+    was_disabled = logger.disabled
+    logger.disabled = True
     try:
-        within(ANSWER_SECONDS, lambda: client.close(timeout=1))
+        call_within(ANSWER_SECONDS, lambda: client.close(timeout=1))
     except Exception:
-        # Dask would try to close it once more as Python exits, and wait again.
+        # Dask would try to close the client once more as Python exits, and wait again.
         client.status = "closed"
     finally:
-        logger.disabled = before
+        logger.disabled = was_disabled

@@ -35,7 +35,7 @@ def one_thread() -> Iterator[None]:
 
 
 class InProcessBackend:
-    """Performs each task at once, as a worker would. A task that crashes takes the whole run with it."""
+    """A backend that performs each task at once, as a worker would. A task that crashes ends the whole run."""
 
     capacity = 1
     most_threads = 1
@@ -46,10 +46,12 @@ class InProcessBackend:
         self._limits.enter_context(one_thread())
 
     def submit(self, task: Task, threads: int, done: Callable[[Outcome], None]) -> None:
+        """Perform a task, and call `done` before returning."""
         done(worker.perform(as_job(task), self._store))
 
     def release(self, key: str) -> None:
         """Do nothing: results are in the store alone."""
 
     def close(self) -> None:
+        """Give the numerical libraries their threads back."""
         self._limits.close()

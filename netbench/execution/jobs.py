@@ -1,4 +1,4 @@
-"""A task as a worker gets it, and how it went."""
+"""A task in the form that a worker gets, and the outcome that the worker sends back."""
 
 import io
 import linecache
@@ -16,51 +16,74 @@ from netbench.planning.tasks import Task
 
 @dataclass(frozen=True)
 class Job:
-    """Inputs go by key, and the plugin is still pickled, since it may fail to load."""
+    """A task without the tasks that it rests on."""
 
     key: str
     step: str
     title: str
+    """What errors call the plugin."""
     seed: int
     inputs: Mapping[str, str]
+    """The key of the stored entry in each role."""
     arguments: Mapping[str, Any]
     plugin: bytes = b""
+    """The plugin, pickled apart from the job, so that a plugin which fails to load fails only its own task."""
     threads: int = 1
 
     @classmethod
     def of(cls, task: Task) -> "Job":
-        inputs = {role: source.key for role, source in task.inputs.items()}
-        return cls(task.key, task.step, title_of(task.plugin), task.seed, inputs, task.arguments)
+        """Return a task's job, without the plugin."""
+        return cls(
+            key=task.key,
+            step=task.step,
+            title=title_of(task.plugin),
+            seed=task.seed,
+            inputs={role: source.key for role, source in task.inputs.items()},
+            arguments=task.arguments,
+        )
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`error` is empty where the result was stored. A `fatal` error is no fault of the task, and stops the run."""
+    """How a job ended."""
 
     error: str = ""
+    """Empty where the result was stored."""
     fatal: bool = False
+    """Whether the error is no fault of the task, and so stops the run."""
     trace: str = ""
+    """The traceback of an error that netbench did not raise on purpose."""
+
+
+RUN_HAS_ENDED = Outcome("the run has ended.", fatal=True)
 
 
 def as_job(task: Task, threads: int = 1) -> Job:
+    """Return a task's job, ready to be sent to another process."""
     return replace(Job.of(task), plugin=pickled(task.plugin), threads=threads)
 
 
 def pickled(plugin: Plugin) -> bytes:
-    _Pickler(buffer := io.BytesIO()).dump(plugin)
+    """Return a plugin as a pickle, which holds its code too if a worker could not import that."""
+    buffer = io.BytesIO()
+    _SourceKeepingPickler(buffer).dump(plugin)
     return buffer.getvalue()
 
 
-class _Pickler(cloudpickle.Pickler):
-    """Code that travels by value keeps its file's name and text for tracebacks. cloudpickle drops both."""
+class _SourceKeepingPickler(cloudpickle.Pickler):
+    """A pickler whose code keeps its file's name and text, for tracebacks. cloudpickle drops both."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            return _with_source, (marshal.dumps(value), linecache.getlines(value.co_filename))
+            source_lines = linecache.getlines(value.co_filename)
+            return _load_code, (marshal.dumps(value), source_lines)
         return super().reducer_override(value)
 
 
-def _with_source(marshalled: bytes, lines: list[str]) -> CodeType:
+def _load_code(marshalled: bytes, source_lines: list[str]) -> CodeType:
+    """Return the code, and put its file's text where tracebacks look for it."""
     code = marshal.loads(marshalled)
-    linecache.cache[code.co_filename] = (sum(map(len, lines)), None, lines, code.co_filename)
+    size = sum(len(line) for line in source_lines)
+    # With no time of change, linecache never compares the entry with a file.
+    linecache.cache[code.co_filename] = (size, None, source_lines, code.co_filename)
     return code

@@ -3,7 +3,9 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import timedelta
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -11,32 +13,61 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from netbench.execution.jobs import Outcome
 from netbench.planning.tasks import Task
 
-LOG_SECONDS = 15
-VERBS = {"prepare": "embedding with", "simulate": "drawing", "estimate": "estimating with", "score": "scoring"}
+LOG_INTERVAL_SECONDS = 15
+"""The least time between two lines of progress, where standard error is no terminal."""
+STEP_VERBS = {"prepare": "embedding with", "simulate": "drawing", "estimate": "estimating with", "score": "scoring"}
+"""What the bar says before a plugin's name. Any other step is "fitting"."""
+LONG_STEPS = ("prepare", "fit", "validate")
+"""The steps that take most of a run. The time left is not guessed until each has been timed."""
+
+
+class _TaskGroup(NamedTuple):
+    """Tasks that should take about as long as each other."""
+
+    step: str
+    plugin_name: str
+
+    @classmethod
+    def of(cls, task: Task) -> "_TaskGroup":
+        return cls(task.step, task.plugin.name)
+
+
+@dataclass
+class _Timing:
+    """The time that the finished tasks of one group took."""
+
+    seconds: float = 0.0
+    tasks: int = 0
+
+    @property
+    def mean_seconds(self) -> float:
+        return self.seconds / self.tasks
 
 
 class ProgressDisplay:
-    """A bar in a terminal, and a line now and then in a log."""
+    """A bar in a terminal, and a line now and then in a log. Use it as a context manager."""
 
     def __init__(self, tasks: Iterable[Task], console: Console) -> None:
-        self._left = Counter(self._sort(task) for task in tasks)
-        self._total = self._left.total()
-        self._spent: dict[tuple[str, str], list[float]] = defaultdict(list)
-        self._starts: dict[str, float] = {}
+        self._remaining = Counter(_TaskGroup.of(task) for task in tasks)
+        self._total = self._remaining.total()
+        self._timings: dict[_TaskGroup, _Timing] = defaultdict(_Timing)
+        self._task_starts: dict[str, float] = {}
+        self._run_start = time.monotonic()
+        self._last_logged = self._run_start
+
         self._console = console
-        self._began = self._logged = time.monotonic()
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             MofNCompleteColumn(),
             TimeElapsedColumn(),
-            TextColumn("{task.fields[left]}"),
+            TextColumn("{task.fields[time_left]}"),
             console=console,
             transient=True,
             refresh_per_second=2,
             disable=console.quiet or not console.is_terminal,
         )
-        self._line = self._bar.add_task("starting", total=self._total, left="")
+        self._bar_line = self._bar.add_task("starting", total=self._total, time_left="")
 
     def __enter__(self) -> "ProgressDisplay":
         if not self._bar.disable:
@@ -47,35 +78,58 @@ class ProgressDisplay:
         if not self._bar.disable:
             self._bar.stop()
 
-    @staticmethod
-    def _sort(task: Task) -> tuple[str, str]:
-        return task.step, task.plugin.name
-
     def started(self, task: Task) -> None:
-        self._starts[task.key] = time.monotonic()
-        self._bar.update(self._line, description=f"{VERBS.get(task.step, 'fitting')} {task.plugin.name}")
+        """Note that a task has started."""
+        self._task_starts[task.key] = time.monotonic()
+        verb = STEP_VERBS.get(task.step, "fitting")
+        self._bar.update(self._bar_line, description=f"{verb} {task.plugin.name}")
 
     def finished(self, task: Task, outcome: Outcome) -> None:
+        """Note that a task has ended. A task whose input failed ends without having started."""
         now = time.monotonic()
-        self._left[self._sort(task)] -= 1
-        if task.key in self._starts:
-            spent = self._spent[self._sort(task)] or [0.0, 0]
-            self._spent[self._sort(task)] = [spent[0] + now - self._starts.pop(task.key), spent[1] + 1]
-        seconds = self._seconds_left(now)
-        left = "time left not yet known" if seconds is None else f"about {timedelta(seconds=round(seconds))} left"
-        self._bar.update(self._line, advance=1, left=left)
-        if self._bar.disable and now - self._logged > LOG_SECONDS:
-            self._logged = now
-            self._console.print(f"{self._total - self._left.total():,} of {self._total:,} tasks done, {left}")
+        group = _TaskGroup.of(task)
+        self._remaining[group] -= 1
+        if task.key in self._task_starts:
+            timing = self._timings[group]
+            timing.seconds += now - self._task_starts.pop(task.key)
+            timing.tasks += 1
 
-    def _seconds_left(self, now: float) -> float | None:
-        """Tasks differ a thousandfold, so each is expected to take as long as those of its own sort did."""
-        means = {sort: total / count for sort, (total, count) in self._spent.items()}
-        work = 0.0
-        for sort, count in self._left.items():
-            alike = [mean for other, mean in means.items() if other[0] == sort[0]]
-            if not alike and count and sort[0] in ("prepare", "fit", "validate"):
+        seconds_left = self._estimate_seconds_left(now)
+        if seconds_left is None:
+            time_left = "time left not yet known"
+        else:
+            time_left = f"about {timedelta(seconds=round(seconds_left))} left"
+        self._bar.update(self._bar_line, advance=1, time_left=time_left)
+
+        if self._bar.disable and now - self._last_logged > LOG_INTERVAL_SECONDS:
+            self._last_logged = now
+            done = self._total - self._remaining.total()
+            self._console.print(f"{done:,} of {self._total:,} tasks done, {time_left}")
+
+    def _estimate_seconds_left(self, now: float) -> float | None:
+        """Return the time that the run still needs, or None if there is no telling yet."""
+        work_left = 0.0
+        for group, count in self._remaining.items():
+            seconds_each = self._expected_seconds(group)
+            if seconds_each is not None:
+                work_left += count * seconds_each
+            elif count > 0 and group.step in LONG_STEPS:
                 return None
-            work += count * means.get(sort, sum(alike) / max(len(alike), 1))
-        done = sum(total for total, _ in self._spent.values()) + sum(now - start for start in self._starts.values())
-        return work * (now - self._began) / done if done else 0.0
+
+        finished_work = sum(timing.seconds for timing in self._timings.values())
+        running_work = sum(now - start for start in self._task_starts.values())
+        work_done = finished_work + running_work
+        if not work_done:
+            return 0.0
+        # Tasks run side by side, so a second of work takes less than a second on the clock.
+        elapsed = now - self._run_start
+        return work_left * elapsed / work_done
+
+    def _expected_seconds(self, group: _TaskGroup) -> float | None:
+        """Return the mean time of a group's tasks, or else of its step's. Tasks differ a thousandfold."""
+        if group in self._timings:
+            return self._timings[group].mean_seconds
+        means = [timing.mean_seconds for other, timing in self._timings.items() if other.step == group.step]
+        if not means:
+            return None
+        return sum(means) / len(means)

@@ -23,67 +23,88 @@ from netbench.planning.tasks import Task
 
 @dataclass(frozen=True)
 class Finished:
-    """The results of tasks that have run. A task whose input failed has that input's failure."""
+    """The results of tasks that have run."""
 
     store: Store
     failures: Mapping[str, Outcome]
+    """By key. A task whose input failed has that input's failure."""
 
     def result(self, task: Task) -> Stored | None:
-        return None if task.key in self.failures else self.store.require(task.key)
+        """Return a task's result, or None if the task failed."""
+        if task.key in self.failures:
+            return None
+        return self.store.require(task.key)
 
     def error(self, task: Task) -> str:
-        return self.failures.get(task.key, Outcome()).error
+        """Return why a task failed, or "" if it did not."""
+        if task.key in self.failures:
+            return self.failures[task.key].error
+        return ""
 
     @property
     def tracebacks(self) -> dict[str, str]:
+        """The traceback behind each error that has one."""
         return {outcome.error: outcome.trace for outcome in self.failures.values() if outcome.trace}
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Where to work, and whether to say so on standard error. None of it changes a result."""
+    """Where tasks run, and what is said about them. None of these settings changes a result."""
 
     jobs: int | None = None
+    """The number of cores to use. None means all that are available."""
     progress: bool = True
+    """Whether notes and progress are shown on standard error."""
     debug: bool = False
+    """Whether tasks run in this process, where a debugger works and the first failure is raised."""
     scheduler: Scheduler | None = None
+    """The Dask scheduler whose workers run the tasks. None means this machine."""
 
     def __post_init__(self) -> None:
         if self.jobs is not None:
-            whole_number("jobs", self.jobs, 1)
+            whole_number("jobs", self.jobs, least=1)
         if self.debug and self.scheduler:
             raise OptionError("--debug runs in this process, so it cannot go with --scheduler.", "debug")
 
     @property
     def cores(self) -> int:
-        return 1 if self.debug else int(self.jobs or available_cores())
+        """The number of cores that a run on this machine uses."""
+        if self.debug:
+            return 1
+        return int(self.jobs or available_cores())
 
     @cached_property
     def _console(self) -> Console:
         return Console(stderr=True, quiet=not self.progress, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
     def say(self, lines: Iterable[object], prefix: str = "") -> None:
+        """Print each line on standard error, after `prefix`, unless progress is off."""
         for line in lines:
             self._console.print(f"{prefix}{line}")
 
     def backlog(self, tasks: Iterable[Task], store: Store) -> Backlog:
+        """Return the work that must still be done for these tasks."""
         # A debugger cannot stop in work that comes from the cache.
         return find_backlog(tasks, store, afresh=self.debug)
 
     def perform(self, backlog: Backlog, store: Store, time_limit: float | None = None) -> Finished:
-        failures: dict[str, Outcome] = {}
+        """Run a backlog. `time_limit` is in seconds, for each task."""
         if self.debug:
             _store_data(backlog, store)
             _perform_here(backlog.tasks.values(), store)
-        elif backlog.tasks:
-            backend = self._backend(backlog, store, time_limit)
-            with closing(backend):
-                _store_data(backlog, store)
-                with ProgressDisplay(backlog.tasks.values(), self._console) as display:
-                    failures = execute(backlog, store, backend, display)
+            return Finished(store, failures={})
+        if not backlog.tasks:
+            return Finished(store, failures={})
+
+        # The backend comes first, so that a worker can start while the data are stored.
+        backend = self._start_backend(backlog, store, time_limit)
+        with closing(backend):
+            _store_data(backlog, store)
+            with ProgressDisplay(backlog.tasks.values(), self._console) as display:
+                failures = execute(backlog, store, backend, display)
         return Finished(store, failures)
 
-    def _backend(self, backlog: Backlog, store: Store, time_limit: float | None) -> Backend:
+    def _start_backend(self, backlog: Backlog, store: Store, time_limit: float | None) -> Backend:
         if self.scheduler:
             return ClusterBackend(store, self.scheduler, backlog.tasks.values(), time_limit)
         # Only a task in a worker can be stopped at a time limit.
@@ -101,8 +122,9 @@ def _perform_here(tasks: Iterable[Task], store: Store) -> None:
     """Run the tasks under a debugger: the first failure is raised as it is."""
     with in_process.one_thread():
         for task in tasks:
+            job = Job.of(task)
             try:
-                worker.compute(Job.of(task), task.plugin, store)
+                worker.compute(job, task.plugin, store)
             except (Exception, SystemExit) as error:
-                error.add_note(worker.blame(Job.of(task), error))
+                error.add_note(worker.blame(job, error))
                 raise

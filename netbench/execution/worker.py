@@ -1,6 +1,6 @@
-"""A worker process: reads jobs from its standard input, stores each result, and answers how it went.
+"""A worker process: reads jobs from its standard input, stores each result, and answers with the outcome.
 
-Jobs arrive as pickles from the process that started this one. No pickle is ever stored.
+Jobs arrive as pickles from the process that started the worker. No pickle is ever stored.
 """
 
 import os
@@ -24,45 +24,69 @@ from netbench.execution.store import Store
 from netbench.planning.packing import unpack_graph
 
 NO_DEBUGGER = "a debugger cannot open in a worker process. Run with --debug (debug=True in Python)."
+STDIN = 0
+STDOUT = 1
+STDERR = 2
+
+JobQueue = queue.SimpleQueue[tuple[Job, Store]]
 
 
+# Two, because the fits for a peer effect use both a graph and its copy without links.
 @lru_cache(maxsize=2)
-def _graph(store: Store, key: str) -> Graph:
+def _load_graph(store: Store, key: str) -> Graph:
     return unpack_graph(store.require(key))
 
 
 def compute(job: Job, plugin: Plugin, store: Store) -> None:
+    """Read a job's inputs, take its step, and store the result. Any error is raised as it is."""
     stored = {role: store.require(key) for role, key in job.inputs.items() if role != "graph"}
-    inputs = steps.Inputs(_graph(store, job.inputs["graph"]), stored, job.threads)
-    store.put(job.key, steps.take(job.step, plugin, job.seed, inputs, job.arguments))
+    graph = _load_graph(store, job.inputs["graph"])
+    inputs = steps.Inputs(graph, stored, job.threads)
+    result = steps.take(job.step, plugin, job.seed, inputs, job.arguments)
+    store.put(job.key, result)
 
 
 def blame(job: Job, error: BaseException) -> str:
-    named = isinstance(error, PluginError) and str(error).startswith(job.title)
-    cause = NO_DEBUGGER if isinstance(error, BdbQuit) else describe(error)
-    return cause if named else f"{job.title} failed: {cause}"
+    """Return an error as one line that starts by naming the job's plugin."""
+    if isinstance(error, BdbQuit):
+        return f"{job.title} failed: {NO_DEBUGGER}"
+    if isinstance(error, PluginError) and str(error).startswith(job.title):
+        return describe(error)
+    return f"{job.title} failed: {describe(error)}"
 
 
 def perform(job: Job, store: Store) -> Outcome:
+    """Load a job's plugin and compute the job. Any error is returned in the outcome."""
     try:
         plugin = pickle.loads(job.plugin)
-        if "numba" in sys.modules or getattr(plugin, "threaded", False):
-            import numba
-
-            numba.set_num_threads(min(job.threads, numba.config.NUMBA_NUM_THREADS))
-            _restore_one_thread()
+        _set_numba_threads(plugin, job.threads)
         compute(job, plugin, store)
     except StorageError as error:
         return Outcome(str(error), fatal=True)
+    except NetbenchError as error:
+        return Outcome(blame(job, error))
     except (Exception, SystemExit) as error:
-        lines = [] if isinstance(error, NetbenchError) else traceback.format_exception(None, error, own_frames(error))
-        return Outcome(blame(job, error), trace="".join(lines))
+        trace_lines = traceback.format_exception(None, error, own_frames(error))
+        return Outcome(blame(job, error), trace="".join(trace_lines))
     return Outcome()
 
 
+def _set_numba_threads(plugin: Plugin, threads: int) -> None:
+    """Give numba the job's threads, but spare a worker that does not need numba the time to import it."""
+    if "numba" not in sys.modules and not getattr(plugin, "threaded", False):
+        return
+    import numba
+
+    numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    _restore_one_openmp_thread()
+
+
 @cache
-def _restore_one_thread() -> None:
-    """Starting numba's threads raises OpenMP's default, which torch and scikit-learn then follow. numba does not."""
+def _restore_one_openmp_thread() -> None:
+    """Undo, once, the rise in OpenMP's default that comes of starting numba's threads.
+
+    torch and scikit-learn follow that default, and numba does not.
+    """
     threadpool_limits(1, user_api="openmp")
 
 
@@ -71,35 +95,47 @@ def _say_once(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _pass_breakpoint(*arguments: Any, **keywords: Any) -> None:
+def _skip_breakpoint(*arguments: Any, **keywords: Any) -> None:
+    """Stand in for `breakpoint()`, which has no terminal here."""
     caller = sys._getframe(1)
     _say_once(f"{caller.f_code.co_filename}, line {caller.f_lineno}: breakpoint() was passed over: {NO_DEBUGGER}")
 
 
-def _listen(source: BinaryIO, jobs: "queue.SimpleQueue[tuple[Job, Store]]") -> None:
+def _receive_jobs(job_pipe: BinaryIO, jobs: JobQueue) -> None:
     try:
         while True:
-            jobs.put(pickle.load(source))
+            jobs.put(pickle.load(job_pipe))
     finally:
         # The pipe closes when the parent dies, however it dies, and no worker outlives it.
         os._exit(0)
 
 
+def _answer(answer_pipe: BinaryIO, outcome: Outcome) -> None:
+    try:
+        sys.stdout.flush()
+        pickle.dump(outcome, answer_pipe)
+        answer_pipe.flush()
+    except BrokenPipeError:
+        os._exit(0)
+
+
 def serve() -> None:
-    source, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    """Perform jobs until the parent closes the pipe. This is a worker process's whole life."""
+    job_pipe = os.fdopen(os.dup(STDIN), "rb")
+    answer_pipe = os.fdopen(os.dup(STDOUT), "wb")
+
     # What a plugin reads or prints must not touch the pipes.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
+    empty_input = os.open(os.devnull, os.O_RDONLY)
+    os.dup2(empty_input, STDIN)
+    os.dup2(STDERR, STDOUT)
     if not os.environ.get("PYTHONBREAKPOINT"):
-        sys.breakpointhook = _pass_breakpoint
-    jobs: queue.SimpleQueue[tuple[Job, Store]] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
-    outcome = Outcome()
+        sys.breakpointhook = _skip_breakpoint
+
+    jobs: JobQueue = queue.SimpleQueue()
+    threading.Thread(target=_receive_jobs, args=(job_pipe, jobs), daemon=True).start()
+
+    # The first answer says that the worker is ready.
+    _answer(answer_pipe, Outcome())
     while True:
-        try:
-            sys.stdout.flush()
-            pickle.dump(outcome, answers)
-            answers.flush()
-        except BrokenPipeError:
-            os._exit(0)
-        outcome = perform(*jobs.get())
+        job, store = jobs.get()
+        _answer(answer_pipe, perform(job, store))
