@@ -7,15 +7,17 @@ from netbench_datasets.lastfm import LastFMAsia
 from netbench_datasets.pokec import Pokec
 from netbench_datasets.synthetic import Synthetic
 from netbench_datasets.twitch import Twitch
-from netbench_datasets.worded import BlogCatalog, Flickr
+from netbench_datasets.word_counts import BlogCatalog, Flickr
 
 
 @netbench.hookimpl
 def netbench_datasets() -> list[type[netbench.Dataset]]:
+    """Register the datasets of release 1."""
     return [Synthetic, Files, Pokec, LastFMAsia, Twitch]
 
 
 # Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
 @netbench.hookimpl(specname="netbench_datasets", trylast=True)
 def netbench_newer_datasets() -> list[type[netbench.Dataset]]:
+    """Register the datasets that were added later."""
     return [BlogCatalog, Flickr, CaiInsurance]

@@ -5,8 +5,15 @@ import numpy as np
 import netbench
 from netbench_datasets import download
 
-FILES = ("0422allinforawnet.dta", "0422survey.dta")
-SOURCE = "https://www.openicpsr.org/openicpsr/project/113593/version/V1/view"
+LINKS_FILE = "0422allinforawnet.dta"
+SURVEY_FILE = "0422survey.dta"
+SOURCE_URL = "https://www.openicpsr.org/openicpsr/project/113593/version/V1/view"
+
+NOBODY = "99"
+"""The id that stands for "nobody" among the friends named."""
+
+FIRST_ROUND = "delay=0"
+"""The condition on the survey that picks out the households of the first round of briefings."""
 
 
 class CaiInsurance(netbench.Dataset):
@@ -18,13 +25,23 @@ class CaiInsurance(netbench.Dataset):
     name = "cai-insurance"
 
     def absence(self) -> str:
+        """Return a sentence that says where to get the files, or "" if they are on this machine."""
+        if download.find(self.name, [LINKS_FILE, SURVEY_FILE]):
+            return ""
         folder = netbench.data_folder() / self.name
-        return "" if download.find(self.name, FILES) else f"{' and '.join(FILES)}, from {SOURCE}, are not in {folder}."
+        return f"{LINKS_FILE} and {SURVEY_FILE}, from {SOURCE_URL}, are not in {folder}."
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
-        if absence := self.absence():
+        """Read the friendships and the survey."""
+        absence = self.absence()
+        if absence:
             raise netbench.InputError(f"{absence} Put them there. NETBENCH_DATA sets the folder above that one.")
-        # 99 stands for "nobody" among the friends named.
-        edges, nodes = download.find(self.name, FILES)
-        reading = netbench.read_network(edges, nodes, {"missing": ["99"], "where": ["delay=0"]})
-        return netbench.Network(reading.graph, reading.attributes, ("default", "region"), eligible=reading.eligible)
+
+        links, survey = download.find(self.name, [LINKS_FILE, SURVEY_FILE])
+        reading = netbench.read_network(links, survey, {"missing": [NOBODY], "where": [FIRST_ROUND]})
+        return netbench.Network(
+            graph=reading.graph,
+            attributes=reading.attributes,
+            confounders=("default", "region"),
+            eligible=reading.eligible,
+        )

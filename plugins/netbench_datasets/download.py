@@ -1,4 +1,7 @@
-"""Finding published files in the data folder, or fetching them into it."""
+"""Finding published files in the data folder, or fetching them into that folder.
+
+Throughout, `folder` is the name of one data set's folder inside the data folder.
+"""
 
 import contextlib
 import gzip
@@ -11,134 +14,169 @@ from pathlib import Path
 from typing import Any
 
 import netbench
+from netbench_datasets.progress import DownloadBar
 
 SNAP = "https://snap.stanford.edu/data/"
+"""The Stanford Network Analysis Project, from which files are downloaded by default."""
+
 TIMEOUT_SECONDS = 30
-DAMAGE = (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile)
-"""What reading a damaged archive can raise."""
+"""How long a server may stay silent before a download fails."""
+
+DOWNLOAD_CHUNK_BYTES = 64 * 1024
+DECOMPRESSION_CHUNK_BYTES = 4 * 1024 * 1024
+
+READ_ERRORS = (OSError, EOFError, ValueError, KeyError, zlib.error, zipfile.BadZipFile)
+"""What a failed download, or reading a damaged archive, can raise."""
+
+CAUSES_BY_ERROR_NAME = {
+    "ConnectionError": "there is no connection to the server",
+    "ConnectTimeout": "there is no connection to the server",
+    "ChunkedEncodingError": "the connection broke before the end of the file",
+    "EOFError": "what arrived is cut short",
+}
+"""Plain causes for the common failures. The library requests wraps its own in several layers of its internals."""
 
 
 def find(folder: str, names: Sequence[str]) -> list[Path]:
-    """Each of these files in the data set's folder, or nothing if any is absent."""
-    homes = (netbench.data_folder() / folder, _spare_folder(folder))
-    found = [next((home / name for home in homes if os.path.isfile(home / name)), None) for name in names]
-    return [path for path in found if path] if all(found) else []
+    """Return the path of each of a data set's files, or an empty list if any of the files is absent."""
+    paths = []
+    for name in names:
+        path = _find_file(folder, name)
+        if path is None:
+            return []
+        paths.append(path)
+    return paths
 
 
 def fetch(folder: str, checksums: Mapping[str, str | None], site: str | None = None) -> list[Path]:
-    """The files named, downloaded where absent, from SNAP by default. A SHA-256 is checked where one is known."""
-    paths, site = [], site or SNAP
+    """Return the path of each of a data set's files, after downloading any that are absent.
+
+    Args:
+        folder: The data set's folder.
+        checksums: Each file's name, with the SHA-256 that a download must have, or None where that is not known.
+        site: The address to which a file's name is appended. By default, SNAP's.
+
+    Raises:
+        InputError: If a download fails. The message says which files to put where.
+    """
+    site = site or SNAP
+    paths = []
     for name, checksum in checksums.items():
         try:
-            paths += find(folder, [name]) or [_download(site, name, checksum, _writable_folder(folder))]
-        except DAMAGE as error:
-            wanted = " and ".join(site + name for name in checksums if not find(folder, [name]))
-            raise netbench.InputError(
-                f"{name} could not be downloaded: {_cause(error)}. Try again, or get {wanted} another way "
-                f"and put the download, as it is, in {netbench.data_folder() / folder}. NETBENCH_DATA sets "
-                "the folder above that one."
-            ) from error
+            path = _find_file(folder, name)
+            if path is None:
+                path = _download(site, name, checksum, _choose_destination(folder))
+        except READ_ERRORS as error:
+            absent_urls = [site + other for other in checksums if _find_file(folder, other) is None]
+            raise _download_error(name, error, absent_urls, folder) from error
         finally:
             # A failed download leaves no empty folder behind.
             with contextlib.suppress(OSError):
                 (netbench.data_folder() / folder).rmdir()
+        paths.append(path)
     return paths
 
 
-def matches(path: Path, checksum: str) -> bool:
+def has_checksum(path: Path, checksum: str) -> bool:
+    """Return whether a file has this SHA-256, which is given in hexadecimal."""
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == checksum
+        digest = hashlib.file_digest(file, "sha256")
+    return digest.hexdigest() == checksum
 
 
-def damaged(path: Path, cause: object) -> netbench.InputError:
+def damage_error(path: Path, cause: object) -> netbench.InputError:
+    """Return the error for a file on this machine that is not as published. `cause` is a clause or an exception."""
+    clause = str(cause).strip().rstrip(".")
     return netbench.InputError(
-        f"{path} is damaged, or is not the published file: {str(cause).strip().rstrip('.')}. "
-        "Delete it to have it downloaded again."
+        f"{path} is damaged, or is not the published file: {clause}. Delete it to have it downloaded again."
     )
 
 
-def _spare_folder(folder: str) -> Path:
+def _download_error(name: str, error: Exception, absent_urls: Sequence[str], folder: str) -> netbench.InputError:
+    """Return the error for a failed download, which says how to do without netbench's own downloading."""
+    cause = CAUSES_BY_ERROR_NAME.get(type(error).__name__)
+    if cause is None:
+        cause = str(error).rstrip(".")
+    urls = " and ".join(absent_urls)
+    return netbench.InputError(
+        f"{name} could not be downloaded: {cause}. Try again, or get {urls} another way "
+        f"and put the download, as it is, in {netbench.data_folder() / folder}. NETBENCH_DATA sets "
+        "the folder above that one."
+    )
+
+
+def _find_file(folder: str, name: str) -> Path | None:
+    """Return a file's path in the data folder, or else in the cache, or None if the file is in neither."""
+    for directory in (netbench.data_folder() / folder, _fallback_directory(folder)):
+        if os.path.isfile(directory / name):
+            return directory / name
+    return None
+
+
+def _fallback_directory(folder: str) -> Path:
+    """Return the place in the cache for a data set's downloads, for when the data folder is read-only."""
     return netbench.cache_folder() / "downloads" / folder
 
 
-def _writable_folder(folder: str) -> Path:
-    home = netbench.data_folder() / folder
+def _choose_destination(folder: str) -> Path:
+    """Return the directory to download into: the data set's own if it can be written, or else one in the cache."""
+    directory = netbench.data_folder() / folder
     with contextlib.suppress(OSError):
-        home.mkdir(parents=True, exist_ok=True)
-    return home if os.path.isdir(home) and os.access(home, os.W_OK) else _spare_folder(folder)
+        directory.mkdir(parents=True, exist_ok=True)
+    if os.path.isdir(directory) and os.access(directory, os.W_OK):
+        return directory
+    return _fallback_directory(folder)
 
 
-def _download(site: str, name: str, checksum: str | None, home: Path) -> Path:
+def _download(site: str, name: str, checksum: str | None, destination: Path) -> Path:
+    """Download one file into a directory, and return its path. A file that fails its check is never given its name."""
     import pooch
 
-    def download_and_check(url: str, temporary: str, owner: Any) -> None:
-        # pooch makes the file for its owner alone. Made afresh, it follows the umask, so a lab can share it.
+    def download_and_check(url: str, temporary: str, pooch_instance: Any) -> None:
+        # pooch makes the file for its owner alone. Made afresh, the file follows the umask, so a lab can share it.
         os.unlink(temporary)
         Path(temporary).touch(exist_ok=False)
-        with contextlib.closing(_Bar(name)) as bar:
-            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=1 << 16, timeout=TIMEOUT_SECONDS)
-            downloader(url, temporary, owner)
-        _check(Path(temporary), name, checksum)
 
-    logger = pooch.get_logger()
-    level = logger.level
+        with contextlib.closing(DownloadBar(name)) as bar:
+            downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=DOWNLOAD_CHUNK_BYTES, timeout=TIMEOUT_SECONDS)
+            downloader(url, temporary, pooch_instance)
+        _check_download(Path(temporary), name, checksum)
+
     # pooch's own messages are advice for programmers.
+    logger = pooch.get_logger()
+    previous_level = logger.level
     logger.setLevel("WARNING")
     try:
         # pooch gives the file its name only once the downloader has returned.
-        return Path(pooch.retrieve(site + name, None, fname=name, path=home, downloader=download_and_check))
+        path = pooch.retrieve(site + name, known_hash=None, fname=name, path=destination, downloader=download_and_check)
     finally:
-        logger.setLevel(level)
+        logger.setLevel(previous_level)
+    return Path(path)
 
 
-def _check(path: Path, name: str, checksum: str | None) -> None:
+def _check_download(path: Path, name: str, checksum: str | None) -> None:
+    """Raise one of `READ_ERRORS` unless a download is whole. A file with no checksum must be a zip or a gzip."""
     if checksum is not None:
-        if not matches(path, checksum):
+        if not has_checksum(path, checksum):
             raise ValueError("what arrived does not have the published file's SHA-256")
     elif name.endswith(".zip"):
-        with zipfile.ZipFile(path) as archive:
-            if archive.testzip() is not None:
-                raise ValueError("what arrived is a damaged zip")
-    elif not path.stat().st_size:
-        raise ValueError("the server sent an empty file")
+        _check_zip(path)
     else:
-        with gzip.open(path) as stream:
-            while stream.read(1 << 22):
-                pass
+        _check_gzip(path)
 
 
-def _cause(error: Exception) -> str:
-    # requests wraps the reason in several layers of its internals.
-    causes = {
-        "ConnectionError": "there is no connection to the server",
-        "ConnectTimeout": "there is no connection to the server",
-        "ChunkedEncodingError": "the connection broke before the end of the file",
-        "EOFError": "what arrived is cut short",
-    }
-    return causes.get(type(error).__name__, str(error).rstrip("."))
+def _check_zip(path: Path) -> None:
+    """Raise unless every member of a zip has its right CRC."""
+    with zipfile.ZipFile(path) as archive:
+        first_damaged_member = archive.testzip()
+    if first_damaged_member is not None:
+        raise ValueError("what arrived is a damaged zip")
 
 
-class _Bar:
-    """The part of tqdm's interface that pooch calls, drawn by rich on standard error."""
-
-    def __init__(self, name: str) -> None:
-        from rich.console import Console
-        from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
-
-        self.total = 0
-        self._received = 0
-        columns = ("{task.description}", BarColumn(), DownloadColumn(), TimeRemainingColumn())
-        self._progress = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
-        self._task = self._progress.add_task(f"Downloading {name}", total=None)
-
-    def update(self, size: int) -> None:
-        self._progress.start()
-        self._received = min(self._received + size, self.total or self._received + size)
-        self._progress.update(self._task, completed=self._received, total=self.total or None)
-
-    def reset(self) -> None:
-        self._received = 0
-
-    def close(self) -> None:
-        if self._progress.live.is_started:
-            self._progress.stop()
+def _check_gzip(path: Path) -> None:
+    """Raise unless a gzip file can be read to its end, where its CRC is checked."""
+    if path.stat().st_size == 0:
+        raise ValueError("the server sent an empty file")
+    with gzip.open(path) as stream:
+        while stream.read(DECOMPRESSION_CHUNK_BYTES):
+            pass

@@ -24,16 +24,21 @@ class Files(netbench.Dataset, netbench.ReadOptions):
 
     @field_validator("covariates", "categorical", mode="before")
     @classmethod
-    def _list_covariates(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | int) else value
+    def _wrap_single_column(cls, value: Any) -> Any:
+        """Let one column's name stand for a list of one."""
+        if isinstance(value, str | int):
+            return [value]
+        return value
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
+        """Read the files, with this plugin's own options as the reader's."""
         reading = netbench.read_network(self.edges, self.nodes, self)
         covariates = reading.covariates(self.covariates, self.categorical)
+        has_covariates = bool(self.covariates or self.categorical)
         return netbench.Network(
             graph=reading.graph,
             attributes=reading.attributes,
-            covariates=covariates.matrix if self.covariates or self.categorical else None,
+            covariates=covariates.matrix if has_covariates else None,
             eligible=reading.eligible,
             notes=reading.notes + covariates.notes,
             warnings=reading.warnings + covariates.warnings,

@@ -7,7 +7,7 @@ import numpy as np
 
 import netbench
 from netbench_datasets.musae import Layout
-from netbench_datasets.prepared import prepared
+from netbench_datasets.prepared import cached_network
 
 LAYOUT = Layout(
     archive="lastfm_asia.zip",
@@ -15,8 +15,8 @@ LAYOUT = Layout(
     folders=["lastfm-asia"],
     # The archive's folder is spelt this way.
     stems=["lasftm_asia/lastfm_asia", "lastfm_asia"],
-    key="id",
-    columns=["target"],
+    id_column="id",
+    attribute_columns=["target"],
     counts=(7_624, 27_806),
 )
 
@@ -27,12 +27,15 @@ class LastFMAsia(netbench.Dataset):
     name = "lastfm-asia"
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
-        sources = LAYOUT.locate()
-        return prepared(self.name, sources, lambda: _build(sources))
+        """Load the network, after downloading it if it is not on this machine."""
+        sources = LAYOUT.find_or_download()
+        return cached_network(self.name, sources, build=lambda: _build_network(sources))
 
 
-def _build(sources: Sequence[Path]) -> netbench.Network:
+def _build_network(sources: Sequence[Path]) -> netbench.Network:
+    """Read the published files. The attribute is there twice: as `country`, and under its published name, `target`."""
     reading = LAYOUT.read(sources)
     country = reading.attributes["target"].astype("category")
-    attributes = country.to_frame("country").assign(target=country)
+    attributes = country.to_frame("country")
+    attributes["target"] = country
     return netbench.Network(reading.graph, attributes, confounders=("country",))

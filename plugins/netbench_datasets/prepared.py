@@ -4,47 +4,89 @@ import hashlib
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import netbench
 
-
-def prepared(name: str, sources: Sequence[Path], build: Callable[[], netbench.Network]) -> netbench.Network:
-    """The network that `build` makes from these files. A damaged copy is built again."""
-    return _unpacked(netbench.cached_arrays(f"{name}-{_key(sources)}", lambda: _packed(build())))
+KEY_LENGTH = 24
+"""How many hexadecimal digits of the hash go into the cached file's name."""
 
 
-def _key(sources: Sequence[Path]) -> str:
-    """The files' identity, and the code that prepares them."""
+def cached_network(name: str, sources: Sequence[Path], build: Callable[[], netbench.Network]) -> netbench.Network:
+    """Return the network that `build` makes from these files, from the cache if it has an undamaged copy.
+
+    The cache keeps the links, ids, attributes, confounders, notes and warnings. It keeps no weights, direction,
+    covariates or mask of eligible nodes.
+    """
+
+    def build_arrays() -> dict[str, np.ndarray]:
+        return _to_arrays(build())
+
+    key = _cache_key(sources)
+    arrays = netbench.cached_arrays(f"{name}-{key}", make=build_arrays)
+    return _from_arrays(arrays)
+
+
+def _cache_key(sources: Sequence[Path]) -> str:
+    """Return a hash of the files' paths, sizes and times of change, and of the code that prepares them."""
     digest = hashlib.sha256(netbench.__version__.encode())
     for source in sources:
         status = source.stat()
-        digest.update(repr((str(source.resolve()), status.st_size, status.st_mtime_ns)).encode())
-    for module in sorted(Path(__file__).parent.glob("*.py")):
+        identity = (str(source.resolve()), status.st_size, status.st_mtime_ns)
+        digest.update(repr(identity).encode())
+
+    package = Path(__file__).parent
+    for module in sorted(package.glob("*.py")):
         digest.update(module.read_bytes())
-    return digest.hexdigest()[:24]
+    return digest.hexdigest()[:KEY_LENGTH]
 
 
-def _packed(network: netbench.Network) -> dict[str, np.ndarray]:
+def _to_arrays(network: netbench.Network) -> dict[str, np.ndarray]:
+    """Return a network as arrays that hold no Python objects. Whatever is not an array goes into one JSON string."""
     source, target = network.graph.edges()
     arrays = {"source": source, "target": target, "ids": network.graph.ids.astype(str)}
-    levels = {}
+
+    # Each column's levels, or None for a column that is not categorical.
+    levels_by_column: dict[str, dict[str, Any] | None] = {}
     for column, values in network.attributes.items():
-        categorical = values.dtype == "category"
-        arrays[f"column {column}"] = (values.cat.codes if categorical else values).to_numpy()
-        levels[column] = (values.cat.categories.tolist(), values.cat.ordered) if categorical else None
-    about = {"levels": levels, "confounders": network.confounders, "notes": network.notes, "warnings": network.warnings}
-    return arrays | {"about": np.array(json.dumps(about))}
+        if values.dtype == "category":
+            arrays[f"column {column}"] = values.cat.codes.to_numpy()
+            levels_by_column[column] = {"categories": values.cat.categories.tolist(), "ordered": values.cat.ordered}
+        else:
+            arrays[f"column {column}"] = values.to_numpy()
+            levels_by_column[column] = None
+
+    metadata = {
+        "levels": levels_by_column,
+        "confounders": network.confounders,
+        "notes": network.notes,
+        "warnings": network.warnings,
+    }
+    arrays["metadata"] = np.array(json.dumps(metadata))
+    return arrays
 
 
-def _unpacked(arrays: dict[str, np.ndarray]) -> netbench.Network:
+def _from_arrays(arrays: dict[str, np.ndarray]) -> netbench.Network:
+    """Return the network that `_to_arrays` was given."""
     import pandas as pd
 
-    about, columns = json.loads(arrays["about"].item()), {}
+    metadata = json.loads(arrays["metadata"].item())
     graph = netbench.Graph.from_edges(arrays["source"], arrays["target"], arrays["ids"])
-    for column, levels in about["levels"].items():
+
+    columns = {}
+    for column, levels in metadata["levels"].items():
         values = arrays[f"column {column}"]
-        columns[column] = pd.Categorical.from_codes(values, *levels) if levels else values
-    confounders, notes, warnings = (tuple(about[name]) for name in ("confounders", "notes", "warnings"))
-    return netbench.Network(graph, pd.DataFrame(columns), confounders, notes=notes, warnings=warnings)
+        if levels is None:
+            columns[column] = values
+        else:
+            columns[column] = pd.Categorical.from_codes(values, levels["categories"], ordered=levels["ordered"])
+
+    return netbench.Network(
+        graph=graph,
+        attributes=pd.DataFrame(columns),
+        confounders=tuple(metadata["confounders"]),
+        notes=tuple(metadata["notes"]),
+        warnings=tuple(metadata["warnings"]),
+    )

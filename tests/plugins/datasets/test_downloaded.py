@@ -16,7 +16,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 import netbench
-from netbench_datasets import download, lastfm, pokec, worded
+from netbench_datasets import download, lastfm, pokec, word_counts
 from netbench_datasets.lastfm import LastFMAsia
 from netbench_datasets.pokec import Pokec
 from netbench_datasets.twitch import Twitch
@@ -121,7 +121,7 @@ def test_pokec_is_downloaded_and_cut_to_the_papers_levels(snap, folder, capsys):
 
 def test_the_prepared_form_serves_the_second_load(snap, monkeypatch):
     first = Pokec().load(None)
-    monkeypatch.delattr(pokec, "_build")
+    monkeypatch.delattr(pokec, "_build_network")
     second = Pokec().load(None)
     assert len(snap.asked) == 2
     assert (second.graph.digest, list(second.graph.ids)) == (first.graph.digest, list(first.graph.ids))
@@ -217,16 +217,16 @@ def test_flickr_is_downloaded_by_its_checksum_and_keeps_its_words_sparse(snap, f
     content = {"Network": csc_array([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]]), "Attributes": words, "Label": [[2], [1], [2]]}
     savemat(file := io.BytesIO(), content)
     snap.files["Flickr.mat"] = file.getvalue()
-    monkeypatch.setattr(worded, "LANE", download.SNAP)
+    monkeypatch.setattr(word_counts, "LANE_REPOSITORY", download.SNAP)
     with pytest.raises(netbench.InputError, match="SHA-256"):
-        worded.Flickr().load(None)
-    monkeypatch.setattr(worded.Flickr, "checksum", hashlib.sha256(file.getvalue()).hexdigest())
-    network = worded.Flickr().load(None)
+        word_counts.Flickr().load(None)
+    monkeypatch.setattr(word_counts.Flickr, "checksum", hashlib.sha256(file.getvalue()).hexdigest())
+    network = word_counts.Flickr().load(None)
     assert (network.graph.degrees.tolist(), network.attributes["group"].tolist()) == ([1, 2, 1], [2, 1, 2])
     assert (network.covariates != words).nnz == 0
     (folder / "flickr/Flickr.mat").write_bytes(file.getvalue()[:-9])
     with pytest.raises(netbench.InputError, match="Delete it"):
-        worded.Flickr().load(None)
+        word_counts.Flickr().load(None)
 
 
 def test_all_of_pokec_has_every_linked_user_and_district(snap, monkeypatch):
