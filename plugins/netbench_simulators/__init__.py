@@ -14,10 +14,12 @@ from netbench_simulators.villages import Villages
 
 @netbench.hookimpl
 def netbench_simulators() -> list[type]:
+    """Register the simulators of release 1."""
     return [Confounded, Exogeneity, Spillover]
 
 
 # Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
 @netbench.hookimpl(specname="netbench_simulators", trylast=True)
 def netbench_newer_simulators() -> list[type]:
+    """Register the simulators that were added later."""
     return [Given, Villages, Measured, Topics, Planted, Resampled]

@@ -5,9 +5,11 @@ from typing import Literal
 import numpy as np
 
 import netbench
+from netbench_simulators.drawing import draw_bernoulli
 from netbench_simulators.levels import AttributeSimulator
 
 CURVATURE = 4.0
+"""The rate c of the nonlinear outcome, (exp(c z) − 1) / c, whose slope at z = 0 is 1 as the linear outcome's is."""
 
 
 class Confounded(AttributeSimulator):
@@ -33,23 +35,50 @@ class Confounded(AttributeSimulator):
     def simulate(
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
+        """Draw the second confounder, then the treatments, then the outcomes."""
         from scipy.special import expit, logit
 
         levels = self.propensities(network)
-        n, z = len(levels.units), levels.g - 0.5
-        untraced = rng.uniform(-np.sqrt(3), np.sqrt(3), n)
-        g = expit(logit(levels.g) + self.untraced_on_treatment * untraced)
-        t = (rng.random(n) < g).astype(float)
-        shape = np.expm1(CURVATURE * z) / CURVATURE if self.outcome == "nonlinear" else z
-        mu0 = self.beta * shape + self.untraced_on_outcome * untraced
+        # The uniform distribution on ±√3 has variance 1.
+        untraced = rng.uniform(-np.sqrt(3), np.sqrt(3), len(levels.units))
+        propensity = expit(logit(levels.g) + self.untraced_on_treatment * untraced)
+        t = draw_bernoulli(propensity, rng)
+
+        mu0, mu1 = self._expected_outcomes(levels.g, untraced)
+        y = self._draw_outcomes(np.where(t == 1, mu1, mu0), levels.g, t, rng)
+
+        confounders = [levels.g]
+        if self.untraced_on_treatment or self.untraced_on_outcome:
+            confounders.append(untraced)
+        return netbench.Simulation(
+            units=levels.units,
+            t=t,
+            y=y,
+            mu0=mu0,
+            mu1=mu1,
+            confounders=np.column_stack(confounders),
+            details=levels.record,
+            propensity=propensity,
+        )
+
+    def _expected_outcomes(self, g: np.ndarray, untraced: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each unit's expected outcome without and with treatment. `g` is what the attribute alone gives."""
+        from scipy.special import expit
+
+        z = g - 0.5
+        response = np.expm1(CURVATURE * z) / CURVATURE if self.outcome == "nonlinear" else z
+        mu0 = self.beta * response + self.untraced_on_outcome * untraced
         mu1 = mu0 + self.effect + self.heterogeneity * z
         if self.outcome == "binary":
-            mu0, mu1 = expit(mu0), expit(mu1)
-            y = (rng.random(n) < np.where(t == 1, mu1, mu0)).astype(float)
-        elif self.noise == "skewed":
-            y = np.where(t == 1, mu1, mu0) + (0.25 + levels.g + 0.5 * t) * (rng.exponential(size=n) - 1)
-        else:
-            y = np.where(t == 1, mu1, mu0) + rng.normal(size=n)
-        second = [untraced] if self.untraced_on_treatment or self.untraced_on_outcome else []
-        confounders = np.column_stack([levels.g, *second])
-        return netbench.Simulation(levels.units, t, y, mu0, mu1, confounders, levels.record, propensity=g)
+            return expit(mu0), expit(mu1)
+        return mu0, mu1
+
+    def _draw_outcomes(self, mean: np.ndarray, g: np.ndarray, t: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return an outcome for each unit, given its expected outcome under its own treatment."""
+        if self.outcome == "binary":
+            return draw_bernoulli(mean, rng)
+        if self.noise == "skewed":
+            noise_scale = 0.25 + g + 0.5 * t
+            centred_exponential = rng.exponential(size=len(mean)) - 1
+            return mean + noise_scale * centred_exponential
+        return mean + rng.normal(size=len(mean))

@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field
 
 import netbench
+from netbench_simulators.drawing import draw_bernoulli
 from netbench_simulators.levels import AttributeSimulator
 
-TINY = 1e-6
+PROPENSITY_CLIP = 1e-6
+"""How near to 0 or 1 the base method's propensity may be, so that its logit is finite."""
 
 
 class Exogeneity(AttributeSimulator):
@@ -28,23 +30,39 @@ class Exogeneity(AttributeSimulator):
     """The base method's options."""
 
     def uses(self) -> Sequence[netbench.FitRequest]:
-        shared = self.model_dump(include=set(AttributeSimulator.model_fields))
+        """Ask for the base method's fit to `confounded`, with the options that the two simulators share."""
+        shared_options = self.model_dump(include=set(AttributeSimulator.model_fields))
+        simulator = netbench.Request("confounded", shared_options)
         method = netbench.Request(self.base, self.base_options)
-        return [netbench.FitRequest(netbench.Request("confounded", shared), method)]
+        return [netbench.FitRequest(simulator, method)]
 
     def simulate(
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
+        """Draw one replicate. `fitted` holds the base method's predictions, which `uses` asked for."""
         from scipy.special import expit, logit
 
-        (base,) = fitted
-        n, p = len(base.units), self.exogeneity
-        traced, xi = logit(np.clip(base.nuisances.g, TINY, 1 - TINY)), rng.normal(size=n)
-        g = expit((1 - p) * traced + p * xi)
-        t = (rng.random(n) < g).astype(float)
+        (base_fit,) = fitted
+        n_units = len(base_fit.units)
+        base_propensity = np.clip(base_fit.nuisances.g, PROPENSITY_CLIP, 1 - PROPENSITY_CLIP)
+        traced = logit(base_propensity)
+        untraced = rng.normal(size=n_units)
+
+        p = self.exogeneity
+        g = expit((1 - p) * traced + p * untraced)
+        t = draw_bernoulli(g, rng)
         mu0 = self.beta * (g - 0.5)
-        y = t + mu0 + rng.normal(size=n)
+        y = t + mu0 + rng.normal(size=n_units)
+
         note = f"The exogeneity simulation starts from propensities that {self.base} fitted, so it favours that method."
-        record = self.propensities(network).record
-        confounders = np.column_stack([traced, xi])
-        return netbench.Simulation(base.units, t, y, mu0, mu0 + 1, confounders, record, (note,), propensity=g)
+        return netbench.Simulation(
+            units=base_fit.units,
+            t=t,
+            y=y,
+            mu0=mu0,
+            mu1=mu0 + 1,
+            confounders=np.column_stack([traced, untraced]),
+            details=self.propensities(network).record,
+            notes=(note,),
+            propensity=g,
+        )

@@ -4,12 +4,19 @@ import numpy as np
 from pydantic import ConfigDict
 
 import netbench
-from netbench_simulators.columns import numbers, remarks_on_covariates, require_arms
-from netbench_simulators.levels import eligible_nodes
+from netbench_simulators.columns import HiddenColumn, check_for_leakage, eligible_nodes, read_numbers, require_both_arms
 
-DESIGN = ("cluster", "survey_weight")
-CLEAR = 6.0
+HIDDEN_OPTIONS = ("treatment", "outcome", "mu0", "mu1", "propensity")
+"""The options that name a column which no covariate should repeat."""
+
+DESIGN_OPTIONS = ("cluster", "survey_weight")
+"""The options that name a column of the study's design, which methods are told anyway."""
+
+RESIDUAL_Z_THRESHOLD = 6.0
 """How many standard errors from 0 the mean of y − mu must be, in an arm, to cast doubt on the columns."""
+
+ROUNDING_ALLOWANCE = 1e-3
+"""In standard deviations of y. It is added to that threshold, so that columns which were rounded raise no doubt."""
 
 
 class Given(netbench.Simulator):
@@ -29,7 +36,7 @@ class Given(netbench.Simulator):
     mu0: str = "mu0"
     """The column of outcomes without treatment, expected or realised."""
     mu1: str = "mu1"
-    """The same with treatment."""
+    """The column of outcomes with treatment, expected or realised."""
     propensity: str | None = None
     """The column of true propensities, if there is one."""
     cluster: str | None = None
@@ -38,36 +45,80 @@ class Given(netbench.Simulator):
     """The column of positive survey weights."""
 
     def check(self, network: netbench.Network) -> None:
+        """Make one trial draw, which raises `OptionError` if the options do not suit the network."""
         self.simulate(network, np.random.default_rng(0))
 
     def simulate(
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
-        eligible = eligible_nodes(network)
-        options = ["treatment", "outcome", "mu0", "mu1", "propensity", "cluster", "survey_weight"]
-        options = [option for option in options if getattr(self, option) is not None]
-        columns = np.array([numbers(network, getattr(self, option), option, eligible) for option in options])
-        complete = ~np.isnan(columns).any(axis=0)
-        units, (t, y, mu0, mu1) = eligible[complete], columns[:4, complete]
-        given = dict(zip(options, columns[:, complete], strict=True))
-        g, clusters, weights = map(given.get, ("propensity", "cluster", "survey_weight"))
-        require_arms(t, 1)
+        """Read the columns. The units are the eligible nodes that have a value in all of them."""
+        nodes = eligible_nodes(network)
+        units, columns = self._read_complete_rows(network, nodes)
+        t = columns["treatment"]
+        y = columns["outcome"]
+        mu0 = columns["mu0"]
+        mu1 = columns["mu1"]
+        propensity = columns.get("propensity")
+        require_both_arms(t, min_units=1)
+
         notes = ["given repeats one draw, so its results have no Monte Carlo error."]
-        if not complete.all():
-            notes.append(
-                f"given left out {(~complete).sum():,} nodes with a gap in its columns. They stay in the graph."
-            )
-        named = {option: (getattr(self, option), values) for option, values in given.items() if option not in DESIGN}
-        notes += remarks_on_covariates(network, units, named)
+        n_incomplete = len(nodes) - len(units)
+        if n_incomplete:
+            notes.append(f"given left out {n_incomplete:,} nodes with a gap in its columns. They stay in the graph.")
+        notes += check_for_leakage(network, units, self._hidden_columns(columns))
+        notes += self._warn_of_residual_bias(t, y, mu0, mu1)
+
+        # The two outcomes account for all that confounds y, so `oracle` is still the ceiling.
+        confounders = [mu0, mu1]
+        if propensity is not None:
+            confounders.append(propensity)
+        return netbench.Simulation(
+            units=units,
+            t=t,
+            y=y,
+            mu0=mu0,
+            mu1=mu1,
+            confounders=np.column_stack(confounders),
+            notes=tuple(notes),
+            propensity=propensity,
+            clusters=columns.get("cluster"),
+            weights=columns.get("survey_weight"),
+        )
+
+    def _read_complete_rows(
+        self, network: netbench.Network, nodes: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """Return the nodes that have no missing value, and each column at those nodes, by the option that names it."""
+        values_by_option = {}
+        for option in HIDDEN_OPTIONS + DESIGN_OPTIONS:
+            name = getattr(self, option)
+            if name is not None:
+                values_by_option[option] = read_numbers(network, name, option, nodes)
+
+        # The table has a row for each option, and a column for each node.
+        table = np.array(list(values_by_option.values()))
+        is_complete = ~np.isnan(table).any(axis=0)
+        columns = dict(zip(values_by_option, table[:, is_complete], strict=True))
+        return nodes[is_complete], columns
+
+    def _hidden_columns(self, columns: dict[str, np.ndarray]) -> list[HiddenColumn]:
+        """Return those of the columns that no method should see."""
+        hidden = []
+        for option in HIDDEN_OPTIONS:
+            if option in columns:
+                hidden.append(HiddenColumn(option, name=getattr(self, option), values=columns[option]))
+        return hidden
+
+    def _warn_of_residual_bias(self, t: np.ndarray, y: np.ndarray, mu0: np.ndarray, mu1: np.ndarray) -> list[str]:
+        """Return a warning for each arm whose observed outcomes do not average to its potential outcomes."""
+        warnings = []
         for arm, mu in enumerate((mu0, mu1)):
-            gap = (y - mu)[t == arm]
-            if abs(gap.mean()) > CLEAR * gap.std() / np.sqrt(len(gap)) + 1e-3 * y.std():
-                notes.append(
-                    f'Warning: where the treatment is {arm}, "{self.outcome}" is {gap.mean():.3g} away from mu{arm} on '
+            residuals = (y - mu)[t == arm]
+            bias = residuals.mean()
+            tolerance = RESIDUAL_Z_THRESHOLD * residuals.std() / np.sqrt(len(residuals)) + ROUNDING_ALLOWANCE * y.std()
+            if abs(bias) > tolerance:
+                warnings.append(
+                    f'Warning: where the treatment is {arm}, "{self.outcome}" is {bias:.3g} away from mu{arm} on '
                     "average. Check that mu0 and mu1 are the right columns, the right way round."
                 )
-        # The two outcomes account for all that confounds y, so `oracle` is still the ceiling.
-        confounders = np.column_stack([mu0, mu1] if g is None else [mu0, mu1, g])
-        return netbench.Simulation(
-            units, t, y, mu0, mu1, confounders, notes=tuple(notes), propensity=g, clusters=clusters, weights=weights
-        )
+        return warnings

@@ -6,10 +6,15 @@ import numpy as np
 from pydantic import Field
 
 import netbench
+from netbench_simulators.drawing import (
+    NO_COVARIATES_MESSAGE,
+    draw_bernoulli,
+    draw_covariate_score,
+    scale_to_unit_variance,
+)
 from netbench_simulators.levels import AttributeSimulator
-from netbench_simulators.measured import NO_COVARIATES, covariate_score
 
-NOTE = "Under spillover, the truth is the direct effect, unless an estimate names the peer or total effect."
+ESTIMAND_NOTE = "Under spillover, the truth is the direct effect, unless an estimate names the peer or total effect."
 
 
 class Spillover(AttributeSimulator):
@@ -37,49 +42,73 @@ class Spillover(AttributeSimulator):
     """Adds this times z to y and to logit g, where z is a score of a unit's and its neighbours' covariates."""
 
     def check(self, network: netbench.Network) -> None:
+        """Make one trial draw, which raises `OptionError` if the options do not suit the network."""
         self.simulate(network, np.random.default_rng(0))
 
     def simulate(
         self, network: netbench.Network, rng: np.random.Generator, *fitted: netbench.Fitted
     ) -> netbench.Simulation:
+        """Draw the treatments and outcomes, and state each unit's direct, peer and total effect."""
         from scipy.special import expit, logit
 
         levels = self.propensities(network)
-        units, g, n = levels.units, levels.g, len(levels.units)
-        base, confounders = self.beta * (g - 0.5), g[:, None]
+        units = levels.units
+        g = levels.g
+        baseline = self.beta * (levels.g - 0.5)
+        confounders = levels.g[:, None]
         if self.measured:
-            z = _score(network, units, rng)
-            g, base = expit(logit(g) + self.measured * z), base + self.measured * z
+            z = _draw_neighbourhood_score(network, units, rng)
+            g = expit(logit(g) + self.measured * z)
+            baseline = baseline + self.measured * z
             confounders = np.column_stack([confounders, z])
-        g = np.full(n, 0.5) if self.randomised else g
-        t = (rng.random(n) < g).astype(float)
-        share = _exposure(network.graph, units, t).share
-        response = share if self.threshold is None else 1.0 * (share > self.threshold)
+        if self.randomised:
+            g = np.full(len(units), 0.5)
+        t = draw_bernoulli(g, rng)
 
-        def mean(own: np.ndarray | int, others: np.ndarray | int) -> np.ndarray:
-            linear = base + self.spillover * others + own * (self.effect + self.interaction * others)
-            return np.asarray(expit(linear) if self.outcome == "binary" else linear)
+        exposure = _mean_over_neighbours(network.graph, units, t)
+        if self.threshold is not None:
+            exposure = (exposure > self.threshold).astype(float)
 
-        y = (
-            1.0 * (rng.random(n) < mean(t, response))
-            if self.outcome == "binary"
-            else mean(t, response) + rng.normal(size=n)
+        def expected_outcome(treatment: np.ndarray | int, exposure: np.ndarray | int) -> np.ndarray:
+            direct_effect = self.effect + self.interaction * exposure
+            linear_mean = baseline + self.spillover * exposure + treatment * direct_effect
+            return expit(linear_mean) if self.outcome == "binary" else linear_mean
+
+        y = self._draw_outcomes(expected_outcome(t, exposure), rng)
+        peer_effect = expected_outcome(t, exposure=1) - expected_outcome(t, exposure=0)
+        total_effect = expected_outcome(treatment=1, exposure=1) - expected_outcome(treatment=0, exposure=0)
+        return netbench.Simulation(
+            units=units,
+            t=t,
+            y=y,
+            mu0=expected_outcome(treatment=0, exposure=exposure),
+            mu1=expected_outcome(treatment=1, exposure=exposure),
+            confounders=confounders,
+            details=levels.record,
+            notes=(ESTIMAND_NOTE,),
+            effects={"peer": peer_effect, "total": total_effect},
+            propensity=g,
         )
-        effects = {"peer": mean(t, 1) - mean(t, 0), "total": mean(1, 1) - mean(0, 0)}
-        drawn = units, t, y, mean(0, response), mean(1, response), confounders
-        return netbench.Simulation(*drawn, levels.record, (NOTE,), effects, g)
+
+    def _draw_outcomes(self, mean: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return an outcome for each unit, given its expected outcome."""
+        if self.outcome == "binary":
+            return draw_bernoulli(mean, rng)
+        return mean + rng.normal(size=len(mean))
 
 
-def _exposure(graph: netbench.Graph, units: np.ndarray, values: np.ndarray) -> netbench.Exposure:
-    by_node = np.full(graph.n_nodes, np.nan)
-    by_node[units] = values
-    return netbench.Exposure.of(graph, units, by_node)
+def _mean_over_neighbours(graph: netbench.Graph, units: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return each unit's mean of the values over its neighbours that are units, or 0 where it has none."""
+    values_by_node = np.full(graph.n_nodes, np.nan)
+    values_by_node[units] = values
+    return netbench.Exposure.of(graph, units, values_by_node).share
 
 
-def _score(network: netbench.Network, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of variance 1, half from a unit's own covariates and half from its neighbours'."""
-    if not (own := covariate_score(network.covariates, units, rng)).any():
-        raise netbench.OptionError(NO_COVARIATES, "measured")
-    around = _exposure(network.graph, units, own).share
-    z = own + around / (around.std() or 1)
-    return np.asarray((z - z.mean()) / z.std())
+def _draw_neighbourhood_score(network: netbench.Network, units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a score of mean 0 and variance 1, half from a unit's own covariates and half from its neighbours'."""
+    unit_score = draw_covariate_score(network.covariates, units, rng)
+    if not unit_score.any():
+        raise netbench.OptionError(NO_COVARIATES_MESSAGE, "measured")
+    neighbour_score = _mean_over_neighbours(network.graph, units, unit_score)
+    score = unit_score + scale_to_unit_variance(neighbour_score)
+    return (score - score.mean()) / score.std()
