@@ -1,4 +1,4 @@
-"""The rows that `where` keeps."""
+"""The rows of a node table that the option `where` keeps."""
 
 import operator
 from collections.abc import Mapping
@@ -15,66 +15,113 @@ from netbench.reading.options import flag, split_key
 from netbench.reading.remarks import listing, quote
 from netbench.reading.table import Table, fold
 
-ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+INEQUALITIES = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
 Conditions = Mapping[str, str | list[str]]
+"""A value, or a list of values, for each key. A key is a column's name, followed by any sign other than "="."""
 
 
 def described(conditions: Conditions) -> str:
-    texts = {split_key(key): value if isinstance(value, str) else ",".join(value) for key, value in conditions.items()}
-    return " and ".join(f"{column}{sign}{text}" for (column, sign), text in texts.items())
+    """Return the conditions as a user would type them, such as "wave=1 and age>=18"."""
+    values_by_test = {}
+    for key, value in conditions.items():
+        column, sign = split_key(key)
+        values_by_test[column + sign] = value if isinstance(value, str) else ",".join(value)
+    return " and ".join(test + values for test, values in values_by_test.items())
 
 
 def rows_where(nodes: Table, conditions: Conditions) -> np.ndarray:
-    """A row with a gap passes no comparison but "=" with that gap."""
+    """Return a mask of the rows that meet every condition. A gap passes no comparison but "=" with that gap."""
     keep = np.ones(len(nodes), dtype=bool)
     for key, value in conditions.items():
         column, sign = _column_and_sign(nodes, key)
-        if sign in ORDERS:
-            keep &= ORDERS[sign](*_ordered(nodes, column, sign, value))
+        if sign in INEQUALITIES:
+            keep &= _rows_meeting_inequality(nodes, column, sign, value)
         elif sign == "=":
-            keep &= _among(nodes, column, value)
+            keep &= _rows_equal_to(nodes, column, value)
         else:
-            keep &= ~_among(nodes, column, value) & ~nodes.cells(column).where(is_absent)
+            keep &= ~_rows_equal_to(nodes, column, value)
+            keep &= ~nodes.cells(column).where(is_absent)
+
     if not keep.any():
         raise InputError(f"{nodes.name}: no row meets all the conditions of {flag('where')}.")
     return keep
 
 
 def _column_and_sign(nodes: Table, key: str) -> tuple[str, str]:
-    """A column whose name ends like a sign is taken at its word."""
-    names = set(map(fold, nodes.columns))
-    whole = next((name for name in (key, key.removesuffix("=")) if fold(name) in names), None)
-    name, sign = (whole, "=") if whole else split_key(key)
+    """Return the column and the sign that a key means. A column's own name may end like a sign."""
+    folded_columns = {fold(column) for column in nodes.columns}
+    for name in (key, key.removesuffix("=")):
+        if name and fold(name) in folded_columns:
+            return nodes.column(name), "="
+
+    name, sign = split_key(key)
     return nodes.column(name), sign
 
 
-def _among(nodes: Table, column: str, value: str | list[str]) -> np.ndarray:
-    found = np.zeros(len(nodes), dtype=bool)
-    for item in _items(nodes, column, value) if isinstance(value, str) else value:
-        if not (matching := rows_with_value(nodes, column, item)).any():
-            values = listing(sorted(nodes.cells(column).distinct()))
-            raise InputError(f'{nodes.name}: no row has "{column}" equal to "{item}". It holds {values}.')
-        found |= matching
-    return found
+def _rows_equal_to(nodes: Table, column: str, value: str | list[str]) -> np.ndarray:
+    """Return a mask of the rows that hold the value, or any of a list. A value that no row holds is refused."""
+    wanted_values = _split_list(nodes, column, value) if isinstance(value, str) else value
+
+    matches_any = np.zeros(len(nodes), dtype=bool)
+    for wanted in wanted_values:
+        matches = rows_with_value(nodes, column, wanted)
+        if not matches.any():
+            held_values = sorted(nodes.cells(column).distinct())
+            raise InputError(
+                f'{nodes.name}: no row has "{column}" equal to "{wanted}". It holds {listing(held_values)}.'
+            )
+        matches_any |= matches
+    return matches_any
 
 
-def _items(nodes: Table, column: str, text: str) -> list[str]:
-    """Commas make a list, unless the column holds the whole text. "1,0" is a list, unless it is written so there."""
-    whole = isinstance(number := meaning(text), float) and number.is_integer() and "," in text
-    if text in nodes.cells(column).distinct() or (not whole and rows_with_value(nodes, column, text).any()):
+def _split_list(nodes: Table, column: str, text: str) -> list[str]:
+    """Return the values that a text lists. Commas make a list, unless the column holds the whole text."""
+    if text in nodes.cells(column).distinct():
         return [text]
-    return [item.strip() for item in text.removeprefix("=").split(",")]
+
+    # "0,5" may be the column's 0.5. But "1,0" is a list of two values, and not the column's 1.
+    number = meaning(text)
+    is_whole_with_comma = isinstance(number, float) and number.is_integer() and "," in text
+    if not is_whole_with_comma and rows_with_value(nodes, column, text).any():
+        return [text]
+
+    items = text.removeprefix("=").split(",")
+    return [item.strip() for item in items]
 
 
-def _ordered(nodes: Table, column: str, sign: str, value: str | list[str]) -> tuple[np.ndarray, float]:
-    """The column and the limit, as numbers or as days."""
+def _rows_meeting_inequality(nodes: Table, column: str, sign: str, value: str | list[str]) -> np.ndarray:
+    """Return a mask of the rows on the right side of a limit, which is a number or a date."""
+    compare = INEQUALITIES[sign]
+
     if isinstance(value, str) and is_number(value):
-        limits = {parse(value, mark) for mark in nodes.decimal or ("." if "," not in value else ".,")}
-        if len(limits := {limit for limit in limits if not np.isnan(limit)}) != 1:
-            raise InputError(f"{flag('where')}: {quote(value)} is unclear. Write it with no mark between thousands.")
-        return read_numbers(nodes, column, np.arange(len(nodes)), "the compared column"), limits.pop()
-    if not (isinstance(value, str) and DATE.fullmatch(value)):
-        raise InputError(f'{flag("where")}: "{column}{sign}" needs one number or date, and has {quote(value)}.')
-    cells = nodes.cells(column)
-    days = read_days(pd.Series(pd.Categorical(cells.text())), f'{nodes.name}: the compared column "{column}"')
-    return days, read_days(pd.Series([value], dtype="category"), flag("where"))[0]
+        limit = _parse_limit(value, nodes.decimal)
+        every_row = np.arange(len(nodes))
+        numbers = read_numbers(nodes, column, every_row, "the compared column")
+        return compare(numbers, limit)
+
+    if isinstance(value, str) and DATE.fullmatch(value):
+        texts = nodes.cells(column).text()
+        dates = pd.Series(pd.Categorical(texts))
+        days = read_days(dates, f'{nodes.name}: the compared column "{column}"')
+        limit_date = pd.Series([value], dtype="category")
+        limit_day = read_days(limit_date, flag("where"))[0]
+        return compare(days, limit_day)
+
+    raise InputError(f'{flag("where")}: "{column}{sign}" needs one number or date, and has {quote(value)}.')
+
+
+def _parse_limit(text: str, decimal_mark: str | None) -> float:
+    """Return the number that the user typed. A text that can be read in two ways, such as 1,234, is refused."""
+    if decimal_mark:
+        possible_marks = [decimal_mark]
+    elif "," in text:
+        possible_marks = [".", ","]
+    else:
+        possible_marks = ["."]
+
+    readings = [parse(text, mark) for mark in possible_marks]
+    numbers = {reading for reading in readings if not np.isnan(reading)}
+    if len(numbers) != 1:
+        raise InputError(f"{flag('where')}: {quote(text)} is unclear. Write it with no mark between thousands.")
+    return numbers.pop()

@@ -41,19 +41,19 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
     if content is None:
-        raise InputError(f"{path}: the file is larger than the limit of {limits.MOST_BYTES:,} bytes.")
+        raise InputError(f"{path}: the file is larger than the limit of {limits.MAX_FILE_BYTES:,} bytes.")
     return content
 
 
 def _read_within_limit(file: Path) -> bytes | None:
     """Return the file's content, or None if the file is larger than the limit."""
-    if file.stat().st_size > limits.MOST_BYTES:
+    if file.stat().st_size > limits.MAX_FILE_BYTES:
         return None
     # A pipe states no size, so one byte more than the limit is asked of it.
-    bytes_to_read = None if file.is_file() else limits.MOST_BYTES + 1
+    bytes_to_read = None if file.is_file() else limits.MAX_FILE_BYTES + 1
     with file.open("rb") as stream:
         content = stream.read(bytes_to_read)
-    return content if len(content) <= limits.MOST_BYTES else None
+    return content if len(content) <= limits.MAX_FILE_BYTES else None
 
 
 def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:

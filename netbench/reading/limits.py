@@ -1,30 +1,46 @@
-"""Limits on what is read. Each is far above real use, and docs/inputs.md lists them."""
+"""Limits on what is read. Each limit is far above real use, and docs/inputs.md lists them."""
 
-MOST_BYTES = 2_000_000_000
-"""Of a file, once unpacked. It keeps Arrow's 32-bit string offsets valid."""
-MOST_EXPANSION = 200
+MAX_FILE_BYTES = 2_000_000_000
+"""The size of a file, once unpacked. The limit keeps Arrow's 32-bit string offsets valid."""
+
+MAX_EXPANSION = 200
 """Unpacked bytes for each packed byte. Edge lists reach about 5, and very regular tables about 50."""
-ALWAYS_UNPACKED = 64_000_000
-"""Bytes up to which the expansion is not checked."""
-MOST_ARCHIVE_DEPTH = 3
-MOST_NESTING = 50
-"""Of XML elements and GML lists."""
-MOST_COLUMNS = 20_000
-MOST_CELLS = 500_000_000
-"""Of a Parquet file, whose run lengths can stand for any number of rows."""
-MOST_STORED_CELLS = 50_000_000
-"""Of a sheet, or a table or full matrix from SPSS, SAS, R or MATLAB."""
-MOST_TREE_BYTES = 200_000_000
-"""Of GEXF and JSON, which take twenty times their size in memory."""
-MOST_MEMORY = 4_000_000_000
-"""Of the process in which a compiled library reads a file."""
-MOST_DECLARED_NODES = 20_000_000
-"""Of a matrix or a Pajek file, in which one number calls the nodes into being."""
+
+ALWAYS_UNPACKED_BYTES = 64_000_000
+"""The unpacked size up to which the expansion is not checked."""
+
+MAX_ARCHIVE_DEPTH = 3
+"""How deep archives may lie inside archives."""
+
+MAX_NESTING_DEPTH = 50
+"""How deep XML elements and GML lists may be nested."""
+
+MAX_COLUMNS = 20_000
+"""The columns of a text table or a sheet, other than a matrix."""
+
+MAX_PARQUET_CELLS = 500_000_000
+"""The cells of a Parquet file, whose run lengths can stand for any number of rows."""
+
+MAX_STORED_CELLS = 50_000_000
+"""The cells of a sheet, or of a table or full matrix from SPSS, SAS, R or MATLAB."""
+
+MAX_TREE_BYTES = 200_000_000
+"""The size of a GEXF or JSON file. Both formats take twenty times their size in memory."""
+
+MAX_READER_MEMORY_BYTES = 4_000_000_000
+"""The memory of the process in which a compiled library reads a file."""
+
+MAX_DECLARED_NODES = 20_000_000
+"""The nodes of a matrix or a Pajek file, where a single number in the file says how many there are."""
+
 MOST_LEVELS = 100
-"""Of a categorical covariate. Rarer levels are pooled."""
+"""The levels of a categorical covariate. Rarer levels are pooled."""
+
 MOST_GROUPS = 20
-"""Of `by`."""
+"""The subgroups that `by` may make."""
 
 
-def most_unpacked(packed: int) -> int:
-    return min(MOST_BYTES, max(ALWAYS_UNPACKED, packed * MOST_EXPANSION))
+def max_unpacked_bytes(packed_bytes: int) -> int:
+    """Return the size to which a packed file of this size may unpack."""
+    allowed_bytes = max(ALWAYS_UNPACKED_BYTES, packed_bytes * MAX_EXPANSION)
+    return min(MAX_FILE_BYTES, allowed_bytes)

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, Literal
 
@@ -10,35 +10,80 @@ from pydantic import BaseModel, ConfigDict, field_validator
 
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
+KEY_WITH_SIGN = re.compile(r"(?P<column>.+?)\s*(?P<sign>!=|[<>]=?)", re.DOTALL)
+
+CONDITION_WITH_EQUALS = re.compile(r"(?P<column>[^=]+?)\s*(?P<sign>[!<>]?=)(?P<value>.*)", re.DOTALL)
+"""The first "=" ends the sign, so that a column's name may hold the other signs."""
+
+STRICT_INEQUALITY = re.compile(r"(?P<column>.+)(?P<sign>[<>])(?P<value>.+)", re.DOTALL)
+
 
 def flag(*options: str) -> str:
-    """Options as a message names them, for users of the command line, suites and Python alike."""
-    flags = " and ".join(f"--{option.replace('_', '-')}" for option in options)
-    return f"{flags} ({' and '.join(options)} in a suite or Python)"
+    """Return options as a message names them, for users of the command line, suites and Python alike."""
+    flags = " and ".join("--" + option.replace("_", "-") for option in options)
+    keys = " and ".join(options)
+    return f"{flags} ({keys} in a suite or Python)"
 
 
 def split_key(key: str) -> tuple[str, str]:
-    """The column and the sign in a key of `where`."""
-    found = re.fullmatch(r"(.+?)\s*(!=|[<>]=?)", key, re.DOTALL)
-    return (found[1], found[2]) if found else (key, "=")
+    """Return the column and the sign in a key of `where`. A key with no sign means "="."""
+    match = KEY_WITH_SIGN.fullmatch(key)
+    if not match:
+        return key, "="
+    return match["column"], match["sign"]
 
 
-def _condition(text: str) -> tuple[str, str]:
-    """The key and the value. The first "=" ends the key, so that a column's name may hold the other signs."""
-    found = re.fullmatch(r"([^=]+?)\s*([!<>]?=)(.*)" if "=" in text else r"(.+)([<>])(.+)", text.strip(), re.DOTALL)
-    if not found:
+def _parse_condition(text: str) -> tuple[str, str]:
+    """Return the key and the value of a typed condition: "age>=" and "18" for "age>=18"."""
+    pattern = CONDITION_WITH_EQUALS if "=" in text else STRICT_INEQUALITY
+    match = pattern.fullmatch(text.strip())
+    if not match:
         raise ValueError(f'"{text}" is not of the form COLUMN=VALUE, or the same with !=, <, <=, > or >=')
-    return found[1].strip() + found[2] * (found[2] != "="), found[3].strip()
+
+    key = match["column"].strip()
+    if match["sign"] != "=":
+        key += match["sign"]
+    return key, match["value"].strip()
+
+
+def _parse_conditions(texts: Iterable[object]) -> dict[str, str]:
+    """Return typed conditions as `where` holds them. Several "!=" on one column join into a list."""
+    conditions: dict[str, str] = {}
+    for text in texts:
+        key, value = _parse_condition(str(text))
+        if key not in conditions:
+            conditions[key] = value
+        elif key.endswith("!="):
+            conditions[key] += f",{value}"
+        elif conditions[key] != value:
+            raise ValueError(f'"{key}" is given two values, and a row cannot have both. A list is COLUMN=A,B')
+    return conditions
 
 
 def _as_text(value: Any) -> Any:
+    """Return booleans and dates as text, and a collection as a sorted list. pydantic converts numbers itself."""
     if isinstance(value, list | tuple | set):
-        return sorted(map(_as_text, value), key=str)
-    return str(value) if isinstance(value, bool | date) else value
+        items = [_as_text(item) for item in value]
+        return sorted(items, key=str)
+    if isinstance(value, bool | date):
+        return str(value)
+    return value
 
 
 class ReadOptions(BaseModel):
-    """How to read an edge list and a node table. What is left unset is worked out from the files."""
+    """How to read an edge list and a node table. What is left unset is worked out from the files.
+
+    The fields are the flags of `netbench read`, with `_` for `-`. A column is named in any case and spacing, or by
+    its position from 1. An unknown field is refused, and the options cannot be changed once they are made.
+
+    Example:
+        >>> import netbench
+        >>> options = netbench.ReadOptions(id="pupil", missing=99, where=["wave=1", "age>=18"])
+        >>> options.missing
+        ['99']
+        >>> options.where
+        {'wave': '1', 'age>=': '18'}
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -88,34 +133,36 @@ class ReadOptions(BaseModel):
     @field_validator("missing", mode="before")
     @classmethod
     def _list_codes(cls, value: Any) -> Any:
+        """Accept one code, or none, in place of a list."""
         if value is None:
             return []
-        return [value] if isinstance(value, str | int | float) else value
+        if isinstance(value, str | int | float):
+            return [value]
+        return value
 
     @field_validator("where", mode="before")
     @classmethod
     def _map_conditions(cls, value: Any) -> Any:
+        """Accept a mapping, one condition as it is typed on the command line, or a list of such conditions."""
         if value is None:
             return {}
         if isinstance(value, Mapping):
             return {column: _as_text(wanted) for column, wanted in value.items()}
-        conditions: dict[str, str] = {}
-        for condition in value if isinstance(value, list | tuple) else [value]:
-            key, wanted = _condition(str(condition))
-            if key in conditions and key.endswith("!="):
-                wanted = conditions[key] = f"{conditions[key]},{wanted}"
-            if conditions.setdefault(key, wanted) != wanted:
-                raise ValueError(f'"{key}" is given two values, and a row cannot have both. A list is COLUMN=A,B')
-        return conditions
+        if isinstance(value, list | tuple):
+            return _parse_conditions(value)
+        return _parse_conditions([value])
 
     @field_validator("encoding")
     @classmethod
     def _check_encoding(cls, value: str | None) -> str | None:
-        if value is not None:
-            try:
-                "a".encode(codecs.lookup(value).name)
-            except (LookupError, UnicodeError):
-                raise ValueError(f'"{value}" is not a known encoding, such as cp1252 or shift_jis') from None
+        if value is None:
+            return None
+        try:
+            codec = codecs.lookup(value)
+            # Python also has codecs that are not for text, such as base64. They fail here.
+            "a".encode(codec.name)
+        except (LookupError, UnicodeError):
+            raise ValueError(f'"{value}" is not a known encoding, such as cp1252 or shift_jis') from None
         return value
 
     @field_validator("delimiter")

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import compress, dropwhile, islice, pairwise
+from itertools import compress, islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -15,226 +14,295 @@ import pyarrow.compute as pc
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
+from netbench.reading.formats.delimiters import BLANK, MAX_LINE_CHARACTERS, find_delimiter, split_line
 from netbench.reading.formats.file import File
 from netbench.reading.formats.integers import integer_columns
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
-from netbench.reading.rows import Block, Rows, in_blocks
+from netbench.reading.rows import Block, IntegerTail, Row, Rows, in_blocks
 
-SAMPLED_LINES = 300
-SAMPLED_CHARACTERS = 500_000
+MAX_SAMPLED_LINES = 300
+MAX_SAMPLED_CHARACTERS = 500_000
+MIN_SAMPLED_LINES = 30
+"""The delimiter is found from a sample, which stops at either maximum once it has this many lines."""
+
 BLOCK_BYTES = 2_000_000
-BLANKS = " \t\xa0\n"
-SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{.*\}$|\S+)')
-QUOTED_CELL = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"(?![^\s,;|])')
-DECIMAL_COMMA = re.compile(r"[^,]*|\s*[-+]?[\d.]+,\d+([eE][-+]?\d+)?\s*")
-BEFORE_COLON = re.compile(r'[^:,;|\t"{]+:( [^:]*)?')
+"""About how much text is split into cells at once."""
+
+WHITESPACE = " \t\xa0\n"
+
+DELIMITER_DECLARATION = re.compile(rb'"?sep=(.)"?[,;]*\n')
+"""A first line such as "sep=;", which tells Excel the delimiter."""
+
+GAPS_LIKE_COMMENTS = ("#N/A", "#NULL!")
+"""What spreadsheets write for a gap. A line that opens with one is data."""
 
 
 def read(file: File) -> Rows:
-    options, content = file.expected.options, file.content
-    declared = re.match(rb'"?sep=(.)"?[,;]*\n', content)
-    lines = _lines(content)
-    markers = [marker for marker in file.expected.comment_marks if marker.encode() in content]
-    comments, blank = _comments_and_blanks(lines, markers)
-    keep = ~comments & ~blank
-    keep[:1] &= not declared
-    kept = list(islice(compress(range(len(keep)), keep), SAMPLED_LINES))
-    if not kept:
-        hint = f' If ids start with # or %, set {flag("comment")} to "none".' if comments.any() else ""
+    """Return the rows of a text file, without its comments and blank lines."""
+    content = file.content
+    lines = _split_into_lines(content)
+    comment_marks = [mark for mark in file.expected.comment_marks if mark.encode() in content]
+    is_comment, is_blank = _find_comments_and_blanks(lines, comment_marks)
+
+    is_row = ~is_comment & ~is_blank
+    if DELIMITER_DECLARATION.match(content):
+        is_row[0] = False
+    row_positions = compress(range(len(is_row)), is_row)
+    first_positions = list(islice(row_positions, MAX_SAMPLED_LINES))
+    if not first_positions:
+        hint = f' If ids start with # or %, set {flag("comment")} to "none".' if is_comment.any() else ""
         raise InputError(f"{file.name}: the file holds no rows.{hint}")
 
-    sample: list[str] = []
-    for number in kept:
-        if len(sample) < 30 or sum(map(len, sample)) < SAMPLED_CHARACTERS:
-            sample.append(lines[number].as_py()[:100_000].removesuffix("\n"))
-    # One option serves both files, which need not share a delimiter.
-    given = options.delimiter if options.delimiter and options.delimiter in "".join(sample) else None
-    delimiter = given or (declared[1].decode() if declared else _find_delimiter(sample, file.expected.role == "edges"))
-    above = np.flatnonzero(comments[: kept[0]])
-    last_comment = lines[above[-1]].as_py().strip(BLANKS).lstrip(options.comment + " ") if len(above) else ""
-    comments[: kept[0]][-1:] = False
-    _warn_of_data_in_comments(lines, comments, len(_split_line(sample[-1], delimiter)), delimiter, file)
-    if delimiter == "\t" and blank.any():
+    sample = _sample_lines(lines, first_positions)
+    delimiter = _choose_delimiter(file, sample)
+
+    first_row = first_positions[0]
+    last_comment = _last_comment(lines, is_comment[:first_row], file.expected.options.comment)
+    if first_row > 0:
+        # A comment right above the table may be its header, which looks like data and needs no warning.
+        is_comment[first_row - 1] = False
+    width = len(split_line(sample[-1], delimiter))
+    _warn_of_data_in_comments(lines, is_comment, width, delimiter, file)
+
+    if delimiter == "\t" and is_blank.any():
         # A line of tabs is a row of empty cells, as a line of commas is.
-        keep[blank] = np.asarray(pc.starts_with(lines.filter(blank), "\t"))
-    plain = delimiter != " " or b"{" not in content
-    blocks = _Blocks(file.name, lines, keep, delimiter, plain, b'"' in content)
-    header, quoted = tuple(_split_line(last_comment, delimiter)), all(line[0] == '"' for line in sample)
-    # Arrow would read 0x7FFFFFFF as a number of as many digits, and quotes may carry a cell into the next block.
-    tail = (
-        blocks.integers_after_first
-        if plain and not any(content.find(mark, BLOCK_BYTES) >= 0 for mark in b'xX"')
-        else None
+        is_row[is_blank] = np.asarray(pc.starts_with(lines.filter(is_blank), "\t"))
+
+    blocks = _Blocks(
+        name=file.name,
+        lines=lines,
+        is_row=is_row,
+        delimiter=delimiter,
+        has_braces=delimiter == BLANK and b"{" in content,
+        has_quotes=b'"' in content,
     )
-    return Rows(file.name, blocks, int(keep.sum()), delimiter, header, quoted=quoted, integers_after_first=tail)
+    may_be_integers = not blocks.has_braces and _is_safe_to_read_as_integers(content)
+    return Rows(
+        name=file.name,
+        blocks=blocks,
+        most=int(is_row.sum()),
+        delimiter=delimiter,
+        commented_header=tuple(split_line(last_comment, delimiter)),
+        quoted=all(line.startswith('"') for line in sample),
+        integers_after_first=blocks.integers_after_first if may_be_integers else None,
+    )
 
 
-def _lines(content: bytes) -> pa.StringArray:
-    """Each line with its ending, in the content's own memory."""
-    every = np.frombuffer(content, np.uint8)
-    offsets, found = np.full(content.count(b"\n") + 2, len(every), np.int32), 1
+def _split_into_lines(content: bytes) -> pa.StringArray:
+    """Return each line with its ending. The lines share the content's own memory."""
+    all_bytes = np.frombuffer(content, np.uint8)
+    line_count = content.count(b"\n") + 1
+
+    # Line i is content[offsets[i] : offsets[i + 1]].
+    offsets = np.full(line_count + 1, len(all_bytes), np.int32)
     offsets[0] = 0
-    for start in range(0, len(every), BLOCK_BYTES):
-        ends = np.flatnonzero(every[start : start + BLOCK_BYTES] == ord("\n"))
-        offsets[found : found + len(ends)] = ends + start + 1
-        found += len(ends)
-    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(content))
+    next_line = 1
+    for start in range(0, len(all_bytes), BLOCK_BYTES):
+        newlines = np.flatnonzero(all_bytes[start : start + BLOCK_BYTES] == ord("\n"))
+        offsets[next_line : next_line + len(newlines)] = newlines + start + 1
+        next_line += len(newlines)
+    return pa.StringArray.from_buffers(line_count, pa.py_buffer(offsets), pa.py_buffer(content))
 
 
-def _spans(lines: pa.StringArray) -> Iterator[tuple[int, int]]:
-    offsets = np.frombuffer(lines.buffers()[1], np.int32)
-    cuts = np.searchsorted(offsets, np.arange(0, offsets[-1], BLOCK_BYTES, dtype=np.int32))
-    return pairwise(np.unique([0, *cuts, len(lines)]).tolist())
+def _line_offsets(lines: pa.StringArray) -> np.ndarray:
+    """Return the byte at which each line starts, and then the content's length."""
+    _, offsets, _ = lines.buffers()
+    return np.frombuffer(offsets, np.int32)
 
 
-def _comments_and_blanks(lines: pa.StringArray, markers: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    comments, blank = np.zeros((2, len(lines)), dtype=bool)
-    for start, end in _spans(lines):
-        trimmed = pc.utf8_ltrim(lines[start:end], BLANKS)
-        blank[start:end] = pc.equal(trimmed, "")
-        for marker in markers:
-            comments[start:end] |= np.asarray(pc.starts_with(trimmed, marker))
-        for gap in ("#N/A", "#NULL!") if markers else ():
-            comments[start:end] &= ~np.asarray(pc.starts_with(trimmed, gap))
-    return comments, blank
+def _block_spans(lines: pa.StringArray) -> Iterator[tuple[int, int]]:
+    """Return the start and the end, as positions among the lines, of each block of about `BLOCK_BYTES`."""
+    offsets = _line_offsets(lines)
+    block_offsets = np.arange(0, offsets[-1], BLOCK_BYTES, dtype=np.int32)
+    first_lines = np.searchsorted(offsets, block_offsets)
+    boundaries = np.unique([0, *first_lines, len(lines)])
+    return pairwise(boundaries.tolist())
+
+
+def _find_comments_and_blanks(lines: pa.StringArray, comment_marks: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a mask of the comment lines, and a mask of the blank lines."""
+    is_comment = np.zeros(len(lines), dtype=bool)
+    is_blank = np.zeros(len(lines), dtype=bool)
+    for start, end in _block_spans(lines):
+        trimmed = pc.utf8_ltrim(lines[start:end], WHITESPACE)
+        is_blank[start:end] = pc.equal(trimmed, "")
+        if not comment_marks:
+            continue
+        for mark in comment_marks:
+            is_comment[start:end] |= np.asarray(pc.starts_with(trimmed, mark))
+        for gap in GAPS_LIKE_COMMENTS:
+            is_comment[start:end] &= ~np.asarray(pc.starts_with(trimmed, gap))
+    return is_comment, is_blank
+
+
+def _sample_lines(lines: pa.StringArray, positions: list[int]) -> list[str]:
+    """Return the lines at these positions, without their endings, up to the limit on a sample's size."""
+    sample: list[str] = []
+    characters = 0
+    for position in positions:
+        if len(sample) >= MIN_SAMPLED_LINES and characters >= MAX_SAMPLED_CHARACTERS:
+            break
+        line = lines[position].as_py()
+        line = line[:MAX_LINE_CHARACTERS].removesuffix("\n")
+        sample.append(line)
+        characters += len(line)
+    return sample
+
+
+def _choose_delimiter(file: File, sample: list[str]) -> str:
+    """Return the delimiter that the user named, or else the one that the file declares or appears to use."""
+    named = file.expected.options.delimiter
+    # One option serves both files, which need not share a delimiter.
+    if named and any(named in line for line in sample):
+        return named
+
+    declaration = DELIMITER_DECLARATION.match(file.content)
+    if declaration:
+        return declaration[1].decode()
+    return find_delimiter(sample, has_links=file.expected.role == "edges")
+
+
+def _last_comment(lines: pa.StringArray, is_comment: np.ndarray, comment_marks: str) -> str:
+    """Return the last comment that the mask covers, without its marks, or "" if there is none."""
+    positions = np.flatnonzero(is_comment)
+    if len(positions) == 0:
+        return ""
+    line = lines[positions[-1]].as_py()
+    return line.strip(WHITESPACE).lstrip(comment_marks + " ")
+
+
+def _warn_of_data_in_comments(lines: pa.Array, is_comment: np.ndarray, width: int, delimiter: str, file: File) -> None:
+    """Warn of the first comment that looks like a row whose id starts with the mark, as "#python,ana" does."""
+    min_width = 2 if file.expected.role == "edges" else 1
+    if width < min_width:
+        return
+
+    positions = np.flatnonzero(is_comment)
+    for position in positions[:MAX_SAMPLED_LINES]:
+        line = lines[position].as_py().strip(WHITESPACE)
+        after_mark = line[1:2]
+        if after_mark.isalnum() and len(split_line(line, delimiter)) == width:
+            file.remarks.warnings.append(
+                f"{file.name}: skipped {count(len(positions), 'comment line')}, but line {position + 1} "
+                f'({quote(line)}) looks like data. If it is, set {flag("comment")} to "none".'
+            )
+            return
+
+
+def _is_safe_to_read_as_integers(content: bytes) -> bool:
+    """Return whether the text after the first block has nothing that would mislead the quick reader of integers."""
+    # Arrow would read 0x7FFFFFFF as a number of as many digits, and quotes may carry a cell into the next block.
+    return all(content.find(character, BLOCK_BYTES) == -1 for character in (b"x", b"X", b'"'))
 
 
 @dataclass(frozen=True, eq=False)
 class _Blocks:
-    """Arrow's quick split, and the csv module from where quotes or networkx's braces may hold a delimiter."""
+    """A file's rows, which are split afresh each time that they are gone through.
+
+    Arrow splits them quickly. From the first block in which a cell may hold the delimiter, Python splits them.
+    """
 
     name: str
     lines: pa.StringArray
-    keep: np.ndarray
+    is_row: np.ndarray
+    """A mask of the lines that are neither comments nor blank."""
     delimiter: str
-    plain: bool
+    has_braces: bool
+    """Whether blanks are the delimiter and may also occur inside networkx's braces."""
     has_quotes: bool
 
     def __iter__(self) -> Iterator[Block]:
-        for start, end in _spans(self.lines):
-            keep = self.keep[start:end]
-            cells = (
-                self._split(self.lines[start:end] if keep.all() else self.lines[start:end].filter(keep))
-                if self.plain
-                else None
-            )
+        for start, end in _block_spans(self.lines):
+            is_row = self.is_row[start:end]
+            cells = self._split_quickly(self.lines[start:end], is_row)
             if cells is None:
-                yield from in_blocks(_split_quoted(self.lines, start, self.keep, self.delimiter, self.name))
+                yield from in_blocks(self._split_carefully(start))
                 return
             if len(cells):
-                yield Block(cells, np.flatnonzero(keep).astype(np.int32) + (start + 1))
+                line_numbers = np.flatnonzero(is_row).astype(np.int32) + (start + 1)
+                yield Block(cells, line_numbers)
 
-    def integers_after_first(self, width: int) -> tuple[int, list[np.ndarray]] | None:
-        start = next(_spans(self.lines))[1]
-        _, offsets, content = self.lines.buffers()
-        rest = content[int(np.frombuffer(offsets, np.int32)[start]) :]
-        columns = integer_columns(rest, self.delimiter, width) if rest.size else None
-        return None if columns is None else (start + 1, columns)
+    def integers_after_first(self, width: int) -> IntegerTail | None:
+        """Return the lines after the first block, or None unless each is `width` plain whole numbers."""
+        _, end_of_first_block = next(_block_spans(self.lines))
+        first_byte = int(_line_offsets(self.lines)[end_of_first_block])
+        _, _, content = self.lines.buffers()
+        tail = content[first_byte:]
+        if tail.size == 0:
+            return None
 
-    def _split(self, lines: pa.StringArray) -> pa.ListArray | None:
-        if self.delimiter == " ":
-            cells = pc.ascii_split_whitespace(pc.utf8_trim(lines, BLANKS))
+        columns = integer_columns(tail, self.delimiter, width)
+        if columns is None:
+            return None
+        return IntegerTail(first_line=end_of_first_block + 1, columns=columns)
+
+    def _split_quickly(self, lines: pa.StringArray, is_row: np.ndarray) -> pa.ListArray | None:
+        """Return the cells of the lines that are rows, or None if a cell may hold the delimiter."""
+        if self.has_braces:
+            return None
+        if not is_row.all():
+            lines = lines.filter(is_row)
+
+        if self.delimiter == BLANK:
+            cells = pc.ascii_split_whitespace(pc.utf8_trim(lines, WHITESPACE))
         else:
             cells = pc.split_pattern(pc.ascii_rtrim(lines, "\n"), self.delimiter)
-        if not self.has_quotes:
-            return cells
-        flat = pc.ascii_trim_whitespace(cells.flatten())
-        quoted = flat.filter(pc.or_(pc.starts_with(flat, '"'), pc.ends_with(flat, '"')))
-        if len(quoted) and not pc.all(pc.match_substring_regex(quoted, r'^"[^"]*"$')).as_py():
-            return None
-        return pa.ListArray.from_arrays(cells.offsets, pc.ascii_trim(flat, '"'))
+        return _strip_simple_quotes(cells) if self.has_quotes else cells
 
+    def _split_carefully(self, first_position: int) -> Iterator[tuple[int, Row]]:
+        """Yield the line number and the cells of each row, from the block that starts at this position."""
+        numbered_lines = enumerate(self._lines_from(first_position), first_position + 1)
+        for number, line in numbered_lines:
+            if not self.is_row[number - 1]:
+                continue
+            if self.delimiter == BLANK:
+                yield number, split_line(line, self.delimiter)
+            else:
+                yield number, self._read_record(line, number, numbered_lines)
 
-def _split_line(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [bare or quoted.replace('""', '"') for quoted, bare in SPACED_CELL.findall(line.strip())]
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+    def _lines_from(self, first_position: int) -> Iterator[str]:
+        for start, end in _block_spans(self.lines):
+            if start >= first_position:
+                yield from self.lines[start:end].to_pylist()
 
+    def _read_record(self, first_line: str, number: int, later_lines: Iterator[tuple[int, str]]) -> Row:
+        """Return the cells of one row. While a quote is open, further lines are taken from `later_lines`."""
+        place = f"{self.name}, line {number}"
 
-def _find_delimiter(sample: list[str], has_links: bool) -> str:
-    """The character that cuts most lines into the same number of cells."""
-    if has_links and sum(bool(BEFORE_COLON.fullmatch(line)) for line in sample) >= 0.8 * len(sample):
-        return ":"
-    sample = [QUOTED_CELL.sub("quoted", line) for line in sample]
-    split = {mark: [_split_line(line, mark) for line in sample] for mark in "\t;|, "}
-    fits = {}
-    for mark, rows in split.items():
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        # Titles hold no delimiter, and in a short file they may outnumber the rows.
-        if widths.total() * 2 >= len(rows) or all(len(row) > 1 for row in rows[-2:]):
-            width, agreeing = widths.most_common(1)[0]
-            fits[mark] = (agreeing, mark == "\t", width)
-    spaced = fits.pop(" ", None)
-    rivals = [mark for mark in fits if mark != ","] + ([" "] if spaced else [])
-    if "," in fits and any(
-        all(DECIMAL_COMMA.fullmatch(cell) for row in split[mark] if len(row) > 1 for cell in row)
-        and sum(len(row) > 1 for row in split[mark]) >= fits[","][0]
-        for mark in rivals
-    ):
-        del fits[","]
-    if not fits and has_links:
-        # In a ragged list most people may have named nobody, and their names may hold blanks.
-        cut = {mark: sum(len(row) > 1 for row in rows) for mark, rows in split.items()}
-        cut[","] -= sum(
-            len(row) > 1 and "," in "".join(row) and all(map(DECIMAL_COMMA.fullmatch, row)) for row in split[" "]
-        )
-        mark = max(",\t;|", key=cut.__getitem__)
-        if not spaced or (cut[mark] >= 3 and spaced[0] < 0.9 * len(sample)):
-            return mark if cut[mark] >= min(3, cut[" "]) else " "
-    if not fits:
-        return " " if spaced else ","
-    best = max(fits, key=fits.__getitem__)
-    if spaced is None or spaced[0] < len(sample):
-        return best
-    # Blanks cut every line alike. They win if the other character is often absent, or is a tab among them.
-    body = list(dropwhile(lambda line: best not in line, sample))
-    sporadic = sum(best not in line for line in body) >= max(2, len(body) / 4)
-    return " " if sporadic or (best == "\t" and fits[best][0] < len(sample)) else best
+        def lines_of_record() -> Iterator[str]:
+            yield first_line
+            for _, line in later_lines:
+                yield line
+            raise InputError(f"{place}: a quote opens here and never closes.")
 
-
-def _split_quoted(
-    lines: pa.StringArray, first: int, keep: np.ndarray, delimiter: str, name: str
-) -> Iterator[tuple[int, list[str]]]:
-    every = (line for start, end in _spans(lines) if start >= first for line in lines[start:end].to_pylist())
-    numbered = enumerate(every, first + 1)
-
-    def record(first: str, start: int) -> Iterator[str]:
-        """The csv module asks for a further line only while a quote is open."""
-        yield first
-        for _, line in numbered:
-            yield line
-        raise InputError(f"{name}, line {start}: a quote opens here and never closes.")
-
-    for number, line in numbered:
-        if not keep[number - 1]:
-            continue
-        if delimiter == " ":
-            yield number, _split_line(line, delimiter)
-            continue
         try:
-            cells = next(csv.reader(record(line, number), delimiter=delimiter, skipinitialspace=True))
+            cells = next(csv.reader(lines_of_record(), delimiter=self.delimiter, skipinitialspace=True))
         except csv.Error as error:
-            raise InputError(f"{name}, line {number}: {error}. Is a quote left open?") from None
-        _refuse_swallowed_rows(cells, delimiter, f"{name}, line {number}")
-        yield number, cells
+            raise InputError(f"{place}: {error}. Is a quote left open?") from None
+        _refuse_swallowed_rows(cells, self.delimiter, place)
+        return cells
 
 
-def _refuse_swallowed_rows(cells: list[str], delimiter: str, place: str) -> None:
-    """Two stray quotes make one cell of all the rows between them."""
-    for cell in cells if "\n" in "".join(cells) else ():
-        inner = cell.split("\n")[1:-1]
-        if len(cells) > 1 < len(inner) and all(line.count(delimiter) == len(cells) - 1 for line in inner):
+def _strip_simple_quotes(cells: pa.ListArray) -> pa.ListArray | None:
+    """Return the cells without their quotes, or None unless each quoted cell is whole and has no quote inside."""
+    flat_cells = pc.ascii_trim_whitespace(cells.flatten())
+    has_outer_quote = pc.or_(pc.starts_with(flat_cells, '"'), pc.ends_with(flat_cells, '"'))
+    quoted_cells = flat_cells.filter(has_outer_quote)
+    if len(quoted_cells):
+        is_simple = pc.match_substring_regex(quoted_cells, r'^"[^"]*"$')
+        if not pc.all(is_simple).as_py():
+            return None
+    return pa.ListArray.from_arrays(cells.offsets, pc.ascii_trim(flat_cells, '"'))
+
+
+def _refuse_swallowed_rows(cells: Row, delimiter: str, place: str) -> None:
+    """Refuse a cell that holds whole rows of the table, as two stray quotes make of all the rows between them."""
+    if len(cells) < 2 or "\n" not in "".join(cells):
+        return
+
+    delimiters_per_row = len(cells) - 1
+    for cell in cells:
+        whole_lines = cell.split("\n")[1:-1]
+        if len(whole_lines) > 1 and all(line.count(delimiter) == delimiters_per_row for line in whole_lines):
             raise InputError(f"{place}: a quote opens here and takes in the rows below. Close or remove it.")
-
-
-def _warn_of_data_in_comments(lines: pa.Array, comments: np.ndarray, width: int, delimiter: str, file: File) -> None:
-    numbers = np.flatnonzero(comments)
-    for number in numbers[:SAMPLED_LINES]:
-        line = lines[number].as_py().strip(BLANKS)
-        if line[1:2].isalnum() and len(_split_line(line, delimiter)) == width > (file.expected.role == "edges"):
-            file.remarks.warnings.append(
-                f"{file.name}: skipped {count(len(numbers), 'comment line')}, but line {number + 1} "
-                f'({quote(line)}) looks like data. If it is, set {flag("comment")} to "none".'
-            )
-            return

@@ -10,25 +10,56 @@ from netbench.reading.formats.file import File
 from netbench.reading.formats.objects import networkx_links, renamed
 from netbench.reading.table import Links
 
-TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[\[\]]|(?<![\w.])(?:(\d+)([eE][-+]?\d+)|(Inf|NaN)\b)')
+TOKEN = re.compile(
+    # Strings and comments are matched so that nothing inside them is.
+    r'"[^"]*"|#[^\n]*'
+    r"|[\[\]]"
+    r"|(?<![\w.])(?:(?P<mantissa>\d+)(?P<exponent>[eE][-+]?\d+)|(?P<not_finite>Inf|NaN)\b)"
+)
 
 
 def read(file: File) -> Links:
-    text, depth = file.content.decode(), 0
+    """Return the nodes and links of a GML file."""
+    text = _mend_numbers_and_check_depth(file.content.decode(), file.name)
+    graph = nx.parse_gml(_declare_multigraph(text), label=None)
+    links = networkx_links(graph, file.name)
+
+    # igraph numbers its nodes from 0, and keeps the user's ids in `name`.
+    is_numbered_from_zero = list(graph) == list(range(len(graph)))
+    if is_numbered_from_zero:
+        return renamed(links, "label", "name")
+    return renamed(links, "label")
+
+
+def _mend_numbers_and_check_depth(text: str, name: str) -> str:
+    """Return the text with its numbers as networkx needs them. The same pass refuses lists that nest too deep."""
+    depth = 0
 
     def mend(token: re.Match[str]) -> str:
-        """networkx would read 3e-05 as 3, and knows no Inf."""
         nonlocal depth
-        depth += (token[0] == "[") - (token[0] == "]")
-        if depth > limits.MOST_NESTING:
-            place = f"{file.name}, line {text.count(chr(10), 0, token.start()) + 1}"
-            raise InputError(f"{place}: lists are nested deeper than the limit of {limits.MOST_NESTING}.")
-        return f"{token[1]}.0{token[2]}" if token[1] else token[0].upper() if token[3] else token[0]
+        if token[0] == "[":
+            depth += 1
+        elif token[0] == "]":
+            depth -= 1
+        if depth > limits.MAX_NESTING_DEPTH:
+            line = text.count("\n", 0, token.start()) + 1
+            raise InputError(
+                f"{name}, line {line}: lists are nested deeper than the limit of {limits.MAX_NESTING_DEPTH}."
+            )
 
-    mended = TOKEN.sub(mend, text)
-    # networkx refuses a repeated edge unless the file declares a multigraph.
-    if not re.search(r"\bmultigraph\s+1", mended):
-        mended = re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", re.sub(r"\bmultigraph\s+0", "", mended), count=1)
-    graph = nx.parse_gml(mended, label=None)
-    links = networkx_links(graph, file.name)
-    return renamed(links, "label", *["name"] * (list(graph) == list(range(len(graph)))))
+        # networkx would read 3e-05 as 3, and knows INF but not Inf.
+        if token["mantissa"]:
+            return token["mantissa"] + ".0" + token["exponent"]
+        if token["not_finite"]:
+            return token[0].upper()
+        return token[0]
+
+    return TOKEN.sub(mend, text)
+
+
+def _declare_multigraph(text: str) -> str:
+    """Return the text with its graph declared a multigraph, without which networkx refuses a repeated edge."""
+    if re.search(r"\bmultigraph\s+1", text):
+        return text
+    text = re.sub(r"\bmultigraph\s+0", "", text)
+    return re.sub(r"\bgraph\s*\[", r"\g<0> multigraph 1 ", text, count=1)

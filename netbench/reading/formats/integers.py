@@ -6,8 +6,11 @@ from pyarrow import csv
 
 
 def integer_columns(content: pa.Buffer, delimiter: str, width: int) -> list[np.ndarray] | None:
-    """None unless every line has `width` cells, each the shortest spelling of a number from 0 to 2³¹ − 1."""
-    names = list(map(str, range(width)))
+    """Return the text as columns of int32, or None if that would lose anything of it.
+
+    Every line must have `width` cells, and each cell must be the shortest spelling of a number from 0 to 2³¹ − 1.
+    """
+    names = [str(position) for position in range(width)]
     try:
         table = csv.read_csv(
             pa.BufferReader(content),
@@ -18,8 +21,19 @@ def integer_columns(content: pa.Buffer, delimiter: str, width: int) -> list[np.n
     except (pa.ArrowInvalid, ValueError):
         return None
     columns = [column.to_numpy() for column in table.columns]
+
     # A sign, a blank or a leading zero would make the text longer than its numbers need.
-    needed = 2 * width * len(table) - (content[-1] != ord("\n"))
-    for column in columns:
-        needed += sum(np.count_nonzero(column >= 10**power) for power in range(1, len(str(column.max()))))
-    return columns if needed == content.size else None
+    digits = sum(_count_digits(column) for column in columns)
+    separators = width * len(table)
+    if content[-1] != ord("\n"):
+        separators -= 1
+    return columns if digits + separators == content.size else None
+
+
+def _count_digits(numbers: np.ndarray) -> int:
+    """Return how many digits it takes to write all the numbers. A negative number counts as one digit."""
+    digits = len(numbers)
+    longest = len(str(numbers.max()))
+    for power in range(1, longest):
+        digits += int(np.count_nonzero(numbers >= 10**power))
+    return digits

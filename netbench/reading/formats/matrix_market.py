@@ -1,4 +1,4 @@
-"""Matrix Market. Ids count from 1, as the file does."""
+"""Matrix Market."""
 
 import io
 
@@ -10,14 +10,23 @@ from netbench.reading.formats.file import File
 from netbench.reading.formats.objects import check_shape
 from netbench.reading.table import Matrix
 
-BANNER = b"%%MatrixMarket"
+FORMAT_NAME = b"MatrixMarket"
 
 
 def read(file: File) -> Matrix:
-    # Some archives write the banner with one %.
-    content = BANNER + file.content.strip().lstrip(b"%")[len(BANNER) - 2 :] + b"\n"
+    """Return the file's sparse matrix. Its ids count from 1, as the file does."""
+    content = _with_standard_banner(file.content)
     rows, columns, entries, *_ = mminfo(io.BytesIO(content))
     check_shape((rows, columns), file.name)
     if entries > len(content):
         raise InputError(f"{file.name}: it declares {entries:,} entries and is cut short before them.")
-    return Matrix(file.name, coo_array(mmread(io.BytesIO(content))), first_id=1)
+
+    values = coo_array(mmread(io.BytesIO(content)))
+    return Matrix(file.name, values, first_id=1)
+
+
+def _with_standard_banner(content: bytes) -> bytes:
+    """Return the content opening with "%%MatrixMarket". Some archives write that with one %, or in another case."""
+    content = content.strip().lstrip(b"%")
+    content = content[len(FORMAT_NAME) :]
+    return b"".join([b"%%", FORMAT_NAME, content, b"\n"])

@@ -1,4 +1,4 @@
-"""scipy's sparse matrices. Ids count from 0."""
+"""scipy's sparse matrices."""
 
 import io
 
@@ -12,10 +12,12 @@ from netbench.reading.table import Matrix
 
 
 def read(file: File) -> Matrix:
+    """Return the matrix that `scipy.sparse.save_npz` wrote. Its ids count from 0."""
     with np.load(io.BytesIO(file.content), allow_pickle=False) as arrays:
         if "format" not in arrays or "shape" not in arrays:
             raise InputError(f"{file.name}: it holds no sparse matrix. Write one with scipy.sparse.save_npz.")
         check_shape(arrays["shape"].tolist(), file.name)
+
     matrix = load_npz(io.BytesIO(file.content))
     if hasattr(matrix, "check_format"):
         # scipy's compiled conversions trust the indices.

@@ -9,14 +9,15 @@ import pandas as pd
 
 from netbench.core.errors import InputError
 from netbench.reading import limits
+from netbench.reading.archives import Role
 from netbench.reading.cells import to_text
-from netbench.reading.header import Expectation
+from netbench.reading.expectation import Expectation
 from netbench.reading.remarks import quote
 from netbench.reading.table import Links, Matrix, Table, column_names
 
 
 def read_object(source: Any, expected: Expectation) -> Table | Matrix | Links:
-    """Graphs are known by their methods, so that their libraries need not be installed."""
+    """Return a Python object's content. Graphs are known by their methods, so their libraries need not be installed."""
     if isinstance(source, pd.DataFrame):
         return frame_table(source, f"The DataFrame of {expected.role}", expected)
     if hasattr(source, "tocoo") or isinstance(source, np.ndarray):
@@ -27,9 +28,7 @@ def read_object(source: Any, expected: Expectation) -> Table | Matrix | Links:
     if hasattr(source, "is_multigraph"):
         return networkx_links(source, "The networkx graph")
     if hasattr(source, "vertex_attributes"):
-        nodes = ((node.index, node.attributes()) for node in source.vs)
-        edges = ((*edge.tuple, edge.attributes()) for edge in source.es)
-        return renamed(graph_links("The igraph graph", nodes, edges), "name", "_nx_name")
+        return _igraph_links(source, "The igraph graph")
     raise InputError(
         f"The {expected.role} must be a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL "
         f"graph, and not {type(source).__name__}."
@@ -43,41 +42,88 @@ def frame_table(
     labels: Mapping[str, Mapping[Any, Any]] | None = None,
     missing: Mapping[str, Iterable[Any]] | None = None,
 ) -> Table:
-    """A view of the frame, with any labels and missing codes. Its index becomes a column where it may hold ids."""
-    index = frame.index
-    columns = [(label, frame.iloc[:, i].reset_index(drop=True)) for i, label in enumerate(frame.columns)]
-    named = [label for label in index.names if label is not None and label not in frame.columns]
-    if named:
-        columns = [(label, pd.Series(index.get_level_values(label))) for label in named] + columns
-    elif index.nlevels > 1 and expected.role == "edges":
-        columns = [(end, pd.Series(index.get_level_values(i))) for i, end in enumerate("uv")] + columns
-    elif expected.role == "nodes" and index.names[0] is None:
-        columns.insert(0, ("", pd.Series(index.to_flat_index())))
-    if not columns or not len(frame):
+    """Return a DataFrame as a table, and leave the frame unchanged. Its index becomes a column where it may hold ids.
+
+    `labels` gives a column's value labels by their codes, and `missing` a column's codes for no answer.
+    """
+    index_columns = _index_as_columns(frame, expected.role)
+    headings = [heading for heading, _ in index_columns]
+    columns = [values for _, values in index_columns]
+    for position, heading in enumerate(frame.columns):
+        headings.append(heading)
+        columns.append(frame.iloc[:, position].reset_index(drop=True))
+    if not columns or len(frame) == 0:
         raise InputError(f"{name}: there are no rows.")
-    names = column_names([label for label, _ in columns])
-    view = pd.DataFrame({label: values for label, (_, values) in zip(names, columns, strict=True)})
+
+    columns_by_name = dict(zip(column_names(headings), columns, strict=True))
     return Table(
         name,
-        view,
+        pd.DataFrame(columns_by_name),
         decimal=expected.options.decimal,
-        labels={c: {to_text(k): to_text(v) for k, v in own.items()} for c, own in (labels or {}).items() if own},
-        missing={column: set(map(to_text, codes)) for column, codes in (missing or {}).items()},
-        row_names=index if len(columns) == frame.shape[1] else None,
+        labels=_labels_as_text(labels or {}),
+        missing=_codes_as_text(missing or {}),
+        row_names=None if index_columns else frame.index,
     )
 
 
+def _index_as_columns(frame: pd.DataFrame, role: Role) -> list[tuple[Any, pd.Series]]:
+    """Return a heading and the values for each level of the frame's index that may hold ids."""
+    index = frame.index
+    named_levels = [level for level in index.names if level is not None and level not in frame.columns]
+    if named_levels:
+        return [(level, pd.Series(index.get_level_values(level))) for level in named_levels]
+    if role == "edges" and index.nlevels > 1:
+        sources = pd.Series(index.get_level_values(0))
+        targets = pd.Series(index.get_level_values(1))
+        return [("u", sources), ("v", targets)]
+    if role == "nodes" and index.names[0] is None:
+        return [("", pd.Series(index.to_flat_index()))]
+    return []
+
+
+def _labels_as_text(labels: Mapping[str, Mapping[Any, Any]]) -> dict[str, dict[str, str]]:
+    texts = {}
+    for column, labels_by_code in labels.items():
+        if labels_by_code:
+            texts[column] = {to_text(code): to_text(label) for code, label in labels_by_code.items()}
+    return texts
+
+
+def _codes_as_text(codes_by_column: Mapping[str, Iterable[Any]]) -> dict[str, set[str]]:
+    texts = {}
+    for column, codes in codes_by_column.items():
+        texts[column] = {to_text(code) for code in codes}
+    return texts
+
+
 def matrix_table(matrix: Matrix, expected: Expectation) -> Table:
-    """A matrix that is no adjacency matrix: an edge list or a node table with no names for its columns."""
-    sparse = hasattr(matrix.values, "toarray")
-    if sparse and np.prod(matrix.values.shape, dtype=float) > limits.MOST_STORED_CELLS:
-        raise InputError(f"{matrix.name}: as a table it has more than the limit of {limits.MOST_STORED_CELLS:,} cells.")
-    frame = pd.DataFrame(matrix.values.toarray() if sparse else np.asarray(matrix.values), matrix.side)
-    frame.columns = matrix.top or range(1, frame.shape[1] + 1)
+    """Return as a table a matrix that is no adjacency matrix, but an edge list or a node table."""
+    frame = pd.DataFrame(_dense_values(matrix), index=matrix.side)
+    width = frame.shape[1]
+    frame.columns = matrix.top or range(1, width + 1)
+
     table = frame_table(frame, matrix.name, expected)
     if matrix.side is None:
-        table = replace(table, frame=table.frame.iloc[:, -frame.shape[1] :], row_names=None)
+        # The index only counts the rows, so any column that was made of it goes.
+        table = replace(table, frame=table.frame.iloc[:, -width:], row_names=None)
     return replace(table, headed=matrix.top is not None)
+
+
+def _dense_values(matrix: Matrix) -> np.ndarray:
+    is_sparse = hasattr(matrix.values, "toarray")
+    if not is_sparse:
+        return np.asarray(matrix.values)
+    if np.prod(matrix.values.shape, dtype=float) > limits.MAX_STORED_CELLS:
+        raise InputError(f"{matrix.name}: as a table it has more than the limit of {limits.MAX_STORED_CELLS:,} cells.")
+    return matrix.values.toarray()
+
+
+def check_shape(shape: Sequence[int], name: str) -> None:
+    """Refuse a shape that is not a matrix's, or that declares more than the limit of nodes."""
+    if len(shape) != 2:
+        raise InputError(f"{name}: a matrix has two dimensions, and this has {len(shape)}.")
+    if max(shape) > limits.MAX_DECLARED_NODES:
+        raise InputError(f"{name}: {max(shape):,} nodes, over the limit of {limits.MAX_DECLARED_NODES:,}.")
 
 
 def graph_links(
@@ -86,71 +132,119 @@ def graph_links(
     edges: Iterable[tuple[Any, Any, Mapping[str, Any]]],
     lines: Sequence[int] | None = None,
 ) -> Links:
-    """Links from nodes and edges that each carry a mapping of attributes."""
-    node_list, edge_list = list(nodes), list(edges)
-    node_frame = _records({"id": [node[0] for node in node_list]}, [node[1] for node in node_list])
-    ends = {"source": [edge[0] for edge in edge_list], "target": [edge[1] for edge in edge_list]}
-    edge_frame = _records(ends, [edge[2] for edge in edge_list])
-    numbers, word = (None, "edge") if lines is None else (np.array(lines), "line")
-    return Links(Table(name, edge_frame, numbers, word), Table(name, node_frame, row_word="node"))
+    """Return a graph from its nodes, as (id, attributes), and its edges, as (source, target, attributes).
+
+    `lines` gives each edge's line, where the graph comes from a text file.
+    """
+    node_list = list(nodes)
+    node_frame = _attribute_frame(
+        structure={"id": [node for node, _ in node_list]},
+        records=[attributes for _, attributes in node_list],
+    )
+    node_table = Table(name, node_frame, row_word="node")
+
+    edge_list = list(edges)
+    edge_frame = _attribute_frame(
+        structure={
+            "source": [source for source, _, _ in edge_list],
+            "target": [target for _, target, _ in edge_list],
+        },
+        records=[attributes for _, _, attributes in edge_list],
+    )
+    if lines is None:
+        edge_table = Table(name, edge_frame, row_word="edge")
+    else:
+        edge_table = Table(name, edge_frame, lines=np.array(lines), row_word="line")
+    return Links(edge_table, node_table)
 
 
-def _records(leading: dict[str, list[Any]], records: list[Mapping[str, Any]]) -> pd.DataFrame:
+def _attribute_frame(structure: dict[str, list[Any]], records: list[Mapping[str, Any]]) -> pd.DataFrame:
+    """Return the columns of `structure`, and then a column for each key that any record has."""
     keys = list(dict.fromkeys(key for record in records for key in record))
-    columns = [pd.Series([record.get(key) for record in records], dtype=object) for key in keys]
-    frame = {label: pd.Series(values, dtype=object) for label, values in leading.items()}
-    # An attribute called "target" or "id" keeps its name, and the structural column steps aside.
-    frame = {(f"({label})" if label in keys else label): values for label, values in frame.items()}
-    return pd.DataFrame(frame | dict(zip(column_names(keys), columns, strict=True)))
+
+    columns = {}
+    for heading, values in structure.items():
+        # An attribute called "target" or "id" keeps its name, and the structural column steps aside.
+        name = f"({heading})" if heading in keys else heading
+        columns[name] = pd.Series(values, dtype=object)
+    for name, key in zip(column_names(keys), keys, strict=True):
+        columns[name] = pd.Series([record.get(key) for record in records], dtype=object)
+    return pd.DataFrame(columns)
 
 
 def networkx_links(graph: Any, name: str) -> Links:
+    """Return the nodes and links of a networkx graph, with their attributes."""
     return graph_links(name, graph.nodes(data=True), graph.edges(data=True))
 
 
+def _igraph_links(graph: Any, name: str) -> Links:
+    nodes = ((node.index, node.attributes()) for node in graph.vs)
+    edges = ((*edge.tuple, edge.attributes()) for edge in graph.es)
+    links = graph_links(name, nodes, edges)
+    return renamed(links, "name", "_nx_name")
+
+
 def renamed(links: Links, *attributes: str) -> Links:
-    """The graph with the first of these attributes that can serve as ids. The old ids become `number`."""
-    nodes, edges, old = links.nodes, links.edges, links.nodes.columns[0]
-    for column in attributes:
-        if column in nodes.columns and len(nodes.ids(column).distinct()) == len(nodes):
-            new = dict(zip(nodes.ids(old).text(), nodes.ids(column).text(), strict=True))
-            ends = {end: edges.ids(end).rewritten(new.__getitem__).text() for end in edges.columns[:2]}
-            kept = {} if "number" in nodes.columns else {"number": nodes.frame[old]}
-            frame = nodes.frame.assign(**{old: nodes.frame[column]}, **kept).drop(columns=column)
-            return replace(
-                links, edges=replace(edges, frame=edges.frame.assign(**ends)), nodes=replace(nodes, frame=frame)
-            )
+    """Return the graph with new ids, from the first of these attributes that gives each node a value of its own."""
+    nodes = links.nodes
+    for attribute in attributes:
+        if attribute in nodes.columns and len(nodes.ids(attribute).distinct()) == len(nodes):
+            return _with_ids_from(links, attribute)
     return links
 
 
-def check_shape(shape: Sequence[int], name: str) -> None:
-    if len(shape) != 2:
-        raise InputError(f"{name}: a matrix has two dimensions, and this has {len(shape)}.")
-    if max(shape) > limits.MOST_DECLARED_NODES:
-        raise InputError(f"{name}: {max(shape):,} nodes, over the limit of {limits.MOST_DECLARED_NODES:,}.")
+def _with_ids_from(links: Links, attribute: str) -> Links:
+    """Return the graph with this attribute as its ids. The old ids become the attribute `number`, if that is free."""
+    nodes = links.nodes
+    edges = links.edges
+    id_column = nodes.columns[0]
+    old_ids = nodes.ids(id_column).text()
+    new_ids = nodes.ids(attribute).text()
+    new_id_of = dict(zip(old_ids, new_ids, strict=True))
+
+    new_ends = {}
+    for end in edges.columns[:2]:
+        new_ends[end] = edges.ids(end).rewritten(new_id_of.__getitem__).text()
+    edge_frame = edges.frame.assign(**new_ends)
+
+    new_node_columns = {id_column: nodes.frame[attribute]}
+    if "number" not in nodes.columns:
+        new_node_columns["number"] = nodes.frame[id_column]
+    node_frame = nodes.frame.assign(**new_node_columns).drop(columns=attribute)
+
+    return replace(links, edges=replace(edges, frame=edge_frame), nodes=replace(nodes, frame=node_frame))
 
 
 def _dgl_links(graph: Any, name: str) -> Links:
+    """Return the nodes and links of a DGL graph with one node type. Several edge types become relations."""
     if len(graph.ntypes) > 1:
-        kinds = ", ".join(map(quote, graph.ntypes))
-        raise InputError(f"{name} has several node types ({kinds}). Pass dgl.to_homogeneous(graph).")
-    parts = []
-    for relation in graph.canonical_etypes:
-        source, target = map(_to_numpy, graph.edges(etype=relation))
-        columns = {"source": source, "target": target} | _vectors(graph.edges[relation].data)
+        node_types = ", ".join(quote(node_type) for node_type in graph.ntypes)
+        raise InputError(f"{name} has several node types ({node_types}). Pass dgl.to_homogeneous(graph).")
+
+    edge_frames = []
+    for edge_type in graph.canonical_etypes:
+        sources, targets = graph.edges(etype=edge_type)
+        columns = {"source": _to_numpy(sources), "target": _to_numpy(targets)}
+        columns |= _scalar_features(graph.edges[edge_type].data)
         if len(graph.canonical_etypes) > 1:
-            columns["relation"] = np.full(len(source), relation[1], dtype=object)
-        parts.append(pd.DataFrame(columns))
-    nodes = pd.DataFrame({"(id)": np.arange(graph.num_nodes())} | _vectors(graph.ndata))
-    edges = pd.concat(parts, ignore_index=True)
+            _, relation, _ = edge_type
+            columns["relation"] = np.full(len(sources), relation, dtype=object)
+        edge_frames.append(pd.DataFrame(columns))
+    edges = pd.concat(edge_frames, ignore_index=True)
+
+    node_ids = {"(id)": np.arange(graph.num_nodes())}
+    nodes = pd.DataFrame(node_ids | _scalar_features(graph.ndata))
     return Links(Table(name, edges, row_word="edge"), Table(name, nodes, row_word="node"))
 
 
-def _vectors(features: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """The features that hold one value for each node or edge."""
+def _scalar_features(features: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Return the features that hold one value for each node or edge."""
     arrays = {key: _to_numpy(tensor) for key, tensor in features.items()}
     return {key: array.ravel() for key, array in arrays.items() if array.size == len(array)}
 
 
 def _to_numpy(tensor: Any) -> np.ndarray:
-    return np.array(tensor.detach().cpu().numpy() if hasattr(tensor, "detach") else tensor)
+    """Return a copy of the tensor as a numpy array."""
+    if hasattr(tensor, "detach"):
+        tensor = tensor.detach().cpu().numpy()
+    return np.array(tensor)

@@ -10,15 +10,24 @@ from netbench.reading.formats.file import File
 from netbench.reading.formats.objects import frame_table
 from netbench.reading.table import Table
 
+NULLABLE_INTEGER_TYPES = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+"""Without these, integers with gaps would become floats, and long ids would lose digits."""
+
 
 def read(file: File) -> Table:
-    stored = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
-    shape = stored.metadata
-    size = sum(shape.row_group(group).total_byte_size for group in range(shape.num_row_groups))
-    if shape.num_rows * shape.num_columns > limits.MOST_CELLS or size > limits.MOST_BYTES:
-        raise InputError(
-            f"{file.name}: it holds more than the limit of {limits.MOST_CELLS:,} cells or {limits.MOST_BYTES:,} bytes."
-        )
-    # Nullable integers would otherwise become floats, and long ids would lose digits.
-    frame = stored.read().to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}.get)
+    """Return the table in a Parquet file."""
+    parquet_file = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
+    _check_declared_size(parquet_file.metadata, file.name)
+    frame = parquet_file.read().to_pandas(types_mapper=NULLABLE_INTEGER_TYPES.get)
     return frame_table(frame, file.name, file.expected)
+
+
+def _check_declared_size(metadata: pyarrow.parquet.FileMetaData, name: str) -> None:
+    cells = metadata.num_rows * metadata.num_columns
+    row_groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    unpacked_bytes = sum(row_group.total_byte_size for row_group in row_groups)
+    if cells > limits.MAX_PARQUET_CELLS or unpacked_bytes > limits.MAX_FILE_BYTES:
+        raise InputError(
+            f"{name}: it holds more than the limit of {limits.MAX_PARQUET_CELLS:,} cells or "
+            f"{limits.MAX_FILE_BYTES:,} bytes."
+        )

@@ -199,6 +199,6 @@ def test_a_damaged_or_hostile_file_is_refused(read, message):
     "pack", [gzip.compress, lambda data: zipped({"a": data}), lambda data: zipped({"a.npy": data})]
 )
 def test_a_bomb_is_refused(read, monkeypatch, pack):
-    monkeypatch.setattr(limits, "ALWAYS_UNPACKED", 1000)
+    monkeypatch.setattr(limits, "ALWAYS_UNPACKED_BYTES", 1000)
     with pytest.raises(netbench.InputError, match="The limit is 200 times"):
         read(pack(b"0" * 3_000_000))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netbench
-from netbench.reading import attributes, cells, header
+from netbench.reading import attributes, cells, tabulation
 from netbench.reading.formats import delimited
 
 PAIRS = np.random.default_rng(0).integers(120, size=(300, 2))
@@ -40,19 +40,19 @@ def outcome(path):
 def test_whole_numbers_are_read_quickly_and_nothing_else_is(tmp_path, monkeypatch, top, mark, odd, quick):
     lines = [f"{a}{mark}{b}" for a, b in PAIRS]
     (path := tmp_path / "links.txt").write_text(top + "\n".join([*lines[:200], *filter(None, [odd]), *lines[200:]]))
-    tables, integer_table = [], header._integer_table
-    monkeypatch.setattr(header, "_integer_table", lambda *given: tables.append(integer_table(*given)) or tables[-1])
+    tables, integer_table = [], tabulation._integer_table
+    monkeypatch.setattr(tabulation, "_integer_table", lambda *given: tables.append(integer_table(*given)) or tables[-1])
     found = outcome(path)
     assert any(table is not None for table in tables) == quick
     if quick:
         assert tables[-1].line(299) == top.count("\n") + 300
-    monkeypatch.setattr(header, "_integer_table", lambda *given: None)
+    monkeypatch.setattr(tabulation, "_integer_table", lambda *given: None)
     monkeypatch.setattr(cells, "BLOCK", 10**9)
     assert found == outcome(path)
 
 
 def test_the_look_up_table_numbers_values_as_pandas_does():
-    for ours, theirs in zip(cells._factorized(PAIRS.ravel()), pd.factorize(PAIRS.ravel()), strict=True):
+    for ours, theirs in zip(cells._factorize_integers(PAIRS.ravel()), pd.factorize(PAIRS.ravel()), strict=True):
         assert np.array_equal(ours, theirs)
 
 

@@ -19,9 +19,9 @@ import scipy.sparse
 import netbench
 import saving
 from netbench.reading import limits
+from netbench.reading.expectation import Expectation
 from netbench.reading.formats.apart import read_apart
 from netbench.reading.formats.file import File
-from netbench.reading.header import Expectation
 from netbench.reading.remarks import Remarks
 
 FROM_R = Path(__file__).parents[2] / "fixtures" / "r"
@@ -161,8 +161,8 @@ def test_a_file_that_is_cut_short_is_refused(saved, form):
 
 @pytest.mark.parametrize("form", ["xlsx", "xls", "ods", "spss", "sas", "rds", "full matlab", "gexf", "json"])
 def test_each_format_has_a_limit(quickly, saved, monkeypatch, form):
-    monkeypatch.setattr(limits, "MOST_STORED_CELLS", 100)
-    monkeypatch.setattr(limits, "MOST_TREE_BYTES", 100)
+    monkeypatch.setattr(limits, "MAX_STORED_CELLS", 100)
+    monkeypatch.setattr(limits, "MAX_TREE_BYTES", 100)
     with pytest.raises(netbench.InputError, match=r"limit.* 100 (cells|bytes)"):
         netbench.read_network(saved(form))
 
