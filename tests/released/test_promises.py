@@ -35,7 +35,6 @@ def test_public_names_flags_and_options_stay(part):
     assert lost(part, getattr(surface, part)()) == []
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_a_run_keeps_its_files_columns_keys_and_numbers(tmp_path):
     run = surface.paper_run(tmp_path)
     assert lost("run", surface.written(tmp_path)) == []

@@ -251,7 +251,6 @@ def test_a_bad_option_is_an_input_error(read, options, message):
         read("1,2\n", **options)
 
 
-@pytest.mark.cold
 def test_options_and_datasets_load_no_heavy_library():
     code = (
         "import sys, netbench, netbench_datasets, netbench.reading.decoding; netbench.ReadOptions(id='a');"

@@ -206,7 +206,6 @@ def test_a_kernel_is_compiled_afresh_when_one_that_it_calls_changes_even_in_a_re
 
 
 @pytest.mark.skipif(LANES == 8, reason="the other tests already use the narrower vectors")
-@pytest.mark.cold
 def test_the_narrower_vectors_give_the_same_step(tmp_path):
     code = """if True:
         import numpy as np
