@@ -12,11 +12,12 @@ quick: .venv/installed
 # Where Python may not write bytecode, each of the tests' many processes would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-# Some tests only wait, so three run at once. glibc is told to keep freed memory, which is slow to get back.
+# Each of pytest's workers imports the libraries for itself, so there is one for each of two cores.
+# glibc is told to keep freed memory, which is slow to get back.
 test: export MALLOC_TRIM_THRESHOLD_ := 1073741824
 test: export MALLOC_MMAP_THRESHOLD_ := 33554432
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 3 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

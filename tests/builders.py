@@ -1,13 +1,19 @@
-"""Small graphs, samples and suites for tests."""
+"""Small graphs, samples and suites for tests, and ways to run the command."""
 
+import contextlib
+import io
+import os
+import signal
 import subprocess
 import sys
 import time
 
 import numpy as np
+import pytest
 from hypothesis import settings
 
 import netbench
+from netbench.cli import main
 from netbench.fitting.labelled import Labelled
 from netbench_datasets.synthetic import Synthetic
 from netbench_simulators.confounded import Confounded
@@ -23,8 +29,46 @@ def command_line(*arguments):
     return [sys.executable, "-m", "netbench", *map(str, arguments)]
 
 
-def cli(*arguments, **options):
-    return subprocess.run(command_line(*arguments), capture_output=True, text=True, timeout=600, **options)
+def cli(*arguments, env=None, **options):
+    """Run the command in a new process, with workers. That takes seconds, so prefer `invoke`."""
+    environment = dict(env or os.environ)
+    environment.pop("NETBENCH_IN_PROCESS", None)
+    line = command_line(*arguments)
+    return subprocess.run(line, env=environment, capture_output=True, text=True, timeout=600, **options)
+
+
+def invoke(*arguments, cwd="."):
+    """Call the command's entry point in this process. Return its exit status and output, as `cli` does."""
+    line = ["netbench", *map(str, arguments)]
+    stdout = io.TextIOWrapper(io.BytesIO(), "utf-8")
+    stderr = io.TextIOWrapper(io.BytesIO(), "utf-8")
+    with (
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(stdout),
+        contextlib.redirect_stderr(stderr),
+        _as_a_program(line),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main()
+    return subprocess.CompletedProcess(line, ending.value.code, _written(stdout), _written(stderr))
+
+
+@contextlib.contextmanager
+def _as_a_program(line):
+    """Set the command line. Afterwards, undo what a command leaves in a process that it expects to end."""
+    on_terminate = signal.getsignal(signal.SIGTERM)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "argv", line)
+        patch.setattr(sys, "path", sys.path.copy())
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, on_terminate)
+
+
+def _written(stream):
+    stream.seek(0)
+    return stream.read()
 
 
 def until(condition):

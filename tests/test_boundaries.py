@@ -116,7 +116,6 @@ def test_an_imported_plugin_is_caught(source):
 
 
 @pytest.mark.parametrize(("argument", "words"), [("--help", "new-plugin"), ("plugins", "relational-erm")])
-@pytest.mark.cold
 def test_help_and_the_list_of_plugins_load_nothing_heavy(argument, words):
     script = "import atexit, sys, netbench.cli as c; atexit.register(lambda: print(*sys.modules)); c.main()"
     done = subprocess.run([sys.executable, "-c", script, argument], capture_output=True, text=True, check=True)

@@ -4,6 +4,9 @@ A block's first line may change that:
 - `# file: NAME` saves it under that name.
 - `# Needs a download: FOLDER` runs it where NETBENCH_DATA has that folder. Any other download is not run.
 - `# Takes ...` is too slow for a test, so its suites are run with --dry-run and its scripts with --help.
+
+Starting Python takes seconds. So a `python` block runs in this process, as a notebook's cell does. bash runs each
+`sh` block, and hands its netbench commands to this process, which calls the command's entry point.
 """
 
 import os
@@ -15,11 +18,11 @@ from pathlib import Path
 
 import pytest
 
+from builders import invoke
 from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BUILD_FIGURES = {"reports.md", "plugin-reference.md"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -27,22 +30,28 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def shell_prelude(packages):
+def shell_prelude(folder):
     """pip installs into a scratch folder. make, which would run these very tests, only shows its plan.
 
-    Tests run side by side, so a second worker would only cost the time that it takes to start. More splits
-    and folds would only repeat the first.
+    netbench writes its working folder and its arguments to descriptor 3, and reads its exit status from descriptor 4.
+    More splits and folds of an estimate would only repeat the first.
     """
     python = shlex.quote(sys.executable)
+    scratch = shlex.quote(str(folder))
     return f"""
         set -euo pipefail
-        pip() {{ shift; {python} -m pip install -q --no-deps --no-build-isolation --target {packages} "$@"; }}
-        netbench() {{
-            case "$1" in run | estimate | embed) set -- "$1" --jobs 1 "${{@:2}}" ;; esac
-            case "$1" in estimate) set -- "$1" --splits 1 --folds 2 "${{@:2}}" ;; esac
-            command netbench "$@"
-        }}
+        exec 3>&1 4<&0 < /dev/null > /dev/null 2> {scratch}/.stderr
+        python() {{ {python} "$@"; }}
+        pip() {{ shift; python -m pip install -q --no-deps --no-build-isolation --target {scratch}/.packages "$@"; }}
         make() {{ command make -n -C {shlex.quote(str(ROOT))} "$@"; }}
+        netbench() {{
+            case "$1" in estimate) set -- "$1" --splits 1 --folds 2 "${{@:2}}" ;; esac
+            local IFS=$'\\t' status
+            echo "$PWD$IFS$*" >&3
+            read -r status <&4
+            cat {scratch}/.stdout
+            return "$status"
+        }}
     """
 
 
@@ -52,30 +61,51 @@ def rehearsed(code):
     return re.sub(r"(python \S+\.py)", r"\1 --help", code)
 
 
-@each_page
-def test_the_examples_run(page, tmp_path, request):
-    if page.name not in BUILD_FIGURES:
-        request.getfixturevalue("blank_figures")
+def run_shell_block(code, folder):
+    command = ["bash", "-c", shell_prelude(folder) + code]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as bash:
+        for request in bash.stdout:
+            working_folder, *arguments = request.removesuffix("\n").split("\t")
+            done = invoke(*arguments, cwd=working_folder)
+            print(done.stderr, file=sys.stderr)
+            (folder / ".stdout").write_text(done.stdout, "utf-8")
+            print(done.returncode, file=bash.stdin, flush=True)
+    assert bash.returncode == 0, f"{code}\n{(folder / '.stderr').read_text('utf-8')}"
+
+
+def lacks_its_download(first_line):
+    if not first_line.startswith("# Needs a download"):
+        return False
+    named = re.fullmatch(r"# Needs a download: ([\w-]+)", first_line)
+    return named is None or not Path(os.environ.get("NETBENCH_DATA", "."), named[1]).is_dir()
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder. What pip installs there can be imported during this test alone."""
     packages = tmp_path / ".packages"
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "PYTHONPATH": os.pathsep.join(filter(None, [str(packages), os.environ.get("PYTHONPATH")])),
-    }
+    packages.mkdir()
+    monkeypatch.syspath_prepend(packages)
+    monkeypatch.chdir(tmp_path)
+    yield tmp_path
+    for package in packages.iterdir():
+        sys.modules.pop(package.name, None)
+
+
+@each_page
+def test_the_examples_run(page, folder):
     for language, code in blocks(page):
-        first = code.partition("\n")[0]
-        assert language in ("sh", "python", "yaml", "toml", "text"), f"a block in an unknown language: {first}"
-        if first.startswith("# file: "):
-            (tmp_path / first.removeprefix("# file: ")).write_text(code)
+        first_line = code.partition("\n")[0]
+        assert language in ("sh", "python", "yaml", "toml", "text"), f"a block in an unknown language: {first_line}"
+        if first_line.startswith("# file: "):
+            Path(first_line.removeprefix("# file: ")).write_text(code)
+        elif lacks_its_download(first_line):
             continue
-        if first.startswith("# Needs a download"):
-            folder = re.fullmatch(r"# Needs a download: ([\w-]+)", first)
-            if not (folder and Path(os.environ.get("NETBENCH_DATA", tmp_path), folder[1]).is_dir()):
-                continue
-        if language in ("sh", "python"):
-            script = shell_prelude(packages) + (rehearsed(code) if first.startswith("# Takes") else code)
-            command = ["bash", "-c", script] if language == "sh" else [sys.executable, "-c", code]
-            result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-            assert result.returncode == 0, f"{code}\n{result.stderr}"
+        elif language == "python":
+            exec(compile(code, f"<{page.name}>", "exec"), {"__name__": "__main__"})
+        elif language == "sh":
+            script = rehearsed(code) if first_line.startswith("# Takes") else code
+            run_shell_block(script, folder)
 
 
 @each_page

@@ -1,9 +1,10 @@
-import subprocess
-import sys
+import functools
 
 import numpy as np
 import pandas as pd
 import pytest
+
+from builders import invoke
 
 PLUGINS = '''
 import os
@@ -92,15 +93,10 @@ def plugin_file(tmp_path_factory):
 
 
 @pytest.fixture
-def installed(tmp_path_factory, monkeypatch):
-    """The same plugins as a package, which the commands that a test runs find installed."""
-    site = tmp_path_factory.mktemp("site")
-    (site / "stranger.py").write_text(PLUGINS)
-    metadata = site / "stranger-1.0.dist-info"
-    metadata.mkdir()
-    (metadata / "METADATA").write_text("Metadata-Version: 2.1\nName: stranger\nVersion: 1.0\n")
-    (metadata / "entry_points.txt").write_text("[netbench]\nstranger = stranger\n")
-    monkeypatch.setenv("PYTHONPATH", str(site))
+def installed(install, tmp_path, monkeypatch):
+    """The same plugins as a package, which is installed for this process and for any that the test starts."""
+    install("stranger", PLUGINS)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "site"))
 
 
 @pytest.fixture
@@ -125,10 +121,5 @@ def files(study, tmp_path):
 
 @pytest.fixture
 def command(tmp_path):
-    """Runs netbench in the test's folder."""
-
-    def run(*arguments):
-        line = [sys.executable, "-m", "netbench", *map(str, arguments)]
-        return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=False)
-
-    return run
+    """Calls the command in the test's folder."""
+    return functools.partial(invoke, cwd=tmp_path)

@@ -212,7 +212,6 @@ def test_a_design_that_cannot_be_honoured_is_refused_before_any_training(incomes
     assert not list(cache.iterdir())
 
 
-@pytest.mark.figures
 def test_the_report_answers_first_offers_its_table_and_fits_a_phone(incomes, tmp_path, command):
     links, people = incomes
     people = people.assign(y=1e6 * people["y"].mask(people["id"] == 0), home=people["id"] // 10, half=people["x"] > 0)

@@ -2,23 +2,23 @@ import pytest
 from typer.main import get_command
 
 import netbench
-from builders import cli
+from builders import invoke
 from netbench.cli import app
 
 
 def test_the_version_is_the_packages():
-    assert cli("--version").stdout == f"netbench {netbench.__version__}\n"
+    assert invoke("--version").stdout == f"netbench {netbench.__version__}\n"
 
 
 @pytest.mark.parametrize("command", get_command(app).commands)
 def test_each_commands_help_has_an_example(command):
-    assert f"Example: netbench {command}" in cli(command, "--help").stdout
+    assert f"Example: netbench {command}" in invoke(command, "--help").stdout
 
 
 def test_a_plugins_options_are_shown_with_their_defaults():
-    line = next(line for line in cli("plugins", "node2vec").stdout.splitlines() if line.startswith("walk_length"))
+    line = next(line for line in invoke("plugins", "node2vec").stdout.splitlines() if line.startswith("walk_length"))
     assert line.split()[-3:] == ["80", "In", "nodes."]
-    unknown = cli("plugins", "node2vek")
+    unknown = invoke("plugins", "node2vek")
     assert (unknown.returncode, 'Did you mean "node2vec"?' in unknown.stderr) == (2, True)
 
 
@@ -29,7 +29,7 @@ def test_the_shell_completes_the_names_of_suites(monkeypatch):
         "COMP_CWORD": "2",
     }.items():
         monkeypatch.setenv(name, value)
-    assert cli().stdout.split() == ["quick"]
+    assert invoke().stdout.split() == ["quick"]
 
 
 def test_every_public_name_loads():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import netbench
+from builders import cli
 from netbench.cli.flags import READING
 from netbench.planning.benchmark import plan_suite
 from netbench.planning.suite import read_suite
@@ -21,16 +22,17 @@ def test_every_option_of_the_reader_has_a_flag():
     assert READING.keys() == netbench.ReadOptions.model_fields.keys()
 
 
-@pytest.mark.cold
 def test_loading_the_commands_imports_nothing_heavy():
     code = "import sys, netbench.cli; print(*{'numpy', 'pandas', 'pydantic'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
 
 
 @pytest.mark.usefixtures("files", "installed")
-def test_an_installed_method_works_and_json_is_strict_and_alone(command):
+def test_an_installed_method_works_and_json_is_strict_and_alone(tmp_path):
+    """The command has a process and workers, since a worker could write to the same standard output."""
     pairs = ["--method", "block", "--method", "raises", "--estimator", "aiptw", "--estimator", "q"]
-    done = command(*ESTIMATE, *pairs, "--set", "block.scale=2", "--missing", "-1", "--missing", "599", "--json")
+    flags = ["--set", "block.scale=2", "--missing", "-1", "--missing", "599", "--json", "--jobs", 1]
+    done = cli(*ESTIMATE, *pairs, *flags, cwd=tmp_path)
     assert done.returncode == 1
     result = strictly(done.stdout)
     further = ["balance", "differences", "diagnostics", "calibration", "remarks"]

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from builders import cli, tiny_suite
+from builders import cli, invoke, tiny_suite
 
 pytestmark = pytest.mark.workers
 
@@ -43,10 +43,10 @@ def running(tmp_path, monkeypatch):
     monkeypatch.delenv("PYTHONBREAKPOINT", raising=False)
     (tmp_path / "mine.py").write_text(SOURCE)
 
-    def run(method, *flags, typed=""):
+    def run(method, *flags, through=invoke, **options):
         suite = tiny_suite(plugins=["mine.py"], methods=[method], replicates=1)
         (tmp_path / "suite.yaml").write_text(json.dumps(suite))
-        return cli("run", "suite.yaml", "--out", "out", "--jobs", 1, *flags, input=typed)
+        return through("run", "suite.yaml", "--out", "out", "--jobs", 1, *flags, **options)
 
     return run
 
@@ -69,21 +69,21 @@ def test_debug_stops_at_the_first_failure_with_its_traceback(running, tmp_path):
 
 
 def test_a_breakpoint_is_passed_over_in_a_worker_and_opens_under_debug_even_when_cached(running):
-    done = running("stops")
+    done = running("stops", through=cli, input="")
     assert done.returncode == 0
     assert "line 19: breakpoint() was passed over" in done.stderr
-    done = running("stops", "--debug", typed="p 'nodes', graph.n_nodes\ncontinue\n")
+    done = running("stops", "--debug", through=cli, input="p 'nodes', graph.n_nodes\ncontinue\n")
     assert done.returncode == 0
     assert "('nodes', 300)" in done.stdout
 
 
 @pytest.mark.usefixtures("running")
 def test_estimate_embed_and_plugins_take_a_local_file(files):
-    assert "mine.py" in cli("plugins", "buggy", "--plugins", "mine.py").stdout
+    assert "mine.py" in invoke("plugins", "buggy", "--plugins", "mine.py").stdout
     own = ["--edges", files[0], "--plugins", "mine.py", "--jobs", 1, "--method", "buggy"]
     for done in (
-        cli("estimate", *own, "--nodes", files[1], "--treatment", "t", "--outcome", "y"),
-        cli("embed", *own, "--out", "vectors.csv"),
+        invoke("estimate", *own, "--nodes", files[1], "--treatment", "t", "--outcome", "y"),
+        invoke("embed", *own, "--out", "vectors.csv"),
     ):
         assert done.returncode == 1
         assert FAULTY_LINE in done.stderr

@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 
 import pytest
@@ -32,8 +33,16 @@ class Trial:
         return calls
 
 
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A shell's background job ignores Ctrl-C, and so would the commands that a test starts and then interrupts."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture
-def trial(tmp_path, monkeypatch, blank_figures):
+def trial(tmp_path, monkeypatch):
     trial = Trial(tmp_path)
     monkeypatch.setenv("TRIAL_LOG", str(trial.log))
     return trial

@@ -12,13 +12,13 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
+import psutil
 import pytest
 
 import netbench
 from builders import numbers, run, until
 from netbench.discovery import fingerprints
 from netbench.execution import connecting, remote
-from warm import behind
 
 distributed = pytest.importorskip("distributed")
 WITHOUT_NETBENCH = """
@@ -43,7 +43,7 @@ class Cluster:
         command += ["--scheduler-file", str(self.file)]
         command += ["--local-directory", str(folder)] * (arguments[0] == "worker")
         self.started.append(subprocess.Popen(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL))
-        self.processes.append(behind(self.started[-1]))
+        self.processes.append(psutil.Process(self.started[-1].pid))
         return self.processes[-1]
 
     def worker(self, bare=False):
@@ -141,7 +141,7 @@ def test_an_interrupted_or_killed_run_leaves_nothing_on_the_worker_and_loses_not
         with subprocess.Popen([*command, "--scheduler-file", cluster.file], stderr=subprocess.PIPE, text=True) as user:
             until(lambda before=before: sum(line.startswith("fit") for line in trial.lines()) > before)
             assert worker.children()
-            behind(user).send_signal(stop)
+            user.send_signal(stop)
             assert "Traceback" not in user.communicate()[1]
         assert user.returncode == status
         until(cluster.is_clean)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import netbench
-from builders import cli, numbers, run, tiny_suite
+from builders import invoke, numbers, run, tiny_suite
 from netbench.core import folders
 from netbench.execution import eviction
 from netbench.execution.store import Store
@@ -46,7 +46,6 @@ def test_prepared_data_counts_and_other_files_do_not(cache):
     assert {path.name for path in cache.rglob("*.*")} == {"notes.txt", ".live.unfinished"}
 
 
-@pytest.mark.cold
 def test_another_process_keeps_its_entries_for_as_long_as_it_lives(cache):
     filled("aa", "bb")
     code = f"""if True:
@@ -58,7 +57,7 @@ def test_another_process_keeps_its_entries_for_as_long_as_it_lives(cache):
     """
     with subprocess.Popen([sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()
-        assert "which a live run needs" in cli("cache", "--clear").stdout
+        assert "which a live run needs" in invoke("cache", "--clear").stdout
         assert kept(cache) == {"aa"}
         other.kill()
     eviction.trim(cache, 0)

@@ -8,13 +8,15 @@ import pytest
 
 import netbench
 from builders import cli, command_line, numbers, run, until
-from warm import behind
 
 SLOW = {"logged": {"pause": 0.05}}
 
 
 def start(*arguments):
-    return subprocess.Popen(command_line(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    """Start the command, with workers."""
+    line = command_line(*arguments)
+    environment = os.environ | {"NETBENCH_IN_PROCESS": "0"}
+    return subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
 
 def entries(cache):
@@ -35,8 +37,8 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_estimates(trial, cac
     for stored, how in [(1, signal.SIGKILL), (12, signal.SIGINT), (28, signal.SIGKILL), (42, signal.SIGTERM)]:
         process = start("run", suite, "--out", out, "--jobs", 2)
         until(lambda stored=stored: len(entries(cache)) >= max(stored, len(kept) + 1))
-        workers = behind(process).children()
-        behind(process).send_signal(how)
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(how)
         message = process.communicate()[1]
         assert process.returncode == (-how if how == signal.SIGKILL else 130)
         assert "Traceback" not in message
@@ -70,12 +72,12 @@ def test_two_runs_share_a_cache_but_not_a_folder(trial):
     suite = trial.file(SLOW, replicates=12)
     first, second = (start("run", suite, "--out", trial.folder / name, "--jobs", 1) for name in "ab")
     until(lambda: len({line.split()[-1] for line in trial.lines()}) == 2)
-    behind(first).send_signal(signal.SIGSTOP)
+    first.send_signal(signal.SIGSTOP)
     try:
         with pytest.raises(netbench.InputError, match="another run is writing here"):
             run(suite, trial.folder / "a")
     finally:
-        behind(first).send_signal(signal.SIGCONT)
+        first.send_signal(signal.SIGCONT)
     for process in (first, second):
         process.communicate()
         assert process.returncode == 0

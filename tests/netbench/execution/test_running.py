@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import netbench
-from builders import cli, numbers, run, tiny_suite
+from builders import cli, invoke, numbers, run, tiny_suite
 
 
 @pytest.mark.workers
@@ -55,13 +55,14 @@ def test_a_changed_file_is_not_served_a_stale_result(trial):
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "flipped"])
-@pytest.mark.workers
-def test_a_damaged_entry_is_computed_again(trial, cache, damage):
+def test_a_damaged_entry_is_computed_again(trial, cache, damage, monkeypatch):
     before = run(trial.suite("logged"), trial.folder / "out")
     for path in cache.rglob("*.nbt"):
         content = bytearray(path.read_bytes())
         content[len(content) // 2] ^= 1
         path.write_bytes({"empty": b"", "cut": path.read_bytes()[:-9], "flipped": content}[damage])
+    # This process remembers the graph, and a new worker must read it again.
+    monkeypatch.delenv("NETBENCH_IN_PROCESS")
     after = run(trial.suite("logged"), trial.folder / "out")
     assert after.info["execution"]["tasks_run"] == before.info["execution"]["tasks_run"]
     pd.testing.assert_frame_equal(numbers(before), numbers(after))
@@ -101,8 +102,8 @@ def test_exogeneity_fits_its_base_method_once(trial):
 def test_the_cache_command_shows_and_clears_only_its_own_files(tmp_path, cache):
     run(tiny_suite(), tmp_path)
     (cache / "notes.txt").write_text("mine")
-    assert f" {len(list(cache.rglob('*.nbt')))} " in cli("cache").stdout
-    assert cli("cache", "--clear").returncode == 0
+    assert f" {len(list(cache.rglob('*.nbt')))} " in invoke("cache").stdout
+    assert invoke("cache", "--clear").returncode == 0
     assert [path.name for path in cache.iterdir()] == ["notes.txt"]
 
 

@@ -1,7 +1,6 @@
 from contextlib import closing
 
 import numpy as np
-import pytest
 
 import netbench
 from builders import graph_of
@@ -10,8 +9,6 @@ from netbench.execution.processes import Worker
 from netbench.execution.store import Store
 from netbench.planning.packing import pack_graph
 from netbench.testing.isolation import as_sent
-
-pytestmark = pytest.mark.cold
 
 
 class Threads(netbench.Embedder):

@@ -8,6 +8,7 @@ import pytest
 import netbench
 from netbench.core.columns import LEADING, TRAILING
 from netbench.discovery.registry import Registry
+from netbench.execution.store import Store
 from netbench.report import writing
 from netbench.report.blocks import Chart, Table, Text
 from netbench.report.contents import contents
@@ -111,14 +112,24 @@ class Read:
         return [row[0].text for row in self.tables[name].rows if any(cell.look == "best" for cell in row)]
 
 
+@pytest.fixture(scope="session")
+def real_report(real):
+    """The words and tables of the real run's report, for tests that only read them."""
+    return Read(real)
+
+
 @pytest.fixture
 def read():
     return Read
 
 
-@pytest.fixture
-def page(blank_figures):
+@pytest.fixture(scope="session")
+def page(tmp_path_factory):
+    """Writes a run's report, and returns its page. A figure that several tests share is drawn once."""
+    pictures = Store(tmp_path_factory.mktemp("pictures"))
+
     def write(run, *plugins):
-        return writing.write_report(contents([run], Registry.discover(plugins)), run.folder).read_text("utf-8")
+        report = contents([run], Registry.discover(plugins))
+        return writing.write_report(report, run.folder, pictures).read_text("utf-8")
 
     return write

@@ -83,9 +83,9 @@ def test_failed_runs_can_be_compared(made, read):
     assert "removed 75%" in read(made(failed), made({"m": GOOD})).leads[0]
 
 
-def test_real_run_agrees_with_itself(real, read):
+def test_real_run_agrees_with_itself(real, real_report, read):
     report = read(real, real)
-    assert report.leads == read(real).leads
+    assert report.leads == real_report.leads
     assert report.texts("warning") == []
 
 
@@ -93,7 +93,6 @@ def command(*arguments):
     return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False).stdout.strip()
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_command_redraws_in_place_elsewhere_and_as_a_comparison(made, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     a, b = made({"m": GOOD}), made({"m": SLOW})
@@ -105,7 +104,6 @@ def test_command_redraws_in_place_elsewhere_and_as_a_comparison(made, tmp_path, 
     assert "Comparison of run0 and run1" in Path("results/comparison/report.html").read_text("utf-8")
 
 
-@pytest.mark.usefixtures("blank_figures")
 def test_command_never_writes_over_something_else(made, tmp_path):
     a, b = made({"m": GOOD}).folder, made({"m": SLOW}).folder
     (tmp_path / "mine").mkdir()

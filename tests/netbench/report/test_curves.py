@@ -37,8 +37,8 @@ def test_the_axis_is_a_column_of_numbers(sweep, name):
     assert table["dimensions"].fillna(0).tolist() == [0, *DIMENSIONS, 0]
 
 
-def test_a_method_has_one_colour_in_every_figure(sweep, real, read):
-    for report in (read(sweep), read(real)):
+def test_a_method_has_one_colour_in_every_figure(sweep, real_report, read):
+    for report in (read(sweep), real_report):
         points = pd.concat(drawable(chart, report.contents.colours)[0] for chart in report.charts.values())
         method = points["entry"].str.extract("^(spectral|oracle)", expand=False)
         colours = points.groupby(method.to_numpy())["colour"].unique()

@@ -103,15 +103,14 @@ def test_replicates_that_are_one_draw_have_no_monte_carlo_error(made, read):
     ]
 
 
-def test_real_run_claims_a_gain_only_where_the_graph_has_homophily(real, read):
-    report = read(real)
-    assert report.leads[0].endswith("On mixed, no improvement is claimed.")
-    verdicts = report.data("finding").set_index(["Dataset", "Method"])["Against unadjusted"]
+def test_real_run_claims_a_gain_only_where_the_graph_has_homophily(real, real_report):
+    assert real_report.leads[0].endswith("On mixed, no improvement is claimed.")
+    verdicts = real_report.data("finding").set_index(["Dataset", "Method"])["Against unadjusted"]
     assert verdicts["blocks", "spectral + aiptw"] == "less biased"
     assert "less biased" not in set(verdicts["mixed"])
-    assert not any("*" in text for row in report.rows("bias-removed-mixed") for text in row)
+    assert not any("*" in text for row in real_report.rows("bias-removed-mixed") for text in row)
     summary = real.summary.query("dataset == 'blocks' and beta == 10 and method == 'spectral' and estimator == 'aiptw'")
-    row = report.data("finding").query("Dataset == 'blocks' and Method == 'spectral + aiptw'")
+    row = real_report.data("finding").query("Dataset == 'blocks' and Method == 'spectral + aiptw'")
     assert row["Bias removed"].item() == pytest.approx(summary["bias_removed"].item())
 
 

@@ -55,8 +55,8 @@ def test_values_wrap_where_that_keeps_a_table_whole():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
 @pytest.mark.parametrize("size", ["10pt", "12pt"])
-def test_every_table_compiles_with_nothing_past_a_margin(size, real, read, tmp_path):
-    tables = [*TABLES.values(), *read(real).tables.values()]
+def test_every_table_compiles_with_nothing_past_a_margin(size, real_report, tmp_path):
+    tables = [*TABLES.values(), *real_report.tables.values()]
     (tmp_path / "all.tex").write_text(DOCUMENT % (size, "\\clearpage\n".join(map(as_latex, tables))), "utf-8")
     done = subprocess.run(
         ["pdflatex", "-interaction=batchmode", "-draftmode", "all"], cwd=tmp_path, capture_output=True

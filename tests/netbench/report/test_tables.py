@@ -53,20 +53,19 @@ def test_another_estimand_is_shown_with_its_truth_and_not_ranked(made, read):
     assert report.rows("ranking")[-1][:3] == ["–", "m + att (estimand att)", "–"]
 
 
-def test_bounds_show_their_width_and_how_often_they_were_finite(real, read):
-    table = read(real).data("bounds").set_index(["Dataset", "Simulation"])
+def test_bounds_show_their_width_and_how_often_they_were_finite(real, real_report):
+    table = real_report.data("bounds").set_index(["Dataset", "Simulation"])
     own = real.estimates.query("dataset == 'blocks' and beta == 10 and estimator == 'bounds'")
     width = (own["ci_high"] - own["ci_low"]).mean()
     assert table.loc[("blocks", "block, β = 10"), ["Width", "Finite"]].tolist() == pytest.approx([width, 1])
-    assert read(real).rows("bounds")[-1][4:7] == ["no finite bound", "–", "0%"]
+    assert real_report.rows("bounds")[-1][4:7] == ["no finite bound", "–", "0%"]
 
 
-def test_diagnostics_are_means_over_replicates_and_warnings_are_grouped(real, read):
-    report = read(real)
+def test_diagnostics_are_means_over_replicates_and_warnings_are_grouped(real, real_report):
     own = real.diagnostics.query("dataset == 'blocks' and beta == 0 and method == 'spectral' and estimator == ''")
-    assert report.data("diagnostics").iat[0, 3] == pytest.approx(own["auc"].mean())
-    assert [row[2] for row in report.rows("first-stage")] == ["proximal"] * 4
-    warnings = report.data("warnings")
+    assert real_report.data("diagnostics").iat[0, 3] == pytest.approx(own["auc"].mean())
+    assert [row[2] for row in real_report.rows("first-stage")] == ["proximal"] * 4
+    warnings = real_report.data("warnings")
     assert warnings["Times"].sum() == real.diagnostics["warnings"].map(len).sum()
     assert len(warnings) < 12
 
@@ -125,8 +124,8 @@ def test_users_text_stays_text_in_every_format():
     ]
 
 
-def test_the_printed_suite_is_the_suite_that_ran(real, read):
-    (text,) = read(real).texts("code")
+def test_the_printed_suite_is_the_suite_that_ran(real, real_report):
+    (text,) = real_report.texts("code")
     assert read_suite(YAML(typ="safe").load(text)).settings.model_dump() == real.info["suite"]
 
 

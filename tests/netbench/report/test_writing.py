@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import netbench
-from builders import cli
+from builders import invoke
 from netbench.execution.store import Store
 from netbench.report import drawing
 from netbench.report.blocks import Chart
@@ -25,8 +25,7 @@ def drawn(real, tmp_path_factory):
     cache, folder = tmp_path_factory.mktemp("figures"), tmp_path_factory.mktemp("report")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("NETBENCH_CACHE", str(cache))
-        patch.delenv("BLANK_STEP")
-        assert cli("report", real.folder, "--out", folder).returncode == 0
+        assert invoke("report", real.folder, "--out", folder).returncode == 0
     return folder / "report.html", cache
 
 
@@ -62,7 +61,6 @@ def test_report_opens_offline_in_chromium(drawn):
     assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
 
 
-@pytest.mark.cold
 def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, drawn, tmp_path, monkeypatch):
     monkeypatch.setenv("NETBENCH_CACHE", str(drawn[1]))
     script = (
@@ -76,7 +74,6 @@ def test_a_second_report_has_the_same_bytes_and_loads_no_plotting_library(real, 
     assert max(len(content) for name, content in files(tmp_path).items() if name.startswith("figures/")) < 100_000
 
 
-@pytest.mark.figures
 def test_drawing_is_reproducible_whatever_the_users_settings_and_leaves_them_alone(tmp_path):
     (tmp_path / "file").touch()
     unwritable = Store(tmp_path / "file")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import netbench
-from builders import cli, run, tiny_suite
+from builders import invoke, run, tiny_suite
 from netbench.results.csv_text import guarded, unguarded
 from netbench.results.summary import summarise
 
@@ -27,7 +27,7 @@ def test_a_version_1_run_opens_whole_and_redraws(stored):
     assert finished.estimates["estimate"].tolist() == pytest.approx(table["estimate"].tolist())
     assert finished.summary["bias"].tolist() == pytest.approx(pd.read_csv(stored / "summary.csv")["bias"].tolist())
     assert finished.diagnostics["auc"].count() == 4
-    assert cli("report", stored).returncode == 0
+    assert invoke("report", stored).returncode == 0
     assert "spectral" in finished.report.read_text()
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import netbench
-from builders import cli, run, tiny_suite
+from builders import invoke, run, tiny_suite
 from released import surface
 
 TRIAL_PLUGINS = str(Path(__file__).parents[2] / "trial_plugins.py")
@@ -105,7 +105,7 @@ def test_a_simulators_options_step_aside_in_the_scores(tmp_path):
     assert set(finished.estimates["metric"]) == set(finished.scores["simulator.metric"]) == {"mine"}
     assert set(finished.scores["metric"]) == {"pehe"}
     assert set(finished.scores["simulator.score"]) == {3, 4}
-    assert cli("report", tmp_path).returncode == 0
+    assert invoke("report", tmp_path).returncode == 0
     assert pd.read_csv(tmp_path / "tables/scores.csv")["Mean"].count() == 4
 
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from netbench.cli import main
+from builders import invoke
 
 PLUGIN = """
 import numpy as np
@@ -24,16 +24,12 @@ def netbench_methods():
 
 
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
+def command(tmp_path):
     (tmp_path / "mine.py").write_text(PLUGIN)
 
     def call(line):
-        monkeypatch.setattr(sys, "argv", ["netbench", "check", *line.split()])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
+        done = invoke("check", *line.split(), cwd=tmp_path)
+        return done.returncode, done.stdout, done.stderr
 
     return call
 
@@ -79,7 +75,6 @@ def test_a_simulator_can_be_checked_on_a_named_dataset(command):
     assert command("confounded --dataset synthetic")[0] == 0
 
 
-@pytest.mark.cold
 def test_the_kit_works_without_pytest():
     script = "import sys; sys.modules['pytest'] = None; import netbench.testing as t; t.assert_conforms('aiptw')"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -13,8 +13,8 @@ PACKAGE = Path(__file__).parents[3] / "plugins" / "netbench-example"
 PIP = ["pip", "install", "-q", "--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
 
 
-def call(home, *arguments):
-    settings = {"PYTHONPATH": str(home / "site"), "NETBENCH_CACHE": str(home / "cache")}
+def call(home, *arguments, **variables):
+    settings = {"PYTHONPATH": str(home / "site"), "NETBENCH_CACHE": str(home / "cache"), **variables}
     done = subprocess.run(
         [sys.executable, "-m", *arguments], cwd=home, env=os.environ | settings, capture_output=True, text=True
     )
@@ -31,7 +31,7 @@ def home(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def run(home):
-    call(home, "netbench", "run", PACKAGE / "suite.yaml", "--jobs", "2")
+    call(home, "netbench", "run", PACKAGE / "suite.yaml", "--jobs", "2", NETBENCH_IN_PROCESS="0")
     return netbench.load(home / "results" / "example")
 
 
