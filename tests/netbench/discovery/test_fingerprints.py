@@ -101,7 +101,6 @@ READERS = {"vectors", "with_paths", "with_text", "with_helper", "reads_in_script
 ORDINARY = {"spectral", "ordinary", "in_script"}
 
 
-@pytest.mark.cold
 def test_an_edit_to_the_reader_changes_only_the_keys_of_plugins_that_may_read_files(changed_by):
     assert changed_by("reading/formats/__init__.py") == READERS | {"cluster"}
     # Only the top folder of that name is the reader.
