@@ -16,95 +16,167 @@ from netbench.reading.numbers import is_gap, is_number, read_numbers
 from netbench.reading.remarks import Remarks
 from netbench.reading.table import Table
 
-GAP = "missing"
+MIN_NUMERIC_LEVELS = 5
+"""The distinct numbers that a column needs before words among them are taken for slips, and not for categories."""
+
+MIN_NUMERIC_SHARE = 0.8
+"""The share of a column's distinct values that must be numbers before the rest are taken for slips."""
 
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
+    """A node table's columns, encoded as numbers for a regression. `Reading.covariates` returns this record."""
+
     matrix: np.ndarray
-    """Finite numbers, (nodes, columns)."""
+    """Finite numbers, (nodes, terms), with the nodes in the graph's order. There is no column for an intercept."""
     notes: tuple[str, ...] = ()
+    """Sentences that say how the columns were encoded, such as how many gaps were filled."""
     warnings: tuple[str, ...] = ()
+    """Sentences about what the user should check, such as a covariate that does not vary."""
     terms: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
-    """The matrix's columns by name, and the level that it leaves out of each category of more than two."""
+    """Each column of `matrix` under its name, such as "age", "age: missing" or "town = Metz".
+
+    For a category of more than two levels, the mapping also holds the reference level, which `matrix` leaves out.
+    """
 
 
 def encode(nodes: Table, columns: Sequence[str], rows: np.ndarray, categorical: Collection[str] = ()) -> Covariates:
-    """`rows` holds each node's row in the table, or -1."""
+    """Encode columns of the node table as finite numbers.
+
+    `rows` holds each node's row in the table, or -1. The columns in `categorical` are categories even where they are
+    coded as numbers.
+    """
     remarks = Remarks()
-    kept, terms = [np.empty((len(rows), 0))], dict[str, np.ndarray]()
+    has_row = rows >= 0
+    # The empty block gives the matrix its height, even if no covariate varies.
+    matrix_columns = [np.empty((len(rows), 0))]
+    terms: dict[str, np.ndarray] = {}
+
     for column in columns:
-        values = None if column in categorical else numbers_of(nodes, column, rows)
-        remark_on(nodes, column, rows[rows >= 0], remarks, measured=values is not None)
-        if values is None:
-            own = _indicators(typed_column(nodes, column, rows), rows >= 0, column, remarks)
-            # An intercept stands for the commonest level.
-            used = dict(list(own.items())[1:])
+        numbers = None if column in categorical else numbers_of(nodes, column, rows)
+        remark_on(nodes, column, rows[has_row], remarks, measured=numbers is not None)
+
+        if numbers is None:
+            all_terms = _indicators(typed_column(nodes, column, rows), has_row, column, remarks)
+            # The commonest level comes first. It is the reference level, for which an intercept stands.
+            matrix_terms = dict(list(all_terms.items())[1:])
         else:
-            own = used = _imputed(values, rows >= 0, column, remarks)
-        if not used:
+            all_terms = _impute_mean(numbers, has_row, column, remarks)
+            matrix_terms = all_terms
+
+        if not matrix_terms:
             remarks.warnings.append(f'The covariate "{column}" does not vary, so it adjusts for nothing.')
-        kept += used.values()
-        terms |= own if len(own) > 2 else used
-    return Covariates(np.column_stack(kept), tuple(remarks.notes), tuple(remarks.warnings), terms)
+        matrix_columns.extend(matrix_terms.values())
+        terms.update(all_terms if len(all_terms) > 2 else matrix_terms)
+
+    return Covariates(
+        matrix=np.column_stack(matrix_columns),
+        notes=tuple(remarks.notes),
+        warnings=tuple(remarks.warnings),
+        terms=terms,
+    )
 
 
 def levels_of(values: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each value's level, from 0, or -1 for a gap; and their names. Case and a full stop make no difference."""
-    coded = pd.Categorical(values).remove_unused_categories()
-    names = [to_text(level) for level in coded.categories]
-    merged = pd.factorize(np.array([loosely(name) for name in names], dtype=object))[0]
-    return np.append(merged, -1)[coded.codes], tuple(names[first] for first in np.unique(merged, return_index=True)[1])
+    """Return each value's level, from 0 or -1 for a gap, and the levels' names.
+
+    Values that differ only in case or in a final full stop are one level, which goes by its first spelling.
+    """
+    categorical = pd.Categorical(values).remove_unused_categories()
+    spellings = [to_text(category) for category in categorical.categories]
+    loose_spellings = np.array([loosely(spelling) for spelling in spellings], dtype=object)
+    level_of_category, _ = pd.factorize(loose_spellings)
+
+    # A gap has the code -1, which picks the -1 that is appended here.
+    levels = np.append(level_of_category, -1)[categorical.codes]
+    _, first_categories = np.unique(level_of_category, return_index=True)
+    names = tuple(spellings[category] for category in first_categories)
+    return levels, names
 
 
 def numbers_of(nodes: Table, column: str, rows: np.ndarray) -> np.ndarray | None:
-    """Each node's value, or None for a column of categories. Dates count in days."""
-    listed = rows[rows >= 0]
-    values = np.full(len(rows), np.nan)
+    """Return each node's number in a column, or None for a column of categories.
+
+    `rows` holds each node's row in the table, or -1. A gap is NaN, and dates count in days.
+    """
     typed = typed_column(nodes, column, rows)
     if isinstance(typed.dtype, pd.CategoricalDtype):
-        if isinstance(nodes.frame[column].dtype, pd.CategoricalDtype) or column in nodes.labels:
+        stored_as_categories = isinstance(nodes.frame[column].dtype, pd.CategoricalDtype)
+        if stored_as_categories or column in nodes.labels:
             return None
         levels = [level for level in typed.cat.categories if not is_gap(level)]
         if levels and all(map(DATE.fullmatch, levels)):
             return read_days(typed, f'{nodes.name}: the covariate "{column}"')
-        # A few words among many numbers are slips to report, where 1, 2 and "3+" are categories.
-        numeric = sum(map(is_number, levels))
-        if not levels or not (numeric == len(levels) or numeric >= max(5, 0.8 * len(levels))):
+        if not _are_meant_as_numbers(levels):
             return None
-        if any(map(PADDED_CODE.fullmatch, levels)):
-            return None
-    values[rows >= 0] = read_numbers(nodes, column, listed, "the covariate")
+
+    has_row = rows >= 0
+    values = np.full(len(rows), np.nan)
+    values[has_row] = read_numbers(nodes, column, rows[has_row], "the covariate")
     return values
 
 
-def _imputed(values: np.ndarray, listed: np.ndarray, column: str, remarks: Remarks) -> dict[str, np.ndarray]:
+def _are_meant_as_numbers(levels: list[str]) -> bool:
+    """Return whether a column with these distinct texts is meant to hold quantities.
+
+    A few words among many numbers are slips to report, whereas 1, 2 and "3+" are categories.
+    """
+    if not levels or any(map(PADDED_CODE.fullmatch, levels)):
+        return False
+    n_numeric = sum(map(is_number, levels))
+    if n_numeric == len(levels):
+        return True
+    return n_numeric >= max(MIN_NUMERIC_LEVELS, MIN_NUMERIC_SHARE * len(levels))
+
+
+def _impute_mean(values: np.ndarray, has_row: np.ndarray, column: str, remarks: Remarks) -> dict[str, np.ndarray]:
+    """Return a numeric covariate's terms: its values with the mean in each gap, and an indicator of any gaps."""
     gaps = np.isnan(values)
-    known = values[~gaps]
-    parts = {column: np.where(gaps, known.mean(), values)} if len(known) and np.ptp(known) else {}
-    if len(known) and gaps[listed].any():
-        parts[f"{column}: {GAP}"] = gaps
+    observed = values[~gaps]
+    if not len(observed):
+        return {}
+
+    terms = {}
+    if np.ptp(observed):
+        terms[column] = np.where(gaps, observed.mean(), values)
+
+    n_gaps = int(gaps[has_row].sum())
+    if n_gaps:
+        terms[_gap_term(column)] = gaps
         remarks.notes.append(
-            f'Filled {count(int(gaps[listed].sum()), "gap")} in the covariate "{column}" with its mean, and '
+            f'Filled {count(n_gaps, "gap")} in the covariate "{column}" with its mean, and '
             "added a column that marks them."
         )
-    return parts
+    return terms
 
 
-def _indicators(values: pd.Series, listed: np.ndarray, column: str, remarks: Remarks) -> dict[str, np.ndarray]:
-    """A mask for each level, the commonest first. A gap is a level."""
-    codes, names = levels_of(values)
+def _indicators(values: pd.Series, has_row: np.ndarray, column: str, remarks: Remarks) -> dict[str, np.ndarray]:
+    """Return a categorical covariate's terms: a mask for each level, the commonest first. A gap is a level."""
+    level_of_node, names = levels_of(values)
     if len(names) < values.nunique():
         remarks.notes.append(f'Merged levels of the covariate "{column}" that differ only in case or a full stop.')
-    levels, sizes = np.unique(codes[listed], return_counts=True)
-    levels = levels[np.argsort(-sizes, kind="stable")]
+
+    levels, sizes = np.unique(level_of_node[has_row], return_counts=True)
+    commonest_first = np.argsort(-sizes, kind="stable")
+    levels = levels[commonest_first]
     remarks.notes.append(f'The covariate "{column}" has {count(len(levels), "level")}.')
-    kept = levels if len(levels) <= limits.MOST_LEVELS else levels[: limits.MOST_LEVELS - 1]
-    masks = {f"{column}: {GAP}" if level < 0 else f"{column} = {names[level]}": codes == level for level in kept}
-    if len(kept) < len(levels):
+
+    has_too_many = len(levels) > limits.MOST_LEVELS
+    kept_levels = levels[: limits.MOST_LEVELS - 1] if has_too_many else levels
+    masks = {}
+    for level in kept_levels:
+        term = _gap_term(column) if level < 0 else f"{column} = {names[level]}"
+        masks[term] = level_of_node == level
+
+    if has_too_many:
         remarks.warnings.append(
             f'The covariate "{column}" has more than {limits.MOST_LEVELS} levels, so the '
-            f"{len(levels) - len(kept):,} rarest were pooled. If it holds numbers, remove their units."
+            f"{len(levels) - len(kept_levels):,} rarest were pooled. If it holds numbers, remove their units."
         )
-        masks[f"{column}: rarer levels"] = listed & ~np.isin(codes, kept)
+        masks[f"{column}: rarer levels"] = has_row & ~np.isin(level_of_node, kept_levels)
     return masks
+
+
+def _gap_term(column: str) -> str:
+    """Return the name of the term that marks a covariate's gaps."""
+    return f"{column}: missing"

@@ -13,52 +13,82 @@ from netbench.reading.labels import ids_by_label
 from netbench.reading.numbers import is_gap, is_number
 from netbench.reading.table import Table, is_unnamed
 
-ROW = "(row)"
+ROW_NUMBER_COLUMN = "(row)"
+"""The name of the column of ids that is added to a node table with none."""
 
 
 @dataclass(eq=False)
 class Roster:
+    """The node table and its column of ids. A layout's reader fills in either when the links settle it."""
+
     table: Table | None = None
+    """The node table, or None if there is none so far."""
     key: str | None = None
-    """Its column of ids, once that is known."""
+    """The node table's column of ids, once that is known."""
 
     @property
     def likely_key(self) -> str:
+        """The column of ids if it is known, and otherwise the first column that is no saved row index."""
         assert self.table is not None
-        return self.key or next((c for c in self.table.columns if not is_unnamed(c)), self.table.columns[0])
+        if self.key:
+            return self.key
+        for column in self.table.columns:
+            if not is_unnamed(column):
+                return column
+        return self.table.columns[0]
 
     @cached_property
-    def known(self) -> set[str]:
-        """The ids, as far as can be told before the links are read."""
-        return set() if self.table is None else self.table.ids(self.likely_key).distinct()
+    def known_ids(self) -> set[str]:
+        """The node table's ids, as far as can be told before the links are read."""
+        if self.table is None:
+            return set()
+        return self.table.ids(self.likely_key).distinct()
 
     def align_ids(self, edges: Table) -> Table:
-        """The links' table, after ids that are coded differently in it and in this one have become their labels."""
-        if not (edges.labels or (self.table is not None and self.table.labels)):
+        """Replace ids by their value labels where the columns code them differently, and return the links' table.
+
+        The node table's ids are replaced too, in this roster.
+        """
+        nodes_have_labels = self.table is not None and self.table.labels
+        if not (edges.labels or nodes_have_labels):
             return edges
-        every = [(edges, column) for column in edges.columns]
+
+        id_columns = [(edges, column) for column in edges.columns]
         if self.table is not None:
-            every.append((self.table, self.likely_key))
-            self.table = ids_by_label(self.table, [self.likely_key], every)
-            self.known = self.table.ids(self.likely_key).distinct()
-        return ids_by_label(edges, edges.columns, every)
+            id_columns.append((self.table, self.likely_key))
+            self.table = ids_by_label(self.table, [self.likely_key], id_columns)
+            self.known_ids = self.table.ids(self.likely_key).distinct()
+        return ids_by_label(edges, edges.columns, id_columns)
 
-    def possible_ids(self) -> list[set[str]]:
+    def candidate_id_sets(self) -> list[set[str]]:
+        """Return the values of each column that could hold the ids, because most of its values are distinct."""
         if self.table is None or self.key:
-            return [self.known]
-        every = [self.table.ids(column).distinct() for column in self.table.columns]
-        return [ids for ids in every if 2 * len(ids) > len(self.table)]
+            return [self.known_ids]
+        id_sets = [self.table.ids(column).distinct() for column in self.table.columns]
+        return [ids for ids in id_sets if len(ids) > len(self.table) / 2]
 
-    def with_ids(self) -> Roster:
-        """With a key that needs no links to tell. A table with no ids is given the numbers of its rows."""
+    def with_key(self) -> Roster:
+        """Return a roster whose key is settled without the links. A table with no ids is given its rows' numbers."""
         assert self.table is not None
-        column, size = self.likely_key, len(self.table)
-        ids = self.table.ids(column).distinct()
-        worded = not any(is_number(node) or is_gap(node) for node in ids)
-        if self.key or (len(ids) == size and (is_heading(column) or counts_rows(in_order(ids)) or worded)):
+        column = self.likely_key
+        if self.key or _holds_ids(self.table, column):
             return Roster(self.table, column)
-        return Roster(replace(self.table, frame=self.table.frame.assign(**{ROW: np.arange(1, size + 1)})), ROW)
 
-    def in_row_order(self) -> list[str]:
+        row_numbers = np.arange(1, len(self.table) + 1)
+        frame = self.table.frame.assign(**{ROW_NUMBER_COLUMN: row_numbers})
+        return Roster(replace(self.table, frame=frame), ROW_NUMBER_COLUMN)
+
+    def ids_in_row_order(self) -> list[str]:
+        """Return the node table's distinct ids, in the order of its rows."""
         assert self.table is not None
-        return [node for node in dict.fromkeys(self.table.ids(self.likely_key).text()) if node]
+        ids = self.table.ids(self.likely_key).text()
+        return [node for node in dict.fromkeys(ids) if node]
+
+
+def _holds_ids(table: Table, column: str) -> bool:
+    """Return whether a column's values are all distinct, and are headed as ids, count the rows, or are words."""
+    values = table.ids(column).distinct()
+    if len(values) != len(table):
+        return False
+    are_words = not any(is_number(value) or is_gap(value) for value in values)
+    return is_heading(column) or counts_rows(in_order(values)) or are_words

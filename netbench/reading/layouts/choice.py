@@ -1,4 +1,4 @@
-"""Which layout a table of links has. Each reader gives None unless its layout is plain, or was named."""
+"""Which layout a table of links has."""
 
 from collections.abc import Callable
 
@@ -17,13 +17,26 @@ LAYOUTS: dict[str, Callable[[Request], Ends | None]] = {
     "pairs": pairs.read,
     "edges": edges.read,
 }
+"""Each layout's reader, in the order in which they are tried.
+
+A reader returns None unless its layout is evident, or the user named it. The edge list's reader takes what is left.
+"""
 
 
 def read_links(source: Source, roster: Roster, options: ReadOptions, remarks: Remarks) -> tuple[Ends, str]:
-    """The links, and the name of their file."""
+    """Return the links in a source of any layout, and the name of their file."""
     if isinstance(source, Links):
         return graphs.read(source, roster, options, remarks), source.edges.name
+
     request = Request(source, roster, options, remarks)
-    tried = (read(request) for name, read in LAYOUTS.items() if options.layout in (None, name))
-    ends = next(filter(None, tried))
-    return two_mode.kept_apart(ends, request) if options.two_mode else ends, request.name
+    layouts = list(LAYOUTS) if options.layout is None else [options.layout]
+    ends = None
+    for layout in layouts:
+        ends = LAYOUTS[layout](request)
+        if ends is not None:
+            break
+    assert ends is not None, "The last reader that is tried either reads the links or raises an error."
+
+    if options.two_mode:
+        ends = two_mode.separate_groups(ends, request)
+    return ends, request.name

@@ -2,29 +2,43 @@
 
 from collections.abc import Set
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count
-from netbench.reading.cells import BLOCK
+from netbench.reading.cells import BLOCK, Cells
 from netbench.reading.layouts import misreads, two_mode
 from netbench.reading.layouts.request import Request
-from netbench.reading.links import Ends, check_precision, nobody, pick_relations
+from netbench.reading.links import Ends, check_precision, ids_for_nobody, pick_relations
 from netbench.reading.numbers import is_stored_as_numbers, read_numbers
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table, is_unnamed
 
 RELATION_COLUMNS = ["relation", "layer"]
+"""Names of a column that divides the links into relations, of which the user must pick one."""
+
 KIND_COLUMNS = ["relationship", "relationtype", "edgetype", "tietype", "type", "kind"]
+"""Names of a column that holds relations only if the user asks for one. Otherwise it merely describes the links."""
+
+
+@dataclass(frozen=True, eq=False)
+class TieColumn:
+    """The column that says which rows of a table of pairs are links."""
+
+    name: str
+    values: np.ndarray
+    """Each row's tie. Only a value above 0 is a link, and a gap is NaN."""
 
 
 def read(request: Request) -> Ends:
-    columns = two_mode.people_first(request)
+    """Read the source as an edge list, and check for signs that it is something else."""
+    columns = two_mode.end_columns_with_people_first(request)
     ends = read_ends(request.table, columns, request.options, request.remarks)
-    misreads.doubt_unused_cells(request, ends)
-    two_mode.doubt_one_mode(request, ends)
+    misreads.check_unused_columns(request, ends)
+    two_mode.check_one_mode(request, ends)
     return ends
 
 
@@ -33,68 +47,133 @@ def read_ends(
     columns: tuple[str, str],
     options: ReadOptions,
     remarks: Remarks,
-    ties: tuple[str, np.ndarray] | None = None,
+    ties: TieColumn | None = None,
 ) -> Ends:
-    """`ties` is a column and its values, where only the rows with a value above 0 are links."""
+    """Return the links whose sources and targets are in `columns`.
+
+    A row is a link if it is in the chosen relation, names somebody at both ends, and is tied by any `ties`.
+    """
     for column in columns:
         check_precision(edges, column)
-    with ThreadPoolExecutor(2) as pool:
-        source, target = (pool.map if len(edges) > BLOCK else map)(edges.ids, columns)
-    chosen, relation_column = _relation_rows(edges, columns, options.relation, remarks)
-    named = source.at(chosen).present(), target.at(chosen).present()
-    codes = nobody(options.missing)
-    keep = chosen & ~(source.among(codes) | target.among(codes))
-    empty = chosen & (~keep if codes == {""} else source.among({""}) | target.among({""}))
-    if empty.any():
-        remarks.notes.append(f"{edges.name}: dropped {count(int(empty.sum()), 'row')} with an empty end.")
-    if options.missing:
-        dropped = count(int((chosen & ~keep & ~empty).sum()), "row")
-        remarks.notes.append(f"{edges.name}: dropped {dropped} naming nobody ({listing(options.missing)}).")
+    source, target = _read_id_columns(edges, columns)
 
-    weighted = options.weight is not None
-    if ties:
-        weight_column, keep = ties[0], keep & (ties[1] > 0)
-        weights = ties[1][keep] if weighted else None
+    relation_column = _find_relation_column(edges, columns, options.relation)
+    in_relation = _rows_in_relation(edges, relation_column, options.relation, remarks)
+    source_ids = source.at(in_relation).present()
+    target_ids = target.at(in_relation).present()
+
+    nobody_ids = ids_for_nobody(options.missing)
+    is_link = in_relation & ~(source.among(nobody_ids) | target.among(nobody_ids))
+    is_dropped = in_relation & ~is_link
+    _note_dropped_rows(edges.name, source, target, is_dropped, options, remarks)
+
+    weight_column = None
+    weights = None
+    if ties is not None:
+        weight_column = ties.name
+        is_link &= ties.values > 0
+        if options.weight is not None:
+            weights = ties.values[is_link]
     elif options.weight is not None:
-        weight_column = weight_of(edges, columns, options.weight)
-        weights = _weights(edges, weight_column, np.flatnonzero(keep))
-    else:
-        weight_column, weights = "", None
-    note_ignored(edges, {*columns, weight_column, relation_column}, remarks, advise=not weighted and not ties)
-    return Ends(source.at(keep), target.at(keep), weights, named, nobody=codes)
+        weight_column = find_weight_column(edges, columns, options.weight)
+        weights = _read_weights(edges, weight_column, np.flatnonzero(is_link))
+
+    used_columns = {*columns, weight_column, relation_column}
+    note_ignored_columns(edges, used_columns, remarks, suggest_weight=weight_column is None)
+    return Ends(
+        source=source.at(is_link),
+        target=target.at(is_link),
+        weights=weights,
+        source_ids=source_ids,
+        target_ids=target_ids,
+        nobody_ids=nobody_ids,
+    )
 
 
-def weight_of(edges: Table, columns: tuple[str, str], typed: str) -> str:
-    if (column := edges.column(typed)) in columns:
+def _read_id_columns(edges: Table, columns: tuple[str, str]) -> tuple[Cells, Cells]:
+    """Return the ids in both columns. In a large table, each column gets a thread."""
+    if len(edges) <= BLOCK:
+        return edges.ids(columns[0]), edges.ids(columns[1])
+    with ThreadPoolExecutor(2) as pool:
+        source, target = pool.map(edges.ids, columns)
+    return source, target
+
+
+def _find_relation_column(edges: Table, end_columns: tuple[str, str], wanted: str | None) -> str | None:
+    """Return the column that names each link's relation, if there is one."""
+    names = RELATION_COLUMNS if wanted is None else RELATION_COLUMNS + KIND_COLUMNS
+    for column in edges.named(names):
+        if column not in end_columns:
+            return column
+    return None
+
+
+def _rows_in_relation(edges: Table, column: str | None, wanted: str | None, remarks: Remarks) -> np.ndarray:
+    """Return a mask of the rows in the relation that the user wants. `column` names each row's relation."""
+    if column is None:
+        pick_relations([], wanted, edges.name, remarks)
+        return np.ones(len(edges), dtype=bool)
+
+    cells = edges.cells(column)
+    relations = [level for level in cells.levels if level]
+    picked = pick_relations(relations, wanted, edges.name, remarks)
+    if picked is None:
+        return np.ones(len(edges), dtype=bool)
+    return cells.among(picked)
+
+
+def _note_dropped_rows(
+    name: str, source: Cells, target: Cells, is_dropped: np.ndarray, options: ReadOptions, remarks: Remarks
+) -> None:
+    """Note how many of the dropped rows have an empty end, and how many have a code for nobody."""
+    n_dropped = np.count_nonzero(is_dropped)
+    n_empty = n_dropped
+    if options.missing:
+        has_empty_end = source.among({""}) | target.among({""})
+        n_empty = np.count_nonzero(is_dropped & has_empty_end)
+
+    if n_empty:
+        remarks.notes.append(f"{name}: dropped {count(int(n_empty), 'row')} with an empty end.")
+    if options.missing:
+        n_coded = int(n_dropped - n_empty)
+        remarks.notes.append(f"{name}: dropped {count(n_coded, 'row')} naming nobody ({listing(options.missing)}).")
+
+
+def find_weight_column(edges: Table, end_columns: tuple[str, str], name: str) -> str:
+    """Return the column that the user means by the option `weight`."""
+    column = edges.column(name)
+    if column in end_columns:
         raise InputError(f'{edges.name}: "{column}" cannot be both an end of the links and the weight.')
     return column
 
 
-def note_ignored(edges: Table, used: Set[str | None], remarks: Remarks, advise: bool = False) -> None:
-    ignored = [column for column in edges.columns if column not in used and not is_unnamed(column)]
-    ignored = [c for c in ignored if not (is_stored_as_numbers(edges.frame[c]) and (edges.frame[c] == 1).all())]
-    if ignored:
-        advice = f" To weigh the links by a column, name it with {flag('weight')}." if advise else ""
-        plural = "s" if len(ignored) > 1 else ""
-        remarks.notes.append(f"{edges.name}: ignored the column{plural} {listing(ignored, 5)}.{advice}")
-
-
-def _relation_rows(
-    edges: Table, ends: tuple[str, str], wanted: str | None, remarks: Remarks
-) -> tuple[np.ndarray, str | None]:
-    words = RELATION_COLUMNS if wanted is None else RELATION_COLUMNS + KIND_COLUMNS
-    column = next((column for column in edges.named(words) if column not in ends), None)
-    cells = None if column is None else edges.cells(column)
-    found = pick_relations([] if cells is None else list(filter(None, cells.levels)), wanted, edges.name, remarks)
-    return cells.among(found) if cells and found else np.ones(len(edges), dtype=bool), column
-
-
-def _weights(edges: Table, column: str, rows: np.ndarray) -> np.ndarray:
+def _read_weights(edges: Table, column: str, rows: np.ndarray) -> np.ndarray:
+    """Return the weights in `rows`, which must be finite and not negative."""
     weights = read_numbers(edges, column, rows, "the weight", gaps=False)
-    if (weights < 0).any():
-        row = int(rows[(weights < 0).argmax()])
+    is_negative = weights < 0
+    if is_negative.any():
+        row = int(rows[is_negative.argmax()])
+        weight = edges.cells(column)[row]
         raise InputError(
-            f"{edges.place(row)}: the weight {quote(edges.cells(column)[row])} is negative. Weights are "
-            "0 (no link) or more."
+            f"{edges.place(row)}: the weight {quote(weight)} is negative. Weights are 0 (no link) or more."
         )
     return weights
+
+
+def note_ignored_columns(edges: Table, used: Set[str | None], remarks: Remarks, suggest_weight: bool = False) -> None:
+    """Note the columns that were not used, apart from a saved row index and any column of ones."""
+    unused = [column for column in edges.columns if column not in used and not is_unnamed(column)]
+    ignored = [column for column in unused if not _holds_only_ones(edges, column)]
+    if not ignored:
+        return
+
+    noun = "columns" if len(ignored) > 1 else "column"
+    note = f"{edges.name}: ignored the {noun} {listing(ignored, 5)}."
+    if suggest_weight:
+        note += f" To weigh the links by a column, name it with {flag('weight')}."
+    remarks.notes.append(note)
+
+
+def _holds_only_ones(edges: Table, column: str) -> bool:
+    values = edges.frame[column]
+    return bool(is_stored_as_numbers(values) and (values == 1).all())

@@ -1,6 +1,7 @@
-"""A respondent, then the people named: in columns, as a list in one cell, or in a ragged row."""
+"""Nominations: a respondent, then the people named, in columns, as a list in one cell, or in a ragged row."""
 
 from collections.abc import Set
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,142 +10,294 @@ from netbench.reading.cells import Cells
 from netbench.reading.header import RaggedError, is_heading
 from netbench.reading.ids import to_id
 from netbench.reading.layouts import ragged, slots, two_mode
-from netbench.reading.layouts.answers import Answers, ends_of, one_to_a_row
-from netbench.reading.layouts.edges import note_ignored
+from netbench.reading.layouts.answers import MIN_KNOWN_SHARE, MIN_VARIETY, Answers, ends_of_answers, has_one_row_each
+from netbench.reading.layouts.edges import note_ignored_columns
+from netbench.reading.layouts.end_columns import named_ends
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, check_precision, pick_relations
-from netbench.reading.matching import named_ends
 from netbench.reading.options import flag
 from netbench.reading.remarks import listing
 from netbench.reading.rows import Rows
 from netbench.reading.table import Table, may_number_rows
 
+MAX_RESPONDENT_COLUMNS = 50
+"""The leading columns among which the respondents' ids are looked for."""
+
+MIN_RESPONDENTS_PER_ROW = 0.3
+"""Distinct respondents per row. A survey may have a row for each of a few waves."""
+
+MIN_KNOWN_RESPONDENTS = 0.5
+"""The share of respondents who must be in the node table, or be named by others."""
+
+MIN_KNOWN_SHARE_IF_NAMED = 0.1
+"""The share of a family's answers that must be known ids, if its name asks for people."""
+
+MIN_KNOWN_SHARE_OF_SLOT = 0.3
+"""The share of each slot's answers that must be known ids, if the family's name tells nothing."""
+
+MIN_VARIETY_OF_MANY_SLOTS = 0.1
+"""The variety that each slot's answers need in a family of three or more. See `Answers.are_people`."""
+
+MAX_FILL_INCREASE = 0.1
+"""How much fuller a slot may be than the slot before it, as a share of the rows. People fill slots in order."""
+
+MIN_LIST_SHARE_IN_SLOT = 0.3
+"""The share of a slot's distinct cells that must be lists, since a stray cell of two words makes no list."""
+
+SAMPLED_LEVELS = 1000
+"""The distinct cells that are looked at to tell whether a column holds lists of ids."""
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """One question of a survey in which people were named."""
+
+    columns: list[str]
+    """The question's slots, or its one column of lists."""
+    answers: Answers
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The parts of a table that hold nominations."""
+
+    respondent_column: str
+    questions: dict[str, Question]
+    """Each question under the name by which the option `relation` picks it."""
+
 
 def read(request: Request) -> Ends | None:
+    """Read the source as nominations, or return None if it does not evidently hold them."""
     try:
         table = request.table
     except RaggedError:
         assert isinstance(request.source, Rows)
-        if not isinstance(found := ragged.read(request.source, request), Table):
-            return found
-        table = found
-    options = request.options
-    stated = slots.stated(table, options.target)
-    ends = None if len(stated) > 1 else named_ends(table, options)
-    if len(stated) > 1:
-        who = _respondent(table, stated, set(), request)
-        questions = {"": (stated, _stacked(table, stated))}
-    else:
-        who, questions = _questions(table, ends[0] if ends else None, list(ends[1:]) if ends else stated, request)
-    if not questions:
-        if not options.layout:
+        table_or_ends = ragged.read(request.source, request)
+        if not isinstance(table_or_ends, Table):
+            return table_or_ends
+        table = table_or_ends
+
+    survey = _find_survey(table, request)
+    if survey is None or not survey.questions:
+        if not request.options.layout:
             return None
         raise InputError(f"{table.name}: no column holds people's ids. Name those that do with {flag('target')}.")
-    picked = pick_relations(list(questions), options.relation, table.name, request.remarks)
-    chosen = [question for name, question in questions.items() if picked is None or name in picked]
-    columns = [column for own, _ in chosen for column in own]
-    for column in (who, *columns):
+
+    picked = pick_relations(list(survey.questions), request.options.relation, table.name, request.remarks)
+    questions = [question for name, question in survey.questions.items() if picked is None or name in picked]
+    answer_columns = [column for question in questions for column in question.columns]
+    used_columns = [survey.respondent_column, *answer_columns]
+    for column in used_columns:
         check_precision(table, column)
-    note_ignored(table, {who, *columns}, request.remarks)
-    told = f' by "{who}" in {listing(columns, 6)}' if table.headed else ""
-    return ends_of(table.ids(who), [answers for _, answers in chosen], request, told)
+    note_ignored_columns(table, set(used_columns), request.remarks)
+
+    description = "nominations"
+    if table.headed:
+        description += f' by "{survey.respondent_column}" in {listing(answer_columns, 6)}'
+    respondents = table.ids(survey.respondent_column)
+    return ends_of_answers(respondents, [question.answers for question in questions], request, description)
 
 
-def _questions(
-    table: Table, who: str | None, stated: list[str], request: Request
-) -> tuple[str, dict[str, tuple[list[str], Answers]]]:
-    """The respondents' column; and the columns and answers of each question in which people were named."""
-    forced = bool(request.options.layout)
-    families = {} if stated else {stem: own for stem, own in slots.families(table).items() if len(own) > 1}
-    lists = [column for column in stated or table.columns[1:] if slots.may_hold_lists(table, column)]
-    # An edge list with no header is one family too, and its first column repeats itself.
-    if not (forced or lists or (families and (table.headed or one_to_a_row(table.ids(table.columns[0]))))):
-        return "", {}
-    taken = [column for columns in families.values() for column in columns]
-    named = set().union(*(table.ids(column).distinct() for column in taken if not request.options.two_mode))
-    who = who or _respondent(table, taken, named, request)
-    people = table.ids(who).distinct() | request.roster.known
-    found = {}
-    asks = forced or _asks(table, who, named, request)
-    for column in lists if asks or stated else ():
-        # Among slots, a stray cell of two words makes no list.
-        if column != who and _holds_lists(table, column, people, request, 0.3 * (column in taken)):
-            found[column] = [column], _listed(table, column)
-    for stem, columns in (families if asks else {}).items():
-        if found.keys() & set(columns):
-            continue
-        answers, worded = _stacked(table, columns), bool(slots.NAMES_PEOPLE.search(stem))
-        if two_mode.names_group(stem) and not forced:
-            if not request.options.two_mode and len(columns) + 2 > len(table.columns):
-                request.doubt(f"its columns are called {listing(columns, 2)}. {two_mode.ADVICE}", "nominations")
-            worded = request.options.two_mode
-        plain = forced or worded or _is_plain(table, who, columns, request)
-        if plain and answers.are_people(people, request, 0.1 if worded else 0.5):
-            found[stem] = columns, answers
-    if forced and not found:
-        rest = stated or [column for column in table.columns if column != who and not may_number_rows(column)]
-        rest = [column for column in rest if len(rest) == 1 or _stacked(table, [column]).are_people(people, request)]
-        found = {"": (rest, _stacked(table, rest))} if rest else {}
-    return who, found
+def _find_survey(table: Table, request: Request) -> Survey | None:
+    """Return the respondents' column and the questions, by the options, the columns' names, or their content."""
+    stated = slots.stated_columns(table, request.options.target)
+    if len(stated) > 1:
+        respondent_column = _find_respondent_column(table, stated, named_ids=set(), request=request)
+        return Survey(respondent_column, {"": _question_in_slots(table, stated)})
+
+    ends = named_ends(table, request.options)
+    if ends is None:
+        return _infer_survey(table, None, stated, request)
+    source_column, target_column = ends
+    return _infer_survey(table, source_column, [target_column], request)
 
 
-def _respondent(table: Table, taken: list[str], named: Set[str], request: Request) -> str:
-    """Among the columns with a value to a row, the first that holds the ids of those who are named."""
+def _infer_survey(table: Table, respondent_column: str | None, stated: list[str], request: Request) -> Survey | None:
+    """Return the survey that the table's content shows, or None if nothing in the table suggests one.
+
+    `respondent_column` is None unless it is known. `stated` holds the one column of answers, if that is known.
+    """
+    options = request.options
+    families = {}
+    if not stated:
+        families = {stem: columns for stem, columns in slots.find_families(table).items() if len(columns) > 1}
+    searched_columns = stated or table.columns[1:]
+    list_columns = [column for column in searched_columns if slots.may_hold_lists(table, column)]
+    if not (options.layout or list_columns or _families_suggest_survey(table, families)):
+        return None
+
+    slot_columns = [column for columns in families.values() for column in columns]
+    named_ids: set[str] = set()
+    if not options.two_mode:
+        for column in slot_columns:
+            named_ids |= table.ids(column).distinct()
+    if not respondent_column:
+        respondent_column = _find_respondent_column(table, slot_columns, named_ids, request)
+    people = table.ids(respondent_column).distinct() | request.roster.known_ids
+    has_respondents = bool(options.layout) or _holds_respondents(table, respondent_column, named_ids, request)
+
+    questions = {}
+    if has_respondents or stated:
+        for column in list_columns:
+            min_list_share = MIN_LIST_SHARE_IN_SLOT if column in slot_columns else 0
+            if column != respondent_column and _holds_lists_of_ids(table, column, people, request, min_list_share):
+                questions[column] = _question_in_lists(table, column)
+
+    if has_respondents:
+        for stem, columns in families.items():
+            if any(column in questions for column in columns):
+                continue
+            question = _question_in_slots(table, columns)
+            if _family_names_people(table, respondent_column, stem, question, people, request):
+                questions[stem] = question
+
+    if options.layout and not questions:
+        columns = _remaining_answer_columns(table, respondent_column, stated, people, request)
+        if columns:
+            questions[""] = _question_in_slots(table, columns)
+    return Survey(respondent_column, questions)
+
+
+def _families_suggest_survey(table: Table, families: dict[str, list[str]]) -> bool:
+    """Return whether the table has families of slots, and is not merely an edge list with no header."""
+    if not families:
+        return False
+    # An edge list with no header is one family too, but its first column repeats itself.
+    return table.headed or has_one_row_each(table.ids(table.columns[0]))
+
+
+def _find_respondent_column(table: Table, slot_columns: list[str], named_ids: Set[str], request: Request) -> str:
+    """Return the first column with a distinct value in each row that holds the ids of the people who were named."""
     if request.options.source:
         return table.column(request.options.source)
-    free = [column for column in table.columns if column not in taken] or table.columns
-    free = [column for column in free if not may_number_rows(column)] or free
-    distinct = [column for column in free[:50] if one_to_a_row(table.ids(column))] or free[:1]
-    distinct.sort(key=lambda column: not is_heading(column))
-    shared = {column: len(table.ids(column).distinct() & named) for column in distinct}
-    return next(column for column in distinct if 2 * shared[column] >= max(shared.values()))
+
+    # Each rule narrows the candidates, unless it would leave none.
+    candidates = [column for column in table.columns if column not in slot_columns] or table.columns
+    candidates = [column for column in candidates if not may_number_rows(column)] or candidates
+    leading = candidates[:MAX_RESPONDENT_COLUMNS]
+    candidates = [column for column in leading if has_one_row_each(table.ids(column))] or [candidates[0]]
+
+    # Columns that are headed as ids come first.
+    candidates.sort(key=lambda column: not is_heading(column))
+    n_named = {}
+    for column in candidates:
+        ids = table.ids(column).distinct()
+        n_named[column] = len(ids & named_ids)
+    min_named = max(n_named.values()) / 2
+    return next(column for column in candidates if n_named[column] >= min_named)
 
 
-def _asks(table: Table, who: str, named: Set[str], request: Request) -> bool:
-    """Whether the column holds respondents, each in a few rows at most, and not waves or the numbers of links."""
-    ids = table.ids(who).distinct()
-    listed = max((len(ids & (known | named)) for known in request.roster.possible_ids() if known), default=len(ids))
-    return len(ids) >= 0.3 * len(table) and listed >= 0.5 * len(ids)
+def _holds_respondents(table: Table, column: str, named_ids: Set[str], request: Request) -> bool:
+    """Return whether a column holds respondents, each in a few rows at most, and not waves or the numbers of links."""
+    ids = table.ids(column).distinct()
+    id_sets = [table_ids for table_ids in request.roster.candidate_id_sets() if table_ids]
+    # With no node table, every respondent counts as known.
+    n_known = max((len(ids & (table_ids | named_ids)) for table_ids in id_sets), default=len(ids))
+    return len(ids) >= MIN_RESPONDENTS_PER_ROW * len(table) and n_known >= MIN_KNOWN_RESPONDENTS * len(ids)
 
 
-def _is_plain(table: Table, who: str, columns: list[str], request: Request) -> bool:
-    """Where the columns' names tell nothing: each holds people, and the later are emptier or there is nothing else."""
-    people = table.ids(who).distinct() | request.roster.known
-    each = [_stacked(table, [column]) for column in columns]
-    filled = np.array([answers.filled(people, request).sum() for answers in each])
-    if not one_to_a_row(table.ids(who)) or (np.diff(filled) > 0.1 * len(table)).any():
+def _family_names_people(
+    table: Table, respondent_column: str, stem: str, question: Question, people: Set[str], request: Request
+) -> bool:
+    """Return whether a family of slots holds nominations, by its stem and its answers."""
+    options = request.options
+    columns = question.columns
+    stem_asks_for_nodes = bool(slots.PEOPLE_STEM.search(stem))
+
+    if two_mode.names_group(stem) and not options.layout:
+        is_whole_table = len(columns) + 1 >= len(table.columns)
+        if is_whole_table and not options.two_mode:
+            cause = f"its columns are called {listing(columns, 2)}. {two_mode.TWO_MODE_ADVICE}"
+            request.refuse_unless_layout_named(cause, "nominations")
+        stem_asks_for_nodes = options.two_mode
+
+    if stem_asks_for_nodes:
+        return question.answers.are_people(people, request, min_known_share=MIN_KNOWN_SHARE_IF_NAMED)
+    if options.layout or _are_filled_like_slots(table, respondent_column, columns, people, request):
+        return question.answers.are_people(people, request, min_known_share=MIN_KNOWN_SHARE)
+    return False
+
+
+def _are_filled_like_slots(
+    table: Table, respondent_column: str, columns: list[str], people: Set[str], request: Request
+) -> bool:
+    """Return whether columns whose names tell nothing are filled as a question's slots are.
+
+    Each column must hold people. The later columns must be emptier, or else the table must hold nothing else.
+    """
+    if not has_one_row_each(table.ids(respondent_column)):
         return False
-    unused, spread = filled[-1] < len(table), 0.1 if len(columns) > 2 else 0.25
-    if not all(
-        own.are_people(people, request, 0.3, spread) for own, size in zip(each, filled, strict=True) if size > 1
-    ):
+
+    answers_by_slot = [_answers_in_slots(table, [column]) for column in columns]
+    n_filled_by_slot = [answers.filled_slots(people, request).sum() for answers in answers_by_slot]
+    if (np.diff(n_filled_by_slot) > MAX_FILL_INCREASE * len(table)).any():
         return False
-    alone = all(column in (who, *columns) or may_number_rows(column) for column in table.columns)
-    return (alone and (unused or len(columns) > 2)) or (unused and len(columns) > 2 and not request.options.two_mode)
+
+    has_many_slots = len(columns) > 2
+    min_variety = MIN_VARIETY_OF_MANY_SLOTS if has_many_slots else MIN_VARIETY
+    for answers, n_filled in zip(answers_by_slot, n_filled_by_slot, strict=True):
+        if n_filled > 1 and not answers.are_people(people, request, MIN_KNOWN_SHARE_OF_SLOT, min_variety):
+            return False
+
+    last_slot_has_gaps = bool(n_filled_by_slot[-1] < len(table))
+    survey_columns = {respondent_column, *columns}
+    is_whole_table = all(column in survey_columns or may_number_rows(column) for column in table.columns)
+    if is_whole_table:
+        return last_slot_has_gaps or has_many_slots
+    return last_slot_has_gaps and has_many_slots and not request.options.two_mode
 
 
-def _holds_lists(table: Table, column: str, people: Set[str], request: Request, least: float) -> bool:
-    """Whether the cells' parts are ids, where the cells are not, as "Li, Wei" may be."""
-    cells = table.cells(column).levels[:1000].tolist()
-    split = [
-        (cell, items) for cell, items in zip(cells, slots.split_lists(cells), strict=True) if items not in ([], [cell])
-    ]
-    if len(split) <= least * len(cells) or 2 * sum(cell in people for cell, _ in split) > len(split):
+def _holds_lists_of_ids(table: Table, column: str, people: Set[str], request: Request, min_list_share: float) -> bool:
+    """Return whether the parts of a column's cells are ids, while the whole cells are not, as "Li, Wei" may be."""
+    cells = table.cells(column).levels[:SAMPLED_LEVELS].tolist()
+    lists = {}
+    for cell, items in zip(cells, slots.split_lists(cells), strict=True):
+        if items and items != [cell]:
+            lists[cell] = items
+    if len(lists) <= min_list_share * len(cells):
         return False
-    items = [to_id(item) for _, own in split for item in own]
+
+    n_whole_ids = sum(cell in people for cell in lists)
+    if n_whole_ids > len(lists) / 2:
+        return False
+
+    ids = [to_id(item) for items in lists.values() for item in items]
     if request.options.two_mode:
-        return slots.separator_of(cells) != " " and len(set(items)) < len(items) / 2
-    return 2 * sum(item in people for item in items) >= len(items)
+        # No table lists the groups, but each comes up many times. So do the words of free text, between spaces.
+        return slots.list_separator(cells) != " " and len(set(ids)) < len(ids) / 2
+    n_known = sum(node in people for node in ids)
+    return n_known >= len(ids) / 2
 
 
-def _stacked(table: Table, columns: list[str]) -> Answers:
-    texts = np.column_stack([table.ids(column).text() for column in columns])
-    return Answers(np.repeat(np.arange(len(table)), len(columns)), Cells.of(texts.ravel()))
+def _remaining_answer_columns(
+    table: Table, respondent_column: str, stated: list[str], people: Set[str], request: Request
+) -> list[str]:
+    """Return the columns to read as slots, where the user says that there are nominations and no question was found."""
+    if stated:
+        return stated
+    columns = [column for column in table.columns if column != respondent_column and not may_number_rows(column)]
+    if len(columns) == 1:
+        return columns
+    return [column for column in columns if _answers_in_slots(table, [column]).are_people(people, request)]
 
 
-def _listed(table: Table, column: str) -> Answers:
+def _question_in_slots(table: Table, columns: list[str]) -> Question:
+    return Question(columns, _answers_in_slots(table, columns))
+
+
+def _answers_in_slots(table: Table, columns: list[str]) -> Answers:
+    """Return the answers in columns that each name one person, row by row."""
+    ids = np.column_stack([table.ids(column).text() for column in columns])
+    rows = np.repeat(np.arange(len(table)), len(columns))
+    return Answers(rows, Cells.of(ids.ravel()))
+
+
+def _question_in_lists(table: Table, column: str) -> Question:
+    """Return the question whose answers are a list in each cell of one column."""
     cells = table.cells(column)
-    items = slots.split_lists(cells.levels.tolist())
-    lengths = np.array([len(own) for own in items])[cells.codes]
-    texts = [to_id(item) for code in cells.codes for item in items[code]]
-    return Answers(np.repeat(np.arange(len(table)), lengths), Cells.of(texts))
+    items_of_level = slots.split_lists(cells.levels.tolist())
+    n_items_of_level = np.array([len(items) for items in items_of_level])
+
+    rows = np.repeat(np.arange(len(table)), n_items_of_level[cells.codes])
+    ids = [to_id(item) for level in cells.codes for item in items_of_level[level]]
+    return Question([column], Answers(rows, Cells.of(ids)))

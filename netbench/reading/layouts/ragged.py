@@ -10,7 +10,7 @@ from netbench.reading.cells import Cells, to_cells
 from netbench.reading.header import MOST_TITLE_ROWS
 from netbench.reading.ids import to_id
 from netbench.reading.layouts import slots
-from netbench.reading.layouts.answers import Answers, ends_of, one_to_a_row
+from netbench.reading.layouts.answers import Answers, ends_of_answers, has_one_row_each
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, pick_relations
 from netbench.reading.numbers import is_number
@@ -18,51 +18,115 @@ from netbench.reading.remarks import quote
 from netbench.reading.rows import Block, Rows
 from netbench.reading.table import Table, column_names
 
+MIN_SURVEY_WIDTH = 3
+"""The cells in a row with a respondent and two people named. Shorter rows are those of an edge list."""
+
+MAX_EDGE_LIST_WIDTH = 3
+"""The cells in a usual row of an edge list: a source, a target and a weight."""
+
+MIN_UNUSUAL_ROWS = 2
+"""The rows of an unusual length that an adjacency list needs. One such row is a damaged line of an edge list."""
+
+MIN_UNUSUAL_SHARE = 0.1
+"""The share of an adjacency list's rows that must have an unusual length."""
+
+MIN_NUMERIC_SHARE = 0.8
+"""Above this share of numbers among the respondents, a row that starts with a word is taken for a title."""
+
 
 def read(rows: Rows, request: Request) -> Ends | Table | None:
-    """Under a header that is as wide as any row, the rows are filled out to a table."""
+    """Read ragged rows as an adjacency list, or return None if they are not evidently one.
+
+    Under a header that is as wide as any row, the rows are instead filled out to a table, which is returned.
+    """
     cells, lines, _ = rows.filled()
     block = Block(pa.concat_arrays(cells.chunks), lines)
-    flat = to_cells(pd.Series(pd.arrays.ArrowExtensionArray(block.cells.flatten()))).rewritten(_id)
     lengths = block.lengths()
-    row, first = np.repeat(np.arange(len(lengths)), lengths), np.cumsum(lengths) - lengths
-    later = np.diff(row, prepend=-1) == 0
-    sample = block.sample(MOST_TITLE_ROWS)
-    start = _rows_above(sample, flat.at(first), flat.at(later), request)
-    header, lengths = sample[start - 1] if start else [], lengths[start:]
-    if len(header) >= max(3, lengths.max()) and slots.is_header(header):
-        padded = pc.list_slice(block.cells[start:], 0, len(header), return_fixed_size_list=True).flatten()
-        frame = pd.DataFrame(np.array(padded.fill_null("")).reshape(-1, len(header)), columns=column_names(header))
-        return Table(rows.name, frame, block.lines[start:], "line")
 
-    later &= row >= start
-    respondents, answers = flat.at(first[start:]), Answers(row[later] - start, flat.at(later))
-    # An edge list with a damaged line is ragged too.
-    sizes = np.bincount(lengths)
-    varied = len(sizes) > 3 and (len(lengths) - sizes.max() >= max(2, 0.1 * len(lengths)) or sizes.argmax() > 3)
-    people = set(respondents.present()) | request.roster.known
-    if not (request.options.layout or (varied and one_to_a_row(respondents) and answers.are_people(people, request))):
+    # All the cells in one sequence, row after row. A row's first cell is its respondent, and the rest are answers.
+    ids = _flat_ids(block)
+    row_of_cell = np.repeat(np.arange(len(lengths)), lengths)
+    first_cells = np.cumsum(lengths) - lengths
+    is_answer = np.diff(row_of_cell, prepend=-1) == 0
+
+    top_rows = block.sample(MOST_TITLE_ROWS)
+    n_skipped = _count_rows_above_data(top_rows, ids.at(first_cells), ids.at(is_answer), request)
+    data_lengths = lengths[n_skipped:]
+    header = top_rows[n_skipped - 1] if n_skipped else []
+    if len(header) >= max(MIN_SURVEY_WIDTH, data_lengths.max()) and slots.is_header(header):
+        return _pad_to_table(rows.name, block, header, n_skipped)
+
+    is_answer &= row_of_cell >= n_skipped
+    respondents = ids.at(first_cells[n_skipped:])
+    answers = Answers(rows=row_of_cell[is_answer] - n_skipped, ids=ids.at(is_answer))
+    if not request.options.layout and not _is_adjacency_list(data_lengths, respondents, answers, request):
         return None
-    if start:
-        title = quote(" ".join(sample[0]).strip())
-        request.remarks.notes.append(f"{rows.name}: skipped {count(start, 'line')} above the list, from {title}.")
+
+    if n_skipped:
+        title = quote(" ".join(top_rows[0]).strip())
+        request.remarks.notes.append(f"{rows.name}: skipped {count(n_skipped, 'line')} above the list, from {title}.")
     pick_relations([], request.options.relation, rows.name, request.remarks)
-    return ends_of(respondents, [answers], request)
+    return ends_of_answers(respondents, [answers], request)
 
 
-def _id(text: str) -> str:
+def _flat_ids(block: Block) -> Cells:
+    """Return every cell of every row as an id, row after row."""
+    texts = pd.Series(pd.arrays.ArrowExtensionArray(block.cells.flatten()))
+    return to_cells(texts).rewritten(_cell_to_id)
+
+
+def _cell_to_id(text: str) -> str:
+    """Return a cell's id, without the colon that may follow a respondent, as in "1: 2 3"."""
     return to_id(text.removesuffix(":"))
 
 
-def _rows_above(sample: list[list[str]], respondents: Cells, named: Cells, request: Request) -> int:
-    """How many rows of title and header there are. A row is data if its ids come up in other rows."""
-    header, known = request.options.header, request.roster.known
-    numbered = respondents.where(is_number)[1:].sum() > 0.8 * (len(respondents.codes) - 1)
-    people, anyone = set(respondents.present()), set(named.present())
-    for index, row in enumerate(sample if header is not False else ()):
-        first, *rest = map(_id, row)
-        linked = not numbered and (first in anyone or 2 * sum(cell in people for cell in rest) > len(rest))
-        linked |= len(rest) > 1 and people.issuperset(rest)
-        if (is_number(first) or first in known or linked) and not (header and index == 0):
-            return index
+def _count_rows_above_data(top_rows: list[list[str]], respondents: Cells, named: Cells, request: Request) -> int:
+    """Return the number of rows of titles and header. A row is data if its ids come up in other rows."""
+    has_header = request.options.header
+    if has_header is False:
+        return 0
+
+    n_later_rows = len(respondents.codes) - 1
+    ids_are_numbers = respondents.where(is_number)[1:].sum() > MIN_NUMERIC_SHARE * n_later_rows
+    respondent_ids = set(respondents.present())
+    named_ids = set(named.present())
+
+    for position, row in enumerate(top_rows):
+        if has_header and position == 0:
+            continue
+        respondent, *answers = map(_cell_to_id, row)
+        if is_number(respondent) or respondent in request.roster.known_ids:
+            return position
+
+        n_respondents_named = sum(answer in respondent_ids for answer in answers)
+        names_only_respondents = len(answers) > 1 and n_respondents_named == len(answers)
+        is_linked_to_others = respondent in named_ids or n_respondents_named > len(answers) / 2
+        if names_only_respondents or (is_linked_to_others and not ids_are_numbers):
+            return position
     return 0
+
+
+def _pad_to_table(name: str, block: Block, header: list[str], n_skipped: int) -> Table:
+    """Return the rows after the first `n_skipped` as a table, with empty cells at the end of each short row."""
+    width = len(header)
+    padded_rows = pc.list_slice(block.cells[n_skipped:], 0, width, return_fixed_size_list=True)
+    cells = padded_rows.flatten().fill_null("")
+    texts = np.array(cells).reshape(-1, width)
+    frame = pd.DataFrame(texts, columns=column_names(header))
+    return Table(name, frame, lines=block.lines[n_skipped:], row_word="line")
+
+
+def _is_adjacency_list(lengths: np.ndarray, respondents: Cells, answers: Answers, request: Request) -> bool:
+    """Return whether rows of these lengths are an adjacency list. An edge list with a damaged line is ragged too."""
+    if lengths.max() < MIN_SURVEY_WIDTH:
+        return False
+
+    n_rows_by_length = np.bincount(lengths)
+    usual_length = n_rows_by_length.argmax()
+    n_unusual = len(lengths) - n_rows_by_length[usual_length]
+    lengths_vary = n_unusual >= max(MIN_UNUSUAL_ROWS, MIN_UNUSUAL_SHARE * len(lengths))
+    if not lengths_vary and usual_length <= MAX_EDGE_LIST_WIDTH:
+        return False
+
+    people = set(respondents.present()) | request.roster.known_ids
+    return has_one_row_each(respondents) and answers.are_people(people, request)

@@ -1,4 +1,8 @@
-"""The columns of a survey in which people may be named, as their names and their punctuation show."""
+"""The columns of a survey in which people may be named, as their names and their punctuation show.
+
+A slot is a column in which one person may be named, such as friend2. A family is the slots of one question, and its
+stem is their name without the numbering, such as "friend".
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,74 +13,129 @@ from netbench.reading.header import is_heading
 from netbench.reading.numbers import is_number
 from netbench.reading.table import Table, fold, may_number_rows
 
-NAMES_PEOPLE = re.compile(r"friend|alter|nom|contact|peer|partner|advi[cs]|named|choice|neighbo|confidant", re.I)
+PEOPLE_STEM = re.compile(r"friend|alter|nom|contact|peer|partner|advi[cs]|named|choice|neighbo|confidant", re.I)
+"""Part of the stem of a question that asks for people."""
+
 ORDINAL = re.compile(
     r"(?i:first|second|third|fourth|fifth|best|other|(?<=\d)(st|nd|rd|th))|(?<=[\d_ .])[a-h]$|(?<=[a-z\d_ .])[A-H]$"
 )
+"""What numbers a slot without digits: a word such as "first", the "nd" of 2nd, or a final letter as in friend_b."""
+
 NUMBER = re.compile(r"\d+")
-BRACKETS = re.compile(r"^(?:c?\(|[\[{])(.*)[\])}]$", re.DOTALL)
-SEPARATORS = (";", "|", "\n", ",", " ")
+LETTERS = re.compile(r"[^\W\d_]+")
+
+BRACKETED = re.compile(r"^(?:c?\(|[\[{])(.*)[\])}]$", re.DOTALL)
+"""A list in brackets, as Python writes it, or as R's c(...)."""
+
+LIST_SEPARATORS = (";", "|", "\n", ",", " ")
+"""What may separate the ids within a cell. Those that may also be part of a name come last."""
+
+SAMPLED_ROWS = 300
+"""The rows that are looked at to tell whether a column may hold lists."""
 
 
-def stated(table: Table, target: str | None) -> list[str]:
-    """The columns that `target` names, with commas between them."""
+def stated_columns(table: Table, target: str | None) -> list[str]:
+    """Return the columns that the option `target` names, with commas between them."""
     if target is None:
         return []
-    whole = fold(target) in map(fold, table.columns)
-    return [table.column(name) for name in ([target] if whole else target.split(","))]
+    # A column's own name may hold a comma.
+    is_one_name = any(fold(column) == fold(target) for column in table.columns)
+    names = [target] if is_one_name else target.split(",")
+    return [table.column(name) for name in names]
 
 
-def families(table: Table) -> dict[str, list[str]]:
-    """The columns by the question that they answer, so that friend1 and friend2 are "friend"."""
+def find_families(table: Table) -> dict[str, list[str]]:
+    """Return the columns by the question that they answer, so that friend1 and friend2 are under "friend"."""
     if not table.headed:
         return {"": table.columns[1:]}
-    found: dict[str, list[str]] = {}
-    stem, start = "", min(len(table.columns), 1 + may_number_rows(table.columns[0]))
-    for column in table.columns[start:]:
-        # A column with no heading goes on with the one before it.
-        stem = stem if column.startswith("unnamed ") else _stem(column)
-        found.setdefault(stem, []).append(column)
-    # The first column is the respondent's, unless it is one of several slots and another is headed as ids are.
-    first, own = table.columns[start - 1], found.get(_stem(table.columns[start - 1]), [])
-    if len(own) > 1 and NUMBER.search(first) and any(is_heading(c) for c in table.columns[start:] if c not in own):
-        own.insert(0, first)
-    return {name: own for stem, columns in found.items() for name, own in _by_wave(stem, columns).items()}
+
+    # The respondent's column comes first, after any saved row index.
+    has_row_index = may_number_rows(table.columns[0]) and len(table.columns) > 1
+    first_position = 1 if has_row_index else 0
+    first_column = table.columns[first_position]
+    later_columns = table.columns[first_position + 1 :]
+
+    columns_by_stem: dict[str, list[str]] = {}
+    stem = ""
+    for column in later_columns:
+        # A column with no heading belongs to the same question as the column before it.
+        if not column.startswith("unnamed "):
+            stem = _stem(column)
+        columns_by_stem.setdefault(stem, []).append(column)
+
+    # The first column is not the respondent's if it is one of several slots, and another is headed as ids are.
+    siblings = columns_by_stem.get(_stem(first_column), [])
+    is_numbered_slot = len(siblings) > 1 and NUMBER.search(first_column)
+    if is_numbered_slot and any(is_heading(column) for column in later_columns if column not in siblings):
+        siblings.insert(0, first_column)
+
+    families = {}
+    for stem, columns in columns_by_stem.items():
+        families.update(_split_by_wave(stem, columns))
+    return families
 
 
 def _stem(column: str) -> str:
-    return " ".join(re.findall(r"[^\W\d_]+", ORDINAL.sub("", column))).casefold()
+    """Return the words of a column's name, in lower case and without its numbering."""
+    words = LETTERS.findall(ORDINAL.sub("", column))
+    return " ".join(words).casefold()
 
 
-def _by_wave(stem: str, columns: list[str]) -> dict[str, list[str]]:
-    """In w1_friend1 to w2_friend5 two numbers vary. The one with fewer values is the wave or the question."""
-    numbers = [NUMBER.findall(column) for column in columns]
-    if {len(own) for own in numbers} != {2}:
+def _split_by_wave(stem: str, columns: list[str]) -> dict[str, list[str]]:
+    """Split a family in whose names two numbers vary, as in w1_friend1 to w2_friend5.
+
+    The number with fewer values is taken for the wave or the question.
+    """
+    numbers_by_column = {column: NUMBER.findall(column) for column in columns}
+    if any(len(numbers) != 2 for numbers in numbers_by_column.values()):
         return {stem: columns}
-    place = min((0, 1), key=lambda place: len({own[place] for own in numbers}))
-    found: dict[str, list[str]] = {}
-    for column, own in zip(columns, numbers, strict=True):
-        found.setdefault(f"{stem} {own[place]}", []).append(column)
-    return found if len(found) > 1 else {stem: columns}
+
+    first_numbers = {first for first, _ in numbers_by_column.values()}
+    second_numbers = {second for _, second in numbers_by_column.values()}
+    wave_position = 0 if len(first_numbers) <= len(second_numbers) else 1
+
+    waves: dict[str, list[str]] = {}
+    for column, numbers in numbers_by_column.items():
+        waves.setdefault(f"{stem} {numbers[wave_position]}", []).append(column)
+    return waves if len(waves) > 1 else {stem: columns}
 
 
 def is_header(cells: Sequence[str]) -> bool:
-    return len(set(map(_stem, cells))) < len(cells)
+    """Return whether a row could head a table of slots, because some of its cells share a stem."""
+    stems = {_stem(cell) for cell in cells}
+    return len(stems) < len(cells)
 
 
 def may_hold_lists(table: Table, column: str) -> bool:
-    if table.frame[column].dtype.kind in "biufM":
+    """Return whether any of a column's first cells is punctuated as a list."""
+    values = table.frame[column]
+    is_numbers_or_dates = values.dtype.kind in "biufM"
+    if is_numbers_or_dates:
         return False
-    texts = [text for text in map(to_text, table.frame[column].head(300).dropna()) if text and not DATE.fullmatch(text)]
+
+    sample = [to_text(value) for value in values.head(SAMPLED_ROWS).dropna()]
+    texts = [text for text in sample if text and not DATE.fullmatch(text)]
+    # Beside other columns, 1,5 is a number with a decimal comma.
     if len(table.columns) > 2 and all(map(is_number, texts)):
         return False
-    return any(len(items) > 1 or items != [text] for text, items in zip(texts, split_lists(texts), strict=True))
+    return any(items != [text] for text, items in zip(texts, split_lists(texts), strict=True))
 
 
-def separator_of(texts: list[str]) -> str:
-    return next((mark for mark in SEPARATORS if any(mark in text for text in texts)), ";")
+def list_separator(texts: list[str]) -> str:
+    """Return the one separator that a column of lists uses."""
+    for separator in LIST_SEPARATORS:
+        if any(separator in text for text in texts):
+            return separator
+    return LIST_SEPARATORS[0]
 
 
 def split_lists(texts: list[str]) -> list[list[str]]:
-    """The items of cells such as "2; 7" and "['ana', 'bob']", by the one separator that the column uses."""
-    inner, separator = [BRACKETS.sub(r"\1", text) for text in texts], separator_of(texts)
-    return [[item for part in text.split(separator) if (item := part.strip().strip("'\""))] for text in inner]
+    """Return the items in each of a column's cells, such as "2; 7" or "['ana', 'bob']"."""
+    separator = list_separator(texts)
+    return [_split_list(text, separator) for text in texts]
+
+
+def _split_list(text: str, separator: str) -> list[str]:
+    without_brackets = BRACKETED.sub(r"\1", text)
+    items = [part.strip().strip("'\"") for part in without_brackets.split(separator)]
+    return [item for item in items if item]

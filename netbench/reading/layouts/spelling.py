@@ -1,4 +1,7 @@
-"""Ids as column names. R writes 7 as X7 and "Ana Li" as Ana.Li, Stata needs a letter first, and people add id."""
+"""Ids as column names. R writes 7 as X7 and "Ana Li" as Ana.Li, Stata needs a letter first, and people add "id".
+
+A name's stem is what comes before the number at its end, such as the X of X7.
+"""
 
 import re
 from collections import Counter
@@ -6,50 +9,99 @@ from collections.abc import Sequence, Set
 
 from netbench.reading.ids import counts_rows, to_id
 
-NUMBERED = re.compile(r"(.*?)([0-9]e[.+][0-9]{2}|[0-9]+)\]?")
+NUMBERED_NAME = re.compile(r"(?P<stem>.*?)(?P<number>[0-9]e[.+][0-9]{2}|[0-9]+)\]?")
+"""A name that ends in a number, such as id7, [,7], or X1e.05, which is how R writes 100000."""
+
 DEFAULT_STEM = re.compile(r"(v|var|c|col|column|unnamed|\.\.\.)[ _:]*", re.IGNORECASE)
+"""The stems that programs give to columns with no names."""
 
 
-def stem_of(names: Sequence[str]) -> str | None:
-    """What most of the names have in front of a number, if most end in one."""
-    stems = Counter(found[1] for name in names if (found := NUMBERED.fullmatch(name)))
-    return next((stem for stem, times in stems.most_common(1) if 2 * times > len(names)), None)
+def common_stem(names: Sequence[str]) -> str | None:
+    """Return the stem that over half of the names have, or None. Bare numbers have the stem ""."""
+    matches = [NUMBERED_NAME.fullmatch(name) for name in names]
+    stems = Counter(match["stem"] for match in matches if match)
+    if not stems:
+        return None
+    stem, n_names = stems.most_common(1)[0]
+    return stem if n_names > len(names) / 2 else None
 
 
 def without_stem(names: Sequence[str]) -> list[str]:
-    stem = stem_of(names)
-    split = zip(names, map(NUMBERED.fullmatch, names), strict=True)
-    return [to_id(found[2].replace(".", "+")) if found and found[1] == stem else name for name, found in split]
+    """Return the names, with each that has their common stem reduced to its number."""
+    stem = common_stem(names)
+    stripped = []
+    for name in names:
+        match = NUMBERED_NAME.fullmatch(name)
+        if match and match["stem"] == stem:
+            number = match["number"].replace(".", "+")
+            stripped.append(to_id(number))
+        else:
+            stripped.append(name)
+    return stripped
 
 
-def only_count(names: Sequence[str]) -> bool:
-    """Whether the names count from 0 or 1, with or without a stem."""
-    return counts_rows([number.lstrip("0") or "0" for number in without_stem(names)])
+def are_counters(names: Sequence[str]) -> bool:
+    """Return whether the names count up from 0 or 1, with or without a stem."""
+    return counts_rows(_without_leading_zeros(without_stem(names)))
 
 
-def are_default(names: Sequence[str]) -> bool:
-    """Whether these are what a program calls columns that have no names, such as V1 and V2."""
-    return only_count(names) and bool(DEFAULT_STEM.fullmatch(stem_of(names) or ""))
+def are_default_names(names: Sequence[str]) -> bool:
+    """Return whether the names are what a program calls columns that have none, such as V1 and V2."""
+    if not are_counters(names):
+        return False
+    stem = common_stem(names) or ""
+    return bool(DEFAULT_STEM.fullmatch(stem))
 
 
-def respelled(names: Sequence[str], ids: Set[str]) -> list[str]:
-    """Each name as `ids` spell it, where they hold it. If that takes the stem off most, it comes off all."""
+def respell(names: Sequence[str], ids: Set[str]) -> list[str]:
+    """Return the names as `ids` spell them, by whichever rule matches the most ids.
+
+    One rule overlooks case and punctuation. The others take the common stem off every name, even off a name that then
+    matches no id. The names stay as they are if the best rule would make two of them the same.
+    """
     if set(names) <= ids:
         return list(names)
-    free = ids - set(names)
-    keys = Counter(map(_key, free))
-    loose = {_key(node): node for node in free if keys[_key(node)] == 1}
-    bare = without_stem(names)
 
-    def spelt(name: str) -> str:
-        # R puts an X before a digit.
-        unmarked = _key(to_id(name[1:].replace("e.", "e+"))) if name[:1] == "X" else ""
-        return name if name in ids else loose.get(_key(name)) or loose.get(unmarked, name)
+    loosely_matched = _match_loosely(names, ids)
+    numbers = without_stem(names)
+    unpadded_numbers = _without_leading_zeros(numbers)
 
-    options = [list(map(spelt, names)), bare, [name.lstrip("0") or "0" for name in bare]]
-    best = max(options, key=lambda option: (len(ids & set(option)), option is bare and not ids.isdisjoint(bare)))
-    return best if len(set(best)) == len(set(names)) else list(names)
+    def rank(spelling: list[str]) -> tuple[int, bool]:
+        n_matches = len(ids & set(spelling))
+        wins_draw = spelling is numbers and n_matches > 0
+        return n_matches, wins_draw
+
+    best = max(loosely_matched, numbers, unpadded_numbers, key=rank)
+    keeps_names_distinct = len(set(best)) == len(set(names))
+    return best if keeps_names_distinct else list(names)
 
 
-def _key(name: str) -> str:
+def _match_loosely(names: Sequence[str], ids: Set[str]) -> list[str]:
+    """Return the names, with each replaced by the one id that differs from it only in case or punctuation, if any."""
+    unmatched_ids = ids - set(names)
+    n_ids_by_key = Counter(map(_loose_key, unmatched_ids))
+    id_by_key = {_loose_key(node): node for node in unmatched_ids if n_ids_by_key[_loose_key(node)] == 1}
+
+    def match(name: str) -> str:
+        if name in ids:
+            return name
+        node = id_by_key.get(_loose_key(name))
+        if node:
+            return node
+        # R puts an X before a name that starts with a digit, and writes the + of an exponent as a full stop.
+        key_without_x = ""
+        if name.startswith("X"):
+            number = name.removeprefix("X").replace("e.", "e+")
+            key_without_x = _loose_key(to_id(number))
+        return id_by_key.get(key_without_x, name)
+
+    return [match(name) for name in names]
+
+
+def _loose_key(name: str) -> str:
+    """Return a name's letters and digits in lower case, or the name itself if it has none."""
     return re.sub(r"[\W_]+", "", name.casefold()) or name
+
+
+def _without_leading_zeros(numbers: Sequence[str]) -> list[str]:
+    return [number.lstrip("0") or "0" for number in numbers]

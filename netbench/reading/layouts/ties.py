@@ -13,44 +13,75 @@ from netbench.reading.options import flag
 from netbench.reading.remarks import quote
 
 WORD = -np.inf
-MARKS = TRUTH | dict.fromkeys(["x", "✓", "✔"], 1.0)
-CODES = {9, 77, 88, 98, 99, 888, 998, 999, 9999}
+"""The value of a cell that is no tie, number or gap. It is negative, so one test finds every cell that is wrong."""
+
+TIE_MARKS = TRUTH | dict.fromkeys(["x", "✓", "✔"], 1.0)
+"""The words and signs that say whether there is a tie, in lower case, with their values."""
+
+NO_ANSWER_CODES = {9, 77, 88, 98, 99, 888, 998, 999, 9999}
+"""The numbers that surveys write for no answer."""
+
+MAX_SCALE_BESIDE_NINE = 2
+"""The top of a scale of ties beside which 9 is taken for a code. Beside a longer scale, 9 may be an answer."""
+
+MAX_SCALE = 10
+"""The top of a scale of ties beside which a larger code, such as 99, is taken for a code."""
 
 
 def tie_values(texts: pa.Array, decimal: str | None, missing: Set[str] = frozenset()) -> np.ndarray:
-    """Each text's number, NaN for a gap, or `WORD`."""
-    mark = decimal or evident_mark([to_text(text) for text in texts[:SAMPLED_ROWS].to_pylist()]) or "."
-    values = plain_numbers(texts) if mark == "." else None
+    """Return each text's number: NaN for a gap or a code in `missing`, and `WORD` for a text that is no tie.
+
+    `decimal` is the decimal mark, or None to tell it from the texts.
+    """
+    if not decimal:
+        sample = [to_text(text) for text in texts[:SAMPLED_ROWS].to_pylist()]
+        decimal = evident_mark(sample) or "."
+
+    values = plain_numbers(texts) if decimal == "." else None
     if values is None:
-        values = np.array([_value(to_text(text), mark) for text in texts.to_pylist()], dtype=np.float64)
+        cells = map(to_text, texts.to_pylist())
+        values = np.array([_tie_value(cell, decimal) for cell in cells], dtype=np.float64)
+
+    missing_values = [parse(code) for code in missing]
     values[np.isinf(values)] = WORD
-    values[np.isin(values, [parse(code) for code in missing])] = np.nan
+    values[np.isin(values, missing_values)] = np.nan
     return values
 
 
-def _value(text: str, mark: str) -> float:
+def _tie_value(text: str, decimal: str) -> float:
     if is_gap(text):
         return np.nan
-    value = MARKS.get(text.casefold(), parse(text, mark))
-    return WORD if np.isnan(value) else value
+    if text.casefold() in TIE_MARKS:
+        return TIE_MARKS[text.casefold()]
+    number = parse(text, decimal)
+    return WORD if np.isnan(number) else number
 
 
-def refuse_tie(place: str, text: object) -> InputError:
+def count_words(cells: list[str]) -> int:
+    """Return the number of cells that could not be in a matrix, because they are no tie, number or gap."""
+    values = tie_values(pa.array(cells, pa.string()), decimal=None)
+    return int((values == WORD).sum())
+
+
+def invalid_tie_error(place: str, text: object) -> InputError:
+    """Return the error for a cell that holds a word or a negative number where a tie should be."""
     return InputError(
         f"{place}: {quote(text)} does not say whether there is a tie. Write 0 for none and a positive number for one. "
         f"If it is a number that stands for no answer, name it with {flag('missing')}."
     )
 
 
-def doubt_codes(values: np.ndarray, request: Request, layout: str) -> None:
-    """Surveys write 9 or 99 for no answer, which would tie that person to everyone."""
-    top = np.max(values, initial=0)
-    if top in CODES and request.options.weight is None:
-        levels = set(np.unique(values).tolist()) - {0}
-        answers = levels - CODES
-        if answers and max(answers) <= (2 if top == 9 else 10):
-            request.doubt(
-                f"the ties go up to {max(answers):g}, except for {top:g}. If that stands for no answer, name it with "
-                f"{flag('missing')}.",
-                layout,
-            )
+def check_no_answer_codes(values: np.ndarray, request: Request, layout: str) -> None:
+    """Refuse ties on a short scale beside a 9 or 99. Read as a tie, that code would link a person to everyone."""
+    largest = np.max(values, initial=0)
+    if largest not in NO_ANSWER_CODES or request.options.weight is not None:
+        return
+
+    answers = set(np.unique(values).tolist()) - NO_ANSWER_CODES - {0}
+    max_scale = MAX_SCALE_BESIDE_NINE if largest == 9 else MAX_SCALE
+    if answers and max(answers) <= max_scale:
+        request.refuse_unless_layout_named(
+            f"the ties go up to {max(answers):g}, except for {largest:g}. If that stands for no answer, name it with "
+            f"{flag('missing')}.",
+            layout,
+        )

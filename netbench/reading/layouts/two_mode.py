@@ -1,9 +1,8 @@
-"""People and their clubs. The clubs are nodes of their own, and never units."""
+"""Two-mode networks, which link people to groups such as clubs. The groups are nodes of their own, and never units."""
 
 import re
 from collections.abc import Set
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 
@@ -13,90 +12,170 @@ from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends
 from netbench.reading.numbers import TRUTH
 from netbench.reading.options import flag
-from netbench.reading.table import Links, fold
+from netbench.reading.table import Links, Table, fold
 
-GROUP = re.compile(
+GROUP_HEADING = re.compile(
     r"(club|group|event|affiliation|organi[sz]ation|org|association|society|team|course|class|board|committee|firm"
     r"|company|project|paper|article|movie|film|activity|meeting|venue|school|item|product|forum)(e?s)?"
     r"\W*(id|no|num|number|name|code)?"
 )
-PERSON = re.compile(
+"""The folded name of a column of groups."""
+
+PERSON_HEADING = re.compile(
     r"(student|pupil|person|people|member|user|actor|author|director|respondent|participant|employee|player|ego|)s?"
     r"\W*(id|no|num|number|name|code)?"
 )
-ADVICE = f"If the links join people to clubs or events, give {flag('two_mode')}."
+"""The folded name of a column of people. A bare "id" or "name" is one."""
+
+MODE_ATTRIBUTES = ["bipartite", "type", "mode"]
+"""The node attributes in which networkx, igraph and others mark a node's mode."""
+
+MIN_PEOPLE_PER_GROUP = 5
+"""An end with this many times fewer ids than the other may hold groups, whatever its column is called."""
+
+TWO_MODE_ADVICE = f"If the links join people to clubs or events, give {flag('two_mode')}."
 
 
-def names_group(column: str) -> bool:
-    return bool(GROUP.fullmatch(fold(column)))
+def names_group(name: str) -> bool:
+    """Return whether a name is that of a kind of group, such as "club" or "Team ID"."""
+    return bool(GROUP_HEADING.fullmatch(fold(name)))
 
 
-def people_first(request: Request) -> tuple[str, str]:
-    """The ends. Of two modes the people come first: those of `source`, or else by name, or by the node table."""
-    first, second = request.ends
-    options, known = request.options, request.roster.known
-    if not options.two_mode:
-        return first, second
-    if options.source or options.target:
-        swap = request.table.column(options.source or options.target or "") == (second if options.source else first)
-    elif names_group(first) != names_group(second):
-        swap = names_group(first)
-    else:
-        swap = len(request.table.ids(second).distinct() & known) > len(request.table.ids(first).distinct() & known)
-    return (second, first) if swap else (first, second)
+def end_columns_with_people_first(request: Request) -> tuple[str, str]:
+    """Return the columns of the links' ends. In a two-mode network, the people's column comes first."""
+    first, second = request.end_columns
+    if request.options.two_mode and _people_come_second(request, first, second):
+        return second, first
+    return first, second
 
 
-def kept_apart(ends: Ends, request: Request) -> Ends:
-    """The targets as groups, under new ids wherever one might be taken for a person."""
-    people, groups = (set(side) - ends.nobody for side in ends.named)
-    known = request.roster.known
-    listed = groups & known
-    # A node table may have rows for the clubs too.
-    if not groups & people and (listed in (set(), groups) or not any(map(str.isdecimal, listed))):
+def _people_come_second(request: Request, first: str, second: str) -> bool:
+    """Return whether the people are in the second column, by the options, the columns' names or the node table."""
+    options = request.options
+    edges = request.table
+    if options.source:
+        return edges.column(options.source) == second
+    if options.target:
+        return edges.column(options.target) == first
+
+    if names_group(first) != names_group(second):
+        return names_group(first)
+
+    known_ids = request.roster.known_ids
+    n_known_in_first = len(edges.ids(first).distinct() & known_ids)
+    n_known_in_second = len(edges.ids(second).distinct() & known_ids)
+    return n_known_in_second > n_known_in_first
+
+
+def separate_groups(ends: Ends, request: Request) -> Ends:
+    """Mark the links' targets as groups, and give them new ids if any could be taken for a person's."""
+    people = set(ends.source_ids) - ends.nobody_ids
+    groups = set(ends.target_ids) - ends.nobody_ids
+    known_ids = request.roster.known_ids
+    if not _could_pass_for_people(groups, people, known_ids):
         return replace(ends, groups=groups)
+
+    taken_ids = people | known_ids
     prefix = "group "
-    while any(node.startswith(prefix) for node in people | known):
+    while any(node.startswith(prefix) for node in taken_ids):
         prefix = f"other {prefix}"
     request.remarks.notes.append(f'{request.name}: the groups go by ids such as "{prefix}{min(groups)}".')
-    groups = {prefix + group for group in groups}
-    named = ends.named[0], np.array(list(groups), dtype=object)
-    return replace(ends, target=ends.target.rewritten(prefix.__add__), named=named, groups=groups)
+
+    new_ids = {prefix + group for group in groups}
+    return replace(
+        ends,
+        target=ends.target.rewritten(lambda group: prefix + group),
+        target_ids=np.array(list(new_ids), dtype=object),
+        groups=new_ids,
+    )
 
 
-def groups_of_graph(links: Links, ids: np.ndarray, ends: Ends, known: Set[str], asked: bool) -> set[str]:
-    """The second mode, by the file's own word, networkx's or igraph's attribute, or the direction of the links."""
-    modes = links.modes
-    if modes is None and not asked:
-        return set()
-    for column in links.nodes.named(["bipartite", "type", "mode"]) if modes is None else ():
-        if len((cells := links.nodes.cells(column)).levels) == 2:
-            second = [level for level in cells.levels if TRUTH.get(level.casefold()) or names_group(level)]
-            modes = cells.among(second if len(second) == 1 else [cells.levels[1]])
-    groups = set(ends.target.present() if modes is None else ids[modes])
-    if modes is None and not groups.isdisjoint(ends.source.present()):
-        raise InputError(
-            f"{links.nodes.name}: {flag('two_mode')} needs to know which nodes are the groups. Give them the "
-            'attribute "bipartite" with the value 1, and the people 0.'
-        )
-    people = set(ids) - groups
-    return people if known and people.isdisjoint(known) else groups
+def _could_pass_for_people(groups: Set[str], people: Set[str], table_ids: Set[str]) -> bool:
+    """Return whether any group's id is also a person's, in the links or in the node table."""
+    if not groups.isdisjoint(people):
+        return True
+    # A node table may have rows for the groups too. If it has only some of their numbers, those rows are people's.
+    groups_in_table = groups & table_ids
+    return groups_in_table != groups and any(map(str.isdecimal, groups_in_table))
 
 
-def doubt_one_mode(request: Request, ends: Ends) -> None:
-    """Where clubs and people are both numbered from 1, club 3 would pass for person 3."""
+def groups_of_graph(links: Links, node_ids: np.ndarray, ends: Ends, table_ids: Set[str], is_two_mode: bool) -> set[str]:
+    """Return the ids of a graph's second mode, by the file's own word, a node attribute, or the links' direction.
+
+    `is_two_mode` is the user's option. Without it, a graph has groups only if its file declares two modes.
+    """
+    is_group = links.modes
+    if is_group is None:
+        if not is_two_mode:
+            return set()
+        is_group = _groups_by_attribute(links.nodes)
+
+    if is_group is not None:
+        groups = set(node_ids[is_group])
+    else:
+        groups = set(ends.target.present())
+        if not groups.isdisjoint(ends.source.present()):
+            raise InputError(
+                f"{links.nodes.name}: {flag('two_mode')} needs to know which nodes are the groups. Give them the "
+                'attribute "bipartite" with the value 1, and the people 0.'
+            )
+
+    people = set(node_ids) - groups
+    # A node table describes the people. If it has none of them, the modes are the other way round.
+    if table_ids and people.isdisjoint(table_ids):
+        return people
+    return groups
+
+
+def _groups_by_attribute(nodes: Table) -> np.ndarray | None:
+    """Return a mask of the groups, by the last of `MODE_ATTRIBUTES` that has two values, or None if none has."""
+    is_group = None
+    for column in nodes.named(MODE_ATTRIBUTES):
+        cells = nodes.cells(column)
+        if len(cells.levels) != 2:
+            continue
+        group_levels = [level for level in cells.levels if TRUTH.get(level.casefold()) or names_group(level)]
+        if len(group_levels) != 1:
+            group_levels = [cells.levels[1]]
+        is_group = cells.among(group_levels)
+    return is_group
+
+
+def check_one_mode(request: Request, ends: Ends) -> None:
+    """Refuse or remark on links that are read as one mode, if either end seems to hold groups.
+
+    Where clubs and people are both numbered from 1, club 3 would pass for person 3.
+    """
     if request.options.two_mode or request.options.layout:
         return
-    for (column, groups), (other, people) in permutations(zip(request.ends, ends.named, strict=True)):
-        # "team" beside "opponent" is one mode.
-        named = names_group(column) and not names_group(other)
-        if not (named or 2 <= len(groups) <= len(people) / 5):
-            continue
-        shared = (set(groups) & set(people)) - ends.nobody
-        numbered = len(groups) <= len(people) / 2 and counts_rows(in_order(set(groups) - ends.nobody))
-        found = f'"{column}" has {len(groups):,} ids, and {len(shared):,} are also in "{other}".'
-        if shared and named and (numbered or PERSON.fullmatch(fold(other))):
-            request.doubt(f"{found} They would be read as the same nodes. {ADVICE}", "edges")
-        elif shared and numbered:
-            request.remarks.warnings.append(f"{request.name}: {found} They were read as the same nodes. {ADVICE}")
-        elif named and not shared:
-            request.remarks.notes.append(f"{request.name}: {ADVICE}")
+    source_column, target_column = request.end_columns
+    _check_end(request, source_column, ends.source_ids, target_column, ends.target_ids, ends.nobody_ids)
+    _check_end(request, target_column, ends.target_ids, source_column, ends.source_ids, ends.nobody_ids)
+
+
+def _check_end(
+    request: Request, column: str, ids: np.ndarray, other_column: str, other_ids: np.ndarray, nobody_ids: Set[str]
+) -> None:
+    """Refuse or remark on signs that `column` holds groups, and `other_column` their members."""
+    # "team" beside "opponent" is one mode, so a name alone never stops the reading.
+    is_named_as_groups = names_group(column) and not names_group(other_column)
+    has_few_ids = 2 <= len(ids) <= len(other_ids) / MIN_PEOPLE_PER_GROUP
+    if not (is_named_as_groups or has_few_ids):
+        return
+
+    real_ids = set(ids) - nobody_ids
+    shared_ids = real_ids & set(other_ids)
+    if not shared_ids:
+        if is_named_as_groups:
+            request.remarks.notes.append(f"{request.name}: {TWO_MODE_ADVICE}")
+        return
+
+    is_numbered_separately = len(ids) <= len(other_ids) / 2 and counts_rows(in_order(real_ids))
+    other_is_named_as_people = PERSON_HEADING.fullmatch(fold(other_column))
+    evidence = f'"{column}" has {len(ids):,} ids, and {len(shared_ids):,} are also in "{other_column}".'
+    if is_named_as_groups and (is_numbered_separately or other_is_named_as_people):
+        cause = f"{evidence} They would be read as the same nodes. {TWO_MODE_ADVICE}"
+        request.refuse_unless_layout_named(cause, "edges")
+    elif is_numbered_separately:
+        warning = f"{request.name}: {evidence} They were read as the same nodes. {TWO_MODE_ADVICE}"
+        request.remarks.warnings.append(warning)
