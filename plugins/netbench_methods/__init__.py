@@ -17,10 +17,14 @@ from netbench_methods.spectral import Spectral
 
 @netbench.hookimpl
 def netbench_methods() -> list[type]:
+    """Register the methods of release 1."""
     return [RelationalERM, Node2Vec, GNN, MMSB, Spectral, Propagation, Oracle]
 
 
-# Added since release 1, so another package may have the name already. `trylast` leaves it to that package.
 @netbench.hookimpl(specname="netbench_methods", trylast=True)
 def netbench_newer_methods() -> list[type]:
+    """Register the methods added since release 1.
+
+    Another package may have one of their names already. `trylast` leaves the name to that package.
+    """
     return [Vectors, CovariatesAlone, Aggregate, ConstantEffect, NetworkDeconfounder, TARNet, CausalForest]

@@ -1,79 +1,150 @@
-"""Boosted trees that correct a first prediction."""
+"""Boosted trees that correct an initial prediction."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 import netbench
-from netbench_methods.rows import training_weights
-from netbench_methods.trees import predict
+from netbench_methods import trees
+from netbench_methods.features import training_weights
 
-BINS = 63
+N_BINS = 63
+"""The number of quantile bins into which each feature is cut."""
 PATIENCE = 5
-MOST_VALIDATED = 5000
-FEWEST_PARTS = 6
-SMALLEST_LEAF = 20
+"""Boosting stops after this many trees in a row fail to lower the validation loss."""
+MIN_PARTS = 6
+"""The training units are split into at least this many parts, of which one validates."""
+VALIDATION_UNITS = 5000
+"""A large study is split into more parts, so that the validation part has about this many units."""
+MIN_LEAF_UNITS = 20
+"""The fewest units in a leaf."""
+MAX_LEAVES_PER_SAMPLE = 200
+"""A leaf also holds at least 1 / 200 of the training units."""
 LEAF_PENALTY = 40.0
 """A leaf is shrunk as if it held this many more units, all fitted exactly. That calms trees on small samples."""
-RARE = 0.1
+RARE_VARIANCE_THRESHOLD = 0.1
 """The variance under which a 0/1 target is rare."""
-LEAST_VARIANCE = 0.02
+MIN_BERNOULLI_VARIANCE = 0.02
+"""The floor on p(1 − p), which keeps a Newton step bounded where the initial probability p is near 0 or 1."""
 
 
-def binned(x: np.ndarray, train: slice) -> np.ndarray:
-    """Each value's quantile bin. scikit-learn's own binning is very slow where rows have weights."""
-    columns = np.ascontiguousarray(x.T)
-    ordered = np.sort(columns[:, train])
-    edges = ordered[:, (np.linspace(0, 1, BINS + 1)[1:-1] * (ordered.shape[1] - 1)).astype(int), None]
-    # Comparisons are vectorised, and a search is not.
-    return np.column_stack(
-        [(column > own).sum(axis=0, dtype=np.uint8) for column, own in zip(columns, edges, strict=True)]
-    )
+def quantile_bins(features: np.ndarray, train: slice) -> np.ndarray:
+    """Return each value's quantile bin among the `train` rows of its column, as uint8 in the shape of `features`.
+
+    scikit-learn's own binning is very slow where rows have weights.
+    """
+    columns = np.ascontiguousarray(features.T)
+    sorted_columns = np.sort(columns[:, train])
+    n_train = sorted_columns.shape[1]
+    inner_quantiles = np.linspace(0, 1, N_BINS + 1)[1:-1]
+    edge_ranks = (inner_quantiles * (n_train - 1)).astype(int)
+
+    binned_columns = []
+    for column, edges in zip(columns, sorted_columns[:, edge_ranks], strict=True):
+        # A value's bin is the number of edges below it. Comparisons are vectorised, and a binary search is not.
+        bins = np.sum(column > edges[:, None], axis=0, dtype=np.uint8)
+        binned_columns.append(bins)
+    return np.column_stack(binned_columns)
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Fitted trees, as a function from initial predictions to better ones."""
+
+    model: Any = None
+    """scikit-learn's trees, which predict standardised residuals. None leaves the predictions as they are."""
+    scale: float = 0.0
+    """The factor that turns the trees' output back into a residual."""
+    on_logit_scale: bool = False
+    """Whether the predictions are probabilities, whose logits the trees correct."""
+
+    def predict(self, bins: np.ndarray, initial: np.ndarray) -> np.ndarray:
+        """Return the corrected prediction for each row of `bins`, given the row's initial prediction."""
+        from scipy.special import expit, logit
+
+        if self.model is None:
+            return initial
+        correction = self.scale * trees.predict(self.model, bins)
+        if self.on_logit_scale:
+            return expit(logit(initial) + correction)
+        return initial + correction
 
 
 @dataclass(frozen=True)
 class Boosting:
+    """The settings of gradient boosting."""
+
     trees: int
+    """The largest number of trees."""
     leaves: int
+    """The largest number of leaves in a tree."""
     learning_rate: float
+    """The factor by which each tree's correction is shrunk."""
     cautious: bool = False
     """Whether the trees always need a clear gain on held-out units."""
 
     def fit(
-        self, fold: netbench.Fold, x: np.ndarray, target: np.ndarray, start: np.ndarray, rng: np.random.Generator
-    ) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-        """A function from new rows and their first predictions to better ones. Arrays are by training unit.
+        self, fold: netbench.Fold, bins: np.ndarray, target: np.ndarray, initial: np.ndarray, rng: np.random.Generator
+    ) -> Correction:
+        """Fit trees to what the initial predictions miss of the target. Each array has a row for each training unit.
 
         The trees fit standardised residuals. For a 0/1 target they take one Newton step on the logit scale.
         """
-        from scipy.special import expit, logit
+        n_units = len(bins)
+        n_parts = max(MIN_PARTS, n_units // VALIDATION_UNITS)
+        validates = fold.parts(n_parts, rng) == 0
+        trains = ~validates
+        has_enough_units = validates.any() and trains.sum() >= 2 * MIN_LEAF_UNITS
+        if not has_enough_units or np.ptp(target) == 0:
+            return Correction()
+
+        is_binary = bool(np.isin(target, (0, 1)).all())
+        variance = np.ones(n_units)
+        if is_binary:
+            variance = np.maximum(initial * (1 - initial), MIN_BERNOULLI_VARIANCE)
+        residuals = (target - initial) / variance
+        scale = residuals.std()
+        if scale == 0:
+            return Correction()
+        residuals = residuals / scale
+        weights = variance * training_weights(fold)
+        weights /= weights.mean()
+
+        model = self._build_model(target, is_binary, rng)
+        model.fit(
+            bins[trains],
+            residuals[trains],
+            sample_weight=weights[trains],
+            X_val=bins[validates],
+            y_val=residuals[validates],
+            sample_weight_val=weights[validates],
+        )
+
+        # Even a few trees learn clusters, or rare cases, by heart.
+        is_rare = is_binary and target.var() < RARE_VARIANCE_THRESHOLD
+        if self.cautious or fold.clusters is not None or is_rare:
+            errors_before = residuals[validates]
+            errors_after = errors_before - trees.predict(model, bins[validates])
+            gains = variance[validates] * (errors_before**2 - errors_after**2)
+            if not fold.is_clear_gain(gains, validates):
+                scale = 0.0
+        return Correction(model, scale, on_logit_scale=is_binary)
+
+    def _build_model(self, target: np.ndarray, is_binary: bool, rng: np.random.Generator) -> Any:
+        """Return scikit-learn's regressor, not yet fitted."""
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        held = fold.parts(max(FEWEST_PARTS, len(x) // MOST_VALIDATED), rng) == 0
-        binary = np.isin(target, (0, 1)).all()
-        variance = np.maximum(start * (1 - start), LEAST_VARIANCE) if binary else np.ones(len(x))
-        r = (target - start) / variance
-        if not (held.any() and (~held).sum() >= 2 * SMALLEST_LEAF and np.ptp(target) and (scale := r.std())):
-            return lambda x, start: start
-        r, weights = r / scale, variance * training_weights(fold)
-        weights /= weights.mean()
-        model = HistGradientBoostingRegressor(
+        # A unit tells less about a rare 0/1 target than about an even one, whose variance is 1/4.
+        information_per_unit = 4 * target.var() if is_binary else 1
+        return HistGradientBoostingRegressor(
             max_iter=self.trees,
             max_leaf_nodes=self.leaves,
             learning_rate=self.learning_rate,
-            min_samples_leaf=max(SMALLEST_LEAF, len(x) // 200),
-            max_bins=BINS,
-            # A unit tells less about a rare target than about an even one.
-            l2_regularization=LEAF_PENALTY / (4 * target.var() if binary else 1),
+            min_samples_leaf=max(MIN_LEAF_UNITS, len(target) // MAX_LEAVES_PER_SAMPLE),
+            max_bins=N_BINS,
+            l2_regularization=LEAF_PENALTY / information_per_unit,
             early_stopping=True,
             n_iter_no_change=PATIENCE,
             random_state=int(rng.integers(2**31)),
-        ).fit(x[~held], r[~held], weights[~held], X_val=x[held], y_val=r[held], sample_weight_val=weights[held])
-        if self.cautious or fold.clusters is not None or (binary and target.var() < RARE):
-            # Even a few trees learn clusters, or rare cases, by heart.
-            gains = variance[held] * (r[held] ** 2 - (r[held] - predict(model, x[held])) ** 2)
-            scale *= fold.is_clear_gain(gains, held)
-        if binary:
-            return lambda x, start: expit(logit(start) + scale * predict(model, x))
-        return lambda x, start: start + scale * predict(model, x)
+        )

@@ -4,25 +4,32 @@ import numpy as np
 from pydantic import Field
 
 import netbench
+from netbench_methods.features import training_weights
 from netbench_methods.on_torch import is_installed
-from netbench_methods.rows import training_weights
 
-TREES_IN_A_BAG = 4
+TREES_PER_SUBFOREST = 4
+"""econml grows its trees in groups of this size, which share a half-sample."""
 CENTRING_TREES = 50
-CENTRING_LEAF = 10
-MOST_IN_A_TREE = 50_000
-"""Units. A tree's time grows faster than their number, and in a large study other trees see the rest."""
+"""The number of trees in each of the two regression forests that predict t and y."""
+CENTRING_MIN_LEAF_UNITS = 10
+"""The fewest units in a leaf of those regression forests."""
+MIN_TRAINING_LEAVES = 4
+"""With too few training units to fill this many leaves, the linear heads stand in for the forest."""
+MAX_UNITS_PER_TREE = 50_000
+"""A tree's time grows faster than its number of units, and in a large study other trees see the remaining units."""
 
 
 class CausalForest(netbench.Learner):
     """A causal forest on a unit's own covariates (Athey, Tibshirani and Wager 2019). It ignores the links.
 
-    The forest is grown on t and y less their out-of-bag predictions. It needs the extra `forest`.
+    The forest is grown on the residuals of t and y from their out-of-bag predictions. It needs the extra `forest`.
     """
 
     name = "causal-forest"
     takes_sparse_covariates = True
-    trees: int = Field(default=100, ge=TREES_IN_A_BAG, multiple_of=TREES_IN_A_BAG)
+
+    trees: int = Field(default=100, ge=TREES_PER_SUBFOREST, multiple_of=TREES_PER_SUBFOREST)
+    """The number of trees, which must be a multiple of 4."""
     leaf: int = Field(default=5, ge=1)
     """The fewest units in a leaf."""
 
@@ -34,23 +41,49 @@ class CausalForest(netbench.Learner):
         from econml import grf
         from sklearn.ensemble import RandomForestRegressor
 
-        if not fold.covariates.shape[1] or len(fold.train) < 4 * max(self.leaf, CENTRING_LEAF):
+        n_columns = fold.covariates.shape[1]
+        min_units = MIN_TRAINING_LEAVES * max(self.leaf, CENTRING_MIN_LEAF_UNITS)
+        if n_columns == 0 or len(fold.train) < min_units:
             return netbench.linear_heads(fold)
-        x, new, weights = fold.covariates[fold.train], fold.covariates[fold.test], training_weights(fold)
-        # The number of columns tried at a split is that of the method's authors, in their R package.
-        shared = {"max_features": min(x.shape[1], round(x.shape[1] ** 0.5) + 20), "n_jobs": 1}
-        shared["random_state"] = int(rng.integers(2**31))
-        share = MOST_IN_A_TREE / len(x)
-        treatment, outcome = (
-            RandomForestRegressor(
-                CENTRING_TREES, min_samples_leaf=CENTRING_LEAF, max_samples=min(0.5, share), oob_score=True, **shared
-            ).fit(x, label, fold.weights if fold.weights is None else weights)
-            for label in (fold.t, fold.y)
+
+        x_train = fold.covariates[fold.train]
+        x_test = fold.covariates[fold.test]
+        weights = training_weights(fold)
+        max_sample_share = MAX_UNITS_PER_TREE / len(x_train)
+        shared_options = {
+            # The number of columns tried at a split is that of the method's authors, in their R package.
+            "max_features": min(n_columns, round(n_columns**0.5) + 20),
+            "n_jobs": 1,
+            "random_state": int(rng.integers(2**31)),
+        }
+
+        def fit_centring_forest(label: np.ndarray) -> RandomForestRegressor:
+            model = RandomForestRegressor(
+                n_estimators=CENTRING_TREES,
+                min_samples_leaf=CENTRING_MIN_LEAF_UNITS,
+                max_samples=min(0.5, max_sample_share),
+                oob_score=True,
+                **shared_options,
+            )
+            return model.fit(x_train, label, sample_weight=None if fold.weights is None else weights)
+
+        treatment_model = fit_centring_forest(fold.t)
+        outcome_model = fit_centring_forest(fold.y)
+        treatment_residuals = fold.t - treatment_model.oob_prediction_
+        outcome_residuals = fold.y - outcome_model.oob_prediction_
+
+        forest = grf.CausalForest(
+            n_estimators=self.trees, min_samples_leaf=self.leaf, subforest_size=TREES_PER_SUBFOREST, **shared_options
         )
-        forest = grf.CausalForest(self.trees, min_samples_leaf=self.leaf, subforest_size=TREES_IN_A_BAG, **shared)
-        forest.set_params(max_samples=min(forest.max_samples, share))
-        forest.fit(x, fold.t - treatment.oob_prediction_, fold.y - outcome.oob_prediction_, sample_weight=weights)
-        g, mean, effect = treatment.predict(new).clip(0, 1), outcome.predict(new), forest.predict(new)[:, 0]
-        outcomes = np.array([mean - g * effect, mean + (1 - g) * effect])
-        q0, q1 = outcomes.clip(0, 1) if fold.binary else outcomes
-        return netbench.Nuisances(q0, q1, g)
+        forest.set_params(max_samples=min(forest.max_samples, max_sample_share))
+        forest.fit(x_train, treatment_residuals, outcome_residuals, sample_weight=weights)
+
+        propensity = treatment_model.predict(x_test).clip(0, 1)
+        mean_outcome = outcome_model.predict(x_test)
+        effect = forest.predict(x_test)[:, 0]
+        q0 = mean_outcome - propensity * effect
+        q1 = mean_outcome + (1 - propensity) * effect
+        if fold.binary:
+            q0 = q0.clip(0, 1)
+            q1 = q1.clip(0, 1)
+        return netbench.Nuisances(q0, q1, propensity)

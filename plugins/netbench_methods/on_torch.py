@@ -8,6 +8,7 @@ import netbench
 
 
 def is_installed(package: str) -> bool:
+    """Return whether the package can be found, without importing it."""
     try:
         return find_spec(package) is not None
     except (ImportError, ValueError):
@@ -15,7 +16,10 @@ def is_installed(package: str) -> bool:
 
 
 class OnTorch(netbench.Learner):
+    """The base of methods that train in torch, which adds the option `device`."""
+
     takes_sparse_covariates = True
+
     device: str = "cpu"
     """A torch device with sparse matrices, such as cuda or cuda:1."""
 
@@ -32,8 +36,10 @@ class OnTorch(netbench.Learner):
 
 
 class OnDGL(OnTorch):
+    """The base of methods that also pass messages along the links, which adds the option `backend`."""
+
     backend: Literal["auto", "dgl", "torch"] = "auto"
-    """What passes the messages. auto takes DGL where it is installed."""
+    """The library that passes the messages. auto takes DGL where it is installed."""
 
     def check(self) -> None:
         if self.backend == "dgl" and not is_installed("dgl"):

@@ -7,14 +7,18 @@ import numpy as np
 
 import netbench
 
-MOST_LEVELS = 12
-KNOTS = 4
+MAX_INDICATOR_LEVELS = 12
+"""A confounder with up to this many distinct values gets an indicator for each. Any other gets a spline."""
+SPLINE_KNOTS = 4
+"""The number of knots, including both ends."""
+SPLINE_DEGREE = 2
+"""The splines are quadratic."""
 
 
 class Oracle(netbench.Learner):
     """Is given the true confounders, and so marks what no network method can beat.
 
-    Its heads are linear in each confounder, in indicators or splines of it, and in their pairwise products.
+    Its heads are linear in each confounder, in indicators or splines of each, and in their pairwise products.
     """
 
     name = "oracle"
@@ -26,16 +30,28 @@ class Oracle(netbench.Learner):
         return True
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        bases = [_basis(column, fold.train) for column in fold.features.T]
-        products = [(a[:, :, None] * b[:, None, :]).reshape(len(a), -1) for a, b in itertools.combinations(bases, 2)]
-        return netbench.linear_heads(replace(fold, features=np.hstack([fold.features, *bases, *products])))
+        confounders = fold.features
+        bases = [_expand_in_basis(confounder, fold.train) for confounder in confounders.T]
+        interactions = [_interact(first, second) for first, second in itertools.combinations(bases, 2)]
+        features = np.hstack([confounders, *bases, *interactions])
+        return netbench.linear_heads(replace(fold, features=features))
 
 
-def _basis(values: np.ndarray, train: np.ndarray) -> np.ndarray:
+def _expand_in_basis(confounder: np.ndarray, train: np.ndarray) -> np.ndarray:
+    """Return indicators or B-splines of a confounder, (nodes, columns), placed by the training units' values."""
     from scipy.interpolate import BSpline
 
-    levels = np.unique(values[train])
-    if len(levels) <= MOST_LEVELS:
-        return (values[:, None] == levels).astype(float)
-    knots = np.pad(np.quantile(levels, np.linspace(0, 1, KNOTS)), 2, mode="edge")
-    return BSpline.design_matrix(np.clip(values, levels[0], levels[-1]), knots, 2).toarray()
+    levels = np.unique(confounder[train])
+    if len(levels) <= MAX_INDICATOR_LEVELS:
+        return (confounder[:, None] == levels).astype(float)
+
+    knots = np.quantile(levels, np.linspace(0, 1, SPLINE_KNOTS))
+    padded_knots = np.pad(knots, SPLINE_DEGREE, mode="edge")
+    within_range = np.clip(confounder, levels[0], levels[-1])
+    return BSpline.design_matrix(within_range, padded_knots, SPLINE_DEGREE).toarray()
+
+
+def _interact(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return the product of each column of `first` with each column of `second`."""
+    products = first[:, :, None] * second[:, None, :]
+    return products.reshape(len(first), -1)

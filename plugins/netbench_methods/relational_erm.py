@@ -9,14 +9,17 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.rows import with_direction_and_length
+from netbench_methods.features import append_direction_and_length, drop_covariates
 
 if TYPE_CHECKING:
     from netbench_methods.kernels.descent import Objective
 
-JOINT_RATE = 0.1
-HEAD_RATE = 0.01
-MOST_JOINT_VISITS = 20
+JOINT_RATE_SHARE = 0.1
+"""The learning rate of joint training, as a share of the rate of pre-training."""
+HEAD_RATE_SHARE = 0.01
+"""The heads' learning rate, as a share of the vectors'."""
+MAX_JOINT_VISITS = 20
+"""The number of times that joint training may meet the average linked node."""
 
 
 class RelationalERM(netbench.Learner):
@@ -30,20 +33,23 @@ class RelationalERM(netbench.Learner):
     takes_sparse_covariates = True
     threaded = True
     fit_options = frozenset({"joint", "steps", "label_weight", "heads"})
+
     dimensions: int = Field(default=128, ge=1, le=2048)
+    """The length of each node's vector."""
     walks: float = Field(default=1.0, gt=0, le=10_000)
-    """From each node, in pre-training. It may be a fraction."""
+    """The number of walks from each node in pre-training. It may be a fraction."""
     walk_length: int = Field(default=800, ge=1, le=10_000)
-    """The edges in each sampled subgraph."""
+    """The number of edges in each sampled subgraph."""
     window: int = Field(default=10, ge=1, le=10_000)
     """Nodes up to this far apart on a walk count as linked."""
     negatives: int = Field(default=5, ge=1, le=1000)
-    """For each node of a subgraph."""
+    """The number of negative samples for each node of a subgraph."""
     p: float = Field(default=1.0, ge=0.001, le=1000)
-    """As in node2vec. The paper's walks have p = q = 1."""
+    """node2vec's return parameter. The paper's walks have p = q = 1."""
     q: float = Field(default=1.0, ge=0.001, le=1000)
+    """node2vec's in-out parameter."""
     learning_rate: float = Field(default=0.05, gt=0, le=1)
-    """At the start of pre-training. The joint steps start at a tenth of it."""
+    """The learning rate at the start of pre-training. The joint steps start at a tenth of it."""
     weight_decay: float = Field(default=0.3, ge=0, le=10)
     """A penalty on the vectors' squared lengths. Without it, nodes with few links fit their noise."""
     joint: bool = True
@@ -51,7 +57,7 @@ class RelationalERM(netbench.Learner):
     steps: int = Field(default=1000, ge=1)
     """Subgraphs in each fold's joint training: on a small graph, no more than meet each node 20 times."""
     label_weight: float = Field(default=0.005, ge=0)
-    """Of the label losses against the edge loss, with the outcome scaled to variance 1."""
+    """The weight of the label losses against the edge loss, with the outcome scaled to variance 1."""
     heads: Literal["extended", "plain"] = "extended"
     """plain heads are linear in the vector alone. extended heads also see its direction and its length."""
 
@@ -60,65 +66,96 @@ class RelationalERM(netbench.Learner):
         return not self.joint
 
     def prepare(self, graph: netbench.Graph, rng: np.random.Generator, *embeddings: np.ndarray) -> np.ndarray:
+        """Return the vectors that are pre-trained on the edge loss alone, (nodes, dimensions)."""
         from netbench_methods.kernels.compiling import new_table
-        from netbench_methods.kernels.training import starting_nodes, starting_vectors, train
+        from netbench_methods.kernels.training import draw_initial_vectors, draw_start_nodes, train
         from netbench_methods.kernels.walks import Walker
 
         table = new_table(graph.n_nodes, self.dimensions)
-        table[:, : self.dimensions] = starting_vectors(graph, self.dimensions, rng)
-        loss = self._edge_loss()
-        walker, starts = Walker(graph, self.p, self.q), starting_nodes(graph, self.walks, rng)
+        vectors = table[:, : self.dimensions]
+        vectors[:] = draw_initial_vectors(graph, self.dimensions, rng)
+
         train(
-            table, graph, walker, starts, self.walk_length + 1, self.learning_rate, loss, rng, decay=self.weight_decay
+            table,
+            graph,
+            walker=Walker(graph, self.p, self.q),
+            start_nodes=draw_start_nodes(graph, self.walks, rng),
+            walk_length=self._nodes_per_walk,
+            learning_rate=self.learning_rate,
+            objective=self._edge_objective(),
+            rng=rng,
+            weight_decay=self.weight_decay,
         )
-        return table[:, : self.dimensions]
+        return vectors
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        if self.joint and fold.graph.n_edges:
-            fold = replace(fold, features=self._joint_vectors(fold, rng))
+        if self.joint and fold.graph.n_edges > 0:
+            fold = replace(fold, features=self._train_jointly(fold, rng))
         if self.heads == "extended":
-            fold = replace(fold, features=with_direction_and_length(fold.features))
-        # With the vectors fixed, the joint loss is convex in the heads, so they end at its exact minimum.
+            fold = replace(fold, features=append_direction_and_length(fold.features))
+        # With the vectors fixed, the joint loss is convex in the heads, so the heads end at its exact minimum.
         return netbench.linear_heads(fold)
 
-    def _edge_loss(self) -> Objective:
+    @property
+    def _nodes_per_walk(self) -> int:
+        return self.walk_length + 1
+
+    def _edge_objective(self) -> Objective:
         from netbench_methods.kernels.descent import Objective
 
         # The kernel sets a node's negatives against each of its window + 1 contexts, on average. This
         # weight makes them count once.
-        return Objective(self.window, self.negatives, 0, negative_weight=1 / (self.window + 1))
+        negative_weight = 1 / (self.window + 1)
+        return Objective(self.window, self.negatives, output_offset=0, negative_weight=negative_weight)
 
-    def _joint_vectors(self, fold: netbench.Fold, rng: np.random.Generator) -> np.ndarray:
-        from netbench_methods.kernels.compiling import new_table
-        from netbench_methods.kernels.labels import HEAD_ROWS
+    def _train_jointly(self, fold: netbench.Fold, rng: np.random.Generator) -> np.ndarray:
+        """Return the vectors after training on the edge loss and the fold's label losses, (nodes, dimensions)."""
         from netbench_methods.kernels.training import train
         from netbench_methods.kernels.walks import Walker
 
-        graph, n, d = fold.graph, fold.graph.n_nodes, self.dimensions
-        y = fold.y if fold.binary else (fold.y - fold.y.mean()) / (fold.y.std() or 1)
-        labels = np.full((n, 2), -1, dtype=np.float32)
+        graph = fold.graph
+        y = fold.y
+        if not fold.binary:
+            y_scale = y.std() or 1
+            y = (y - y.mean()) / y_scale
+        # The kernel reads t = −1 as a node with no labels.
+        labels = np.full((graph.n_nodes, 2), -1, dtype=np.float32)
         labels[fold.train] = np.column_stack([fold.t, y])
-        table = new_table(n + HEAD_ROWS, d)
-        table[:n, :d] = fold.features
-        # The heads start at their best for the pre-trained vectors. Covariates join in the final heads.
-        heads = netbench.Heads.fit(replace(fold, y=y, covariates=fold.covariates[:, :0]))
-        for row, line in enumerate((heads.q0, heads.q1, heads.g)):
-            table[n + row, :d], table[-1, row] = line.weights, line.intercept
+        table = self._tabulate_vectors_and_heads(replace(fold, y=y))
 
-        linked = np.flatnonzero(graph.degrees)
-        steps = min(self.steps, 1 + MOST_JOINT_VISITS * len(linked) // self.walk_length)
-        loss = self._edge_loss()._replace(label_weight=self.label_weight, head_weight=HEAD_RATE, binary=fold.binary)
-        walker, rate = Walker(graph, self.p, self.q), JOINT_RATE * self.learning_rate
+        linked_nodes = np.flatnonzero(graph.degrees)
+        max_steps = 1 + MAX_JOINT_VISITS * len(linked_nodes) // self.walk_length
+        n_steps = min(self.steps, max_steps)
+        objective = self._edge_objective()._replace(
+            label_weight=self.label_weight, head_weight=HEAD_RATE_SHARE, binary=fold.binary
+        )
         train(
             table,
             graph,
-            walker,
-            rng.choice(linked, steps),
-            self.walk_length + 1,
-            rate,
-            loss,
-            rng,
-            labels,
-            self.weight_decay,
+            walker=Walker(graph, self.p, self.q),
+            start_nodes=rng.choice(linked_nodes, n_steps),
+            walk_length=self._nodes_per_walk,
+            learning_rate=JOINT_RATE_SHARE * self.learning_rate,
+            objective=objective,
+            rng=rng,
+            labels=labels,
+            weight_decay=self.weight_decay,
         )
-        return table[:n, :d]
+        return table[: graph.n_nodes, : self.dimensions]
+
+    def _tabulate_vectors_and_heads(self, fold: netbench.Fold) -> np.ndarray:
+        """Return the table that joint training starts from: the pre-trained vectors, then the rows of the heads."""
+        from netbench_methods.kernels.compiling import new_table
+        from netbench_methods.kernels.labels import HEAD_ROWS
+
+        n_nodes = fold.graph.n_nodes
+        table = new_table(n_nodes + HEAD_ROWS, self.dimensions)
+        table[:n_nodes, : self.dimensions] = fold.features
+
+        # The heads start at their best for the pre-trained vectors. Covariates join in the final heads.
+        heads = netbench.Heads.fit(drop_covariates(fold))
+        intercepts = table[-1]
+        for position, head in enumerate((heads.q0, heads.q1, heads.g)):
+            table[n_nodes + position, : self.dimensions] = head.weights
+            intercepts[position] = head.intercept
+        return table

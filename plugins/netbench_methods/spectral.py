@@ -6,53 +6,82 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_methods.eigenpairs import SPARE, leading_eigenpairs
-from netbench_methods.rows import unit_rows
-from netbench_methods.spreading import reweighted
+from netbench_methods.eigenpairs import EXTRA_VECTORS, leading_eigenpairs
+from netbench_methods.features import normalise_rows
+from netbench_methods.spreading import reweight
 
-EXACT_BELOW = 600
+MAX_EXACT_NODES = 600
+"""Up to this many linked nodes, the dense matrix is decomposed exactly."""
+MIN_NODES_PER_VECTOR = 3
+"""Subspace iteration is used only where the linked nodes outnumber its vectors by more than this factor."""
 
 
 class Spectral(netbench.Embedder):
     """The leading eigenvectors of the degree-regularised normalised adjacency matrix.
 
     Leading means largest in size, so links between unlike nodes count as well as links between like ones.
-    Each is weighted by its eigenvalue, and each node's vector is scaled to length 1.
+    Each eigenvector is weighted by its eigenvalue, and each node's vector is scaled to length 1.
     """
 
     name = "spectral"
     threaded = True
+
     dimensions: int = Field(default=128, ge=1, le=2048)
+    """The number of eigenvectors."""
     regularisation: float = Field(default=0.3, ge=0)
     """Added to every degree, as a multiple of the mean degree. It keeps small dangling parts from taking over."""
     iterations: int = Field(default=5, ge=1)
-    """Of subspace iteration, each worth six sparse products."""
+    """The rounds of subspace iteration, each worth six sparse products."""
 
     def embed(self, graph: netbench.Graph, rng: np.random.Generator) -> np.ndarray:
         vectors = np.zeros((graph.n_nodes, self.dimensions), dtype=np.float32)
-        linked = np.flatnonzero(graph.degrees)
-        if len(linked):
-            strength = graph.adjacency.sum(axis=1)
-            scale = np.zeros(graph.n_nodes)
-            scale[linked] = (strength[linked] + self.regularisation * strength[linked].mean()) ** -0.5
-            if len(linked) <= max(EXACT_BELOW, 3 * (self.dimensions + SPARE)):
-                dense = graph.adjacency[linked][:, linked].toarray()
-                values, basis = np.linalg.eigh(scale[linked, None] * dense * scale[linked])
-            else:
-                values, basis = leading_eigenpairs(_normalised(graph, scale), self.dimensions, self.iterations, rng)
-            order = np.argsort(-np.abs(values), kind="stable")[: self.dimensions]
-            vectors[linked, : len(order)] = basis.take(order, axis=1) * np.abs(values[order]).astype(np.float32)
-        return unit_rows(vectors)
+        linked_nodes = np.flatnonzero(graph.degrees)
+        if len(linked_nodes) == 0:
+            return vectors
+
+        eigenvalues, eigenvectors = self._decompose(graph, linked_nodes, rng)
+        magnitudes = np.abs(eigenvalues)
+        leading = np.argsort(-magnitudes, kind="stable")[: self.dimensions]
+        weights = magnitudes[leading].astype(np.float32)
+        vectors[linked_nodes, : len(leading)] = eigenvectors.take(leading, axis=1) * weights
+        return normalise_rows(vectors)
+
+    def _decompose(
+        self, graph: netbench.Graph, linked_nodes: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return eigenvalues and eigenvectors of (D + τI)^−½ A (D + τI)^−½ among the linked nodes.
+
+        A is the adjacency matrix, D holds the weighted degrees, and τ is `regularisation` times their mean.
+        """
+        strength = graph.adjacency.sum(axis=1)[linked_nodes]
+        tau = self.regularisation * strength.mean()
+        scale = np.zeros(graph.n_nodes)
+        scale[linked_nodes] = (strength + tau) ** -0.5
+
+        n_vectors = self.dimensions + EXTRA_VECTORS
+        if len(linked_nodes) <= max(MAX_EXACT_NODES, MIN_NODES_PER_VECTOR * n_vectors):
+            adjacency = graph.adjacency[linked_nodes][:, linked_nodes].toarray()
+            return np.linalg.eigh(scale[linked_nodes, None] * adjacency * scale[linked_nodes])
+        matrix = _normalise_adjacency(graph, scale)
+        return leading_eigenpairs(matrix, self.dimensions, self.iterations, rng)
 
 
-def _normalised(graph: netbench.Graph, scale: np.ndarray) -> Any:
-    """Among the nodes that have links."""
+def _normalise_adjacency(graph: netbench.Graph, scale: np.ndarray) -> Any:
+    """Return diag(scale) A diag(scale) as a float32 CSR matrix, without the isolated nodes, whose scale is 0."""
     from numba import get_num_threads
     from scipy.sparse import csr_array
 
-    matrix = reweighted(graph, lambda rows, columns, weights: scale[rows] * weights * scale[columns], get_num_threads())
-    if (linked := scale > 0).all():
+    def scale_both_ends(rows: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        return scale[rows] * weights * scale[columns]
+
+    matrix = reweight(graph, scale_both_ends, threads=get_num_threads())
+    is_linked = scale > 0
+    if is_linked.all():
         return matrix
-    position = np.cumsum(linked, dtype=matrix.indices.dtype) - 1
-    arrays = matrix.data, position[matrix.indices], matrix.indptr[np.append(linked, True)]
-    return csr_array(arrays, shape=(position[-1] + 1,) * 2)
+
+    # An isolated node has no entries, so dropping it only renumbers the other nodes.
+    new_positions = np.cumsum(is_linked, dtype=matrix.indices.dtype) - 1
+    n_linked = new_positions[-1] + 1
+    indices = new_positions[matrix.indices]
+    indptr = matrix.indptr[np.append(is_linked, True)]
+    return csr_array((matrix.data, indices, indptr), shape=(n_linked, n_linked))

@@ -1,4 +1,8 @@
-"""Regression on a unit's covariates and its neighbours'."""
+"""Regression on a unit's covariates and its neighbours'.
+
+`groups` holds the ridge regression, and `latent` the model with a hidden number for each node. Both give held-out
+scores by way of `lanes`, and `stacking` joins the scores into predictions.
+"""
 
 import numpy as np
 from pydantic import Field
@@ -14,12 +18,13 @@ class Aggregate(netbench.Learner):
 
     name = "aggregate"
     takes_sparse_covariates = True
+
     hops: int = Field(default=2, ge=0, le=3)
-    """How far the ridge's sums and means reach."""
+    """The number of links that the ridge's sums and means reach."""
     latent: bool = True
-    """Fit the second model too."""
+    """Whether to fit the second model too, which has a hidden number for each node."""
     nonlinear: bool = True
-    """Allow curves and boosted trees, where they lower the held-out loss."""
+    """Whether to allow curves and boosted trees, where they lower the held-out loss."""
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
         from netbench_methods.aggregate.stacking import fit_stack
@@ -33,9 +38,16 @@ class ConstantEffect(Aggregate):
     name = "constant-effect"
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        own = super().fit(fold, rng)
-        effects = own.q1 - own.q0
-        effect = np.average(effects, weights=None if fold.weights is None else fold.weights[fold.test])
-        q0 = own.q0 + own.g * (effects - effect)
-        q0 = q0.clip(max(0, -effect), min(1, 1 - effect)) if fold.binary else q0
-        return netbench.Nuisances(q0, q0 + effect, own.g)
+        individual = super().fit(fold, rng)
+        effects = individual.q1 - individual.q0
+        weights = None if fold.weights is None else fold.weights[fold.test]
+        mean_effect = np.average(effects, weights=weights)
+
+        # This q0 keeps each unit's expected outcome, q0 + g × effect, as it was.
+        q0 = individual.q0 + individual.g * (effects - mean_effect)
+        if fold.binary:
+            # Both q0 and q0 + mean_effect must be probabilities.
+            lowest = max(0, -mean_effect)
+            highest = min(1, 1 - mean_effect)
+            q0 = q0.clip(lowest, highest)
+        return netbench.Nuisances(q0, q0 + mean_effect, individual.g)

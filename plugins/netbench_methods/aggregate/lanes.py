@@ -1,4 +1,8 @@
-"""Sixteen fits side by side: fifteen that each hold a part of the training units out, and one that holds none."""
+"""Sixteen fits side by side: fifteen that each hold a part of the training units out, and one that holds none out.
+
+Each fit is a column of an array, and is called a lane, because the sixteen fill one cache line and are computed
+together in the processor's vector lanes.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,39 +12,45 @@ import numpy as np
 import netbench
 
 LANES = 16
-WHOLE = LANES - 1
-SMALLEST_KERNEL_MATRIX = 50_000
-"""Entries below which the kernel does not repay loading numba."""
+"""The number of fits."""
+FULL_LANE = LANES - 1
+"""The position of the lane that is fitted to all of the training units."""
+MIN_KERNEL_ENTRIES = 50_000
+"""The entries of the smallest sparse matrix whose products repay loading numba."""
 
 
 @dataclass(frozen=True)
 class Lanes:
-    """`of_node` is the lane that predicts each node, which never saw that node's label."""
+    """The assignment of nodes to the lanes that hold them out."""
 
     of_node: np.ndarray
+    """The lane that predicts each node, which never saw that node's label."""
 
     @classmethod
-    def of(cls, fold: netbench.Fold, rng: np.random.Generator) -> Self:
-        lanes = np.full(fold.graph.n_nodes, WHOLE)
-        lanes[fold.train] = fold.parts(WHOLE, rng)
-        return cls(lanes)
+    def draw(cls, fold: netbench.Fold, rng: np.random.Generator) -> Self:
+        """Deal the training units among the first fifteen lanes. The full lane predicts every other node."""
+        lane_of_node = np.full(fold.graph.n_nodes, FULL_LANE)
+        lane_of_node[fold.train] = fold.parts(LANES - 1, rng)
+        return cls(lane_of_node)
 
-    def trains(self, nodes: np.ndarray) -> np.ndarray:
-        """Whether each lane fits each of these training nodes, (nodes, lanes)."""
+    def training_mask(self, nodes: np.ndarray) -> np.ndarray:
+        """Return whether each lane is fitted to each of the training `nodes`, (nodes, lanes)."""
         return self.of_node[nodes, None] != np.arange(LANES)
 
-    def held_out(self, by_lane: np.ndarray) -> np.ndarray:
-        """Each node's value in its own lane, from (nodes, lanes)."""
-        return by_lane[np.arange(len(by_lane)), self.of_node]
+    def select_held_out(self, by_lane: np.ndarray) -> np.ndarray:
+        """Return each node's value in the lane that held the node out, from an array (nodes, lanes)."""
+        nodes = np.arange(len(by_lane))
+        return by_lane[nodes, self.of_node]
 
 
-def times(matrix: Any, x: np.ndarray) -> np.ndarray:
-    """matrix @ x, for a float32 CSR matrix and a float32 column for each lane."""
-    if matrix.nnz < SMALLEST_KERNEL_MATRIX:
-        return matrix @ x
-    from netbench_methods.kernels.compiling import aligned_zeros, as_vectors
-    from netbench_methods.kernels.products import narrow_product
+def multiply_lanes(matrix: Any, by_lane: np.ndarray) -> np.ndarray:
+    """Return matrix @ by_lane, for a float32 CSR matrix and a float32 column for each lane."""
+    if matrix.nnz < MIN_KERNEL_ENTRIES:
+        return matrix @ by_lane
 
-    out = aligned_zeros(matrix.shape[0], LANES)
-    narrow_product(matrix.indptr, matrix.indices, matrix.data, as_vectors(x), out)
-    return out
+    from netbench_methods.kernels.compiling import aligned_zeros, as_table
+    from netbench_methods.kernels.products import multiply_narrow
+
+    product = aligned_zeros(matrix.shape[0], LANES)
+    multiply_narrow(matrix.indptr, matrix.indices, matrix.data, as_table(by_lane), product)
+    return product

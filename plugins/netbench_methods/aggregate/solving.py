@@ -1,4 +1,4 @@
-"""Conjugate gradients in every lane at once."""
+"""Preconditioned conjugate gradients, in every lane at once."""
 
 from collections.abc import Callable
 
@@ -6,57 +6,82 @@ import numpy as np
 
 from netbench_methods.aggregate.lanes import LANES
 
-RANK = 64
+SKETCH_RANK = 64
+"""The number of random probes from which the preconditioner learns the matrix's strong directions."""
+SKETCH_TOLERANCE = 1e-6
+"""A direction of the sketch is dropped if its eigenvalue is at most this share of the largest."""
 STEPS = 12
+"""The number of steps of conjugate gradients."""
 
-Product = Callable[[np.ndarray], np.ndarray]
+LinearMap = Callable[[np.ndarray], np.ndarray]
+"""A matrix, as a function on arrays (rows, lanes)."""
 
 
-def solve(product: Product, y: np.ndarray, mask: np.ndarray, start: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """In each lane, G⁻¹y on the rows that `mask` marks with 1, where `product` multiplies by G.
+def solve(
+    multiply: LinearMap, y: np.ndarray, mask: np.ndarray, start: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Return G⁻¹y in each lane, on the rows that `mask` marks with 1, where `multiply` multiplies by G.
 
-    G is positive definite, and apart from a few strong directions its diagonal is near 1.
+    G is positive definite, and apart from a few strong directions its diagonal is near 1. `mask`, the first guess
+    `start` and the solution are (rows, lanes). The solution is 0 on the rows that a lane leaves out.
     """
-    ease = _preconditioner(product, mask, rng)
-    x = start * mask
-    left = (y[:, None] - product(x)) * mask
-    direction, before = np.zeros_like(x), np.ones(LANES, dtype=np.float32)
+    precondition = _build_preconditioner(multiply, mask, rng)
+    solution = start * mask
+    residual = (y[:, None] - multiply(solution)) * mask
+    direction = np.zeros_like(solution)
+    previous_squared_norm = np.ones(LANES, dtype=np.float32)
+
     for _ in range(STEPS):
-        eased = ease(left)
-        size = _dots(left, eased)
-        direction = eased + _ratio(size, before) * direction
-        moved = product(direction) * mask
-        step, before = _ratio(size, _dots(direction, moved)), size
-        x += step * direction
-        left -= step * moved
-    return x
+        preconditioned = precondition(residual)
+        squared_norm = _dot_by_lane(residual, preconditioned)
+        beta = _divide_unless_converged(squared_norm, previous_squared_norm)
+        direction = preconditioned + beta * direction
+
+        image = multiply(direction) * mask
+        curvature = _dot_by_lane(direction, image)
+        alpha = _divide_unless_converged(squared_norm, curvature)
+        solution += alpha * direction
+        residual -= alpha * image
+        previous_squared_norm = squared_norm
+    return solution
 
 
-def _dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _dot_by_lane(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", a, b)
 
 
-def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """0 in a lane that has converged."""
-    return a / np.where(b > 1e-20, b, np.inf)
+def _divide_unless_converged(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """Return the ratio, or 0 in a lane that has converged, whose denominator has vanished."""
+    return numerator / np.where(denominator > 1e-20, denominator, np.inf)
 
 
-def _preconditioner(product: Product, mask: np.ndarray, rng: np.random.Generator) -> Product:
-    """The inverse of I + UUᵀ, where UUᵀ is a Nyström sketch of G (Frangella, Tropp and Udell 2023).
+def _build_preconditioner(multiply: LinearMap, mask: np.ndarray, rng: np.random.Generator) -> LinearMap:
+    """Return the inverse of I + UUᵀ, where UUᵀ is a Nyström sketch of G (Frangella, Tropp and Udell 2023).
 
-    Each lane inverts it on its own rows. One inverse for all would leave the strong directions far from solved.
+    Each lane inverts the sketch on its own rows. One inverse for all lanes would leave the strong directions far from
+    solved.
     """
-    probes = rng.standard_normal((RANK // LANES, len(mask), LANES), dtype=np.float32)
-    sketch = np.hstack([product(probe) for probe in probes], dtype=np.float64)
-    values, vectors = np.linalg.eigh(np.hstack(list(probes)).T @ sketch)
-    keep = values > 1e-6 * values[-1]
-    u = sketch @ (vectors[:, keep] / np.sqrt(values[keep]))
-    whole = u.T @ u + np.eye(u.shape[1])
-    inverses = np.linalg.inv([whole - out.T @ out for out in (u[lane == 0] for lane in mask.T)])
+    # With Ω the probes, the sketch is GΩ (ΩᵀGΩ)⁻¹ ΩᵀG.
+    probe_batches = rng.standard_normal((SKETCH_RANK // LANES, len(mask), LANES), dtype=np.float32)
+    images = np.hstack([multiply(batch) for batch in probe_batches], dtype=np.float64)
+    core = np.hstack(list(probe_batches)).T @ images
+    eigenvalues, eigenvectors = np.linalg.eigh(core)
+    keep = eigenvalues > SKETCH_TOLERANCE * eigenvalues[-1]
+    inverse_root = eigenvectors[:, keep] / np.sqrt(eigenvalues[keep])
+    u = images @ inverse_root
+
+    # By Woodbury's identity, (I + UUᵀ)⁻¹ = I − U (I + UᵀU)⁻¹ Uᵀ.
+    capacitance = u.T @ u + np.eye(u.shape[1])
+    lane_capacitances = []
+    for lane_mask in mask.T:
+        held_out_rows = u[lane_mask == 0]
+        lane_capacitances.append(capacitance - held_out_rows.T @ held_out_rows)
+    inverses = np.linalg.inv(lane_capacitances)
     u = u.astype(np.float32)
 
-    def ease(left: np.ndarray) -> np.ndarray:
-        weights = (inverses @ (left.T @ u)[:, :, None])[:, :, 0]
-        return (left - u @ weights.T.astype(np.float32)) * mask
+    def precondition(residual: np.ndarray) -> np.ndarray:
+        projections = residual.T @ u
+        weights = (inverses @ projections[:, :, None])[:, :, 0]
+        return (residual - u @ weights.T.astype(np.float32)) * mask
 
-    return ease
+    return precondition

@@ -10,18 +10,24 @@ from netbench_methods.on_torch import OnDGL, OnTorch
 
 
 class TwoHeaded(OnTorch):
+    """The base of methods that learn one representation, and an outcome head on it for each arm."""
+
     width: int = Field(default=100, ge=1, le=2048)
+    """The number of units in each hidden layer."""
     layers: int = Field(default=1, ge=1, le=8)
-    """Of the representation."""
+    """The number of layers of the representation."""
     head_layers: int = Field(default=2, ge=0, le=8)
-    """The hidden layers of each arm's head."""
+    """The number of hidden layers in each arm's head."""
     penalty: float = Field(default=0.0, ge=0)
     """The weight of the Wasserstein distance between the arms' representations."""
     dropout: float = Field(default=0.1, ge=0, lt=1)
+    """The share of hidden values that each step of training sets to 0."""
     learning_rate: float = Field(default=0.01, gt=0, le=1)
+    """Adam's learning rate."""
     weight_decay: float = Field(default=1e-4, ge=0)
+    """A penalty on the squares of the network's weights."""
     epochs: int = Field(default=400, ge=1)
-    """At most. Training stops when the loss on a part of the training units stops falling."""
+    """The largest number of epochs. Training stops when the loss on a part of the training units stops falling."""
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
         from netbench_methods.deconfounder.training import fit_heads
@@ -36,13 +42,16 @@ class TARNet(TwoHeaded):
     """
 
     name = "tarnet"
+
     weight_decay: float = Field(default=1e-3, ge=0)
+    """A penalty on the squares of the network's weights."""
 
 
 class NetworkDeconfounder(TwoHeaded, OnDGL):
     """The Network Deconfounder (Guo, Li and Liu 2020): graph layers over the covariates, and a head for each arm."""
 
     name = "netdeconf"
+
     penalty: float = Field(default=1e-4, ge=0)
     """The weight of the Wasserstein distance between the arms' representations."""
     aggregation: Literal["sum", "gcn"] = "sum"

@@ -1,7 +1,7 @@
 """Trains the representation and its heads on one fold."""
 
 import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
@@ -11,73 +11,157 @@ import netbench
 from netbench_methods.deconfounder import TwoHeaded
 from netbench_methods.deconfounder.model import Model
 from netbench_methods.deconfounder.wasserstein import wasserstein
+from netbench_methods.features import training_weights
 from netbench_methods.gnn.messages import find_device
-from netbench_methods.rows import training_weights
 
-PARTS = 5
-"""One of them validates."""
+N_PARTS = 5
+"""The training units are split into this many parts, of which one validates."""
 PATIENCE = 80
-MOST_TRANSPORTED = 512
-"""Of each arm, drawn afresh in each epoch."""
+"""Training stops after this many epochs in a row fail to lower the validation loss."""
+MAX_TRANSPORTED_UNITS = 512
+"""The Wasserstein penalty uses at most this many units of each arm, drawn afresh in each epoch."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """Some of the training units, as tensors: the controls, and then the treated."""
+
+    nodes_by_arm: list[torch.Tensor]
+    """Each arm's node positions."""
+    y_by_arm: list[torch.Tensor]
+    """Each arm's outcomes, standardised unless they are 0/1."""
+    weights: torch.Tensor
+    """The survey weights of the controls, followed by those of the treated."""
+    binary: bool
+    """Whether the outcome is 0/1."""
+
+    def loss(self, model: Model, representation_by_arm: list[torch.Tensor]) -> torch.Tensor:
+        """Return the weighted mean loss of the model's heads, given these units' rows of the representation."""
+        criterion = binary_cross_entropy_with_logits if self.binary else mse_loss
+        losses = []
+        for arm in (0, 1):
+            predictions = model.predict_outcome(representation_by_arm[arm], arm)
+            losses.append(criterion(predictions, self.y_by_arm[arm], reduction="none"))
+        return torch.cat(losses) @ self.weights / self.weights.sum()
 
 
 def fit_heads(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-    # Weight decay drives idle weights into the range where a CPU's arithmetic is a hundred times slower.
+    """Train a model on the fold's training units, and return its predictions for the test units."""
+    # Weight decay drives idle weights into the subnormal range, where a CPU's arithmetic is a hundred times slower.
     torch.set_flush_denormal(True)
     try:
-        return _fit(options, fold, rng)
+        return _fit_and_predict(options, fold, rng)
     finally:
         torch.set_flush_denormal(False)
 
 
-def _fit(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
+def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
     device = find_device(options.device)
-    centre, spread = (0.0, 1.0) if fold.binary else (fold.y.mean(), fold.y.std() or 1.0)
-    scaled = (fold.y - centre) / spread, training_weights(fold)
-    y, weights = (torch.tensor(each, dtype=torch.float32, device=device) for each in scaled)
-    train, held = torch.tensor(fold.train, device=device), fold.parts(PARTS, rng) == 0
-    # An arm too small to spare any units is validated on those that it trains on.
-    held &= all((fold.t[~held] == arm).any() for arm in (0, 1))
-    fitted, validated = (
-        [torch.tensor(np.flatnonzero(rows & (fold.t == arm)), device=device) for arm in (0, 1)]
-        for rows in (~held, held if held.any() else ~held)
-    )
+    y_mean = 0.0
+    y_scale = 1.0
+    if not fold.binary:
+        y_mean = fold.y.mean()
+        y_scale = fold.y.std() or 1.0
+    y = (fold.y - y_mean) / y_scale
+
+    trains, validates = _split_for_validation(fold, rng)
+    training_units = _select_units(fold, y, trains, device)
+    validation_units = _select_units(fold, y, validates, device)
     model = Model(options, fold, device, rng).to(device)
-    optimiser = torch.optim.Adam(
-        model.parameters(), options.learning_rate, weight_decay=options.weight_decay, fused=device.type == "cpu"
+    _train(model, options, training_units, validation_units, device, rng)
+
+    model.eval()
+    with torch.no_grad():
+        representation = model.represent()
+        test_rows = representation[torch.tensor(fold.test, device=device)]
+        outcomes = torch.stack([model.predict_outcome(test_rows, arm) for arm in (0, 1)])
+        if fold.binary:
+            outcomes = outcomes.sigmoid()
+    scaled_outcomes = outcomes.cpu().numpy().astype(float)
+    q0, q1 = scaled_outcomes * y_scale + y_mean
+
+    # The published models predict no treatment, so the standard head does that from their representation.
+    linear = netbench.linear_heads(replace(fold, features=representation.cpu().numpy()))
+    return netbench.Nuisances(q0, q1, linear.g)
+
+
+def _split_for_validation(fold: netbench.Fold, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return masks of the training units to train on, and of the training units to validate on."""
+    validates = fold.parts(N_PARTS, rng) == 0
+    remaining_t = fold.t[~validates]
+    both_arms_remain = (remaining_t == 0).any() and (remaining_t == 1).any()
+    if both_arms_remain and validates.any():
+        return ~validates, validates
+    # Where an arm is too small to spare any units, the model is validated on the units that it trains on.
+    every_unit = np.ones(len(fold.train), dtype=bool)
+    return every_unit, every_unit
+
+
+def _select_units(fold: netbench.Fold, y: np.ndarray, mask: np.ndarray, device: torch.device) -> Units:
+    """Return the training units that `mask` marks. `y` holds the outcomes of all training units."""
+    rows_by_arm = [np.flatnonzero(mask & (fold.t == arm)) for arm in (0, 1)]
+    weights = training_weights(fold)[np.concatenate(rows_by_arm)]
+    return Units(
+        nodes_by_arm=[torch.tensor(fold.train[rows], device=device) for rows in rows_by_arm],
+        y_by_arm=[torch.tensor(y[rows], dtype=torch.float32, device=device) for rows in rows_by_arm],
+        weights=torch.tensor(weights, dtype=torch.float32, device=device),
+        binary=fold.binary,
     )
-    criterion = binary_cross_entropy_with_logits if fold.binary else mse_loss
 
-    def loss(by_arm: list[torch.Tensor], arms: list[torch.Tensor]) -> torch.Tensor:
-        each = (criterion(model.outcome(by_arm[t], t), y[rows], reduction="none") for t, rows in enumerate(arms))
-        return torch.cat(list(each)) @ weights[torch.cat(arms)] / weights[torch.cat(arms)].sum()
 
-    best, best_epoch, best_state = np.inf, 0, copy.deepcopy(model.state_dict())
+def _train(
+    model: Model,
+    options: TwoHeaded,
+    training_units: Units,
+    validation_units: Units,
+    device: torch.device,
+    rng: np.random.Generator,
+) -> None:
+    """Train the model by full-batch Adam, and leave it with the weights that had the lowest validation loss."""
+    optimiser = torch.optim.Adam(
+        model.parameters(), lr=options.learning_rate, weight_decay=options.weight_decay, fused=device.type == "cpu"
+    )
+    best_loss = np.inf
+    best_epoch = 0
+    best_state = copy.deepcopy(model.state_dict())
+
     for epoch in range(options.epochs):
-        h = model.train().represent()
-        with torch.no_grad():
-            model.eval()
-            # With one layer, dropout comes only after the representation.
-            calm = h if options.layers == 1 else model.represent()
-            score = loss([calm[train[rows]] for rows in validated], validated).item()
-        if score < best:
-            best, best_epoch, best_state = score, epoch, copy.deepcopy(model.state_dict())
+        model.train()
+        representation = model.represent()
+
+        validation_loss = _validate(model, representation, validation_units)
+        if validation_loss < best_loss:
+            best_loss = validation_loss
+            best_epoch = epoch
+            best_state = copy.deepcopy(model.state_dict())
         elif epoch - best_epoch >= PATIENCE:
             break
+
         model.train()
-        by_arm = [h.index_select(0, train[rows]) for rows in fitted]
-        total = loss(by_arm, fitted)
-        if options.penalty:
-            samples = (arm[rng.permutation(len(arm))[:MOST_TRANSPORTED]] for arm in by_arm)
-            total = total + options.penalty * wasserstein(*samples)
+        representation_by_arm = [representation.index_select(0, nodes) for nodes in training_units.nodes_by_arm]
+        loss = training_units.loss(model, representation_by_arm)
+        if options.penalty > 0:
+            controls = _subsample(representation_by_arm[0], rng)
+            treated = _subsample(representation_by_arm[1], rng)
+            loss = loss + options.penalty * wasserstein(controls, treated)
         optimiser.zero_grad()
-        total.backward()
+        loss.backward()
         optimiser.step()
 
     model.load_state_dict(best_state)
+
+
+def _validate(model: Model, representation: torch.Tensor, units: Units) -> float:
+    """Return the units' loss without dropout, given the representation from training. The model is left in eval."""
+    model.eval()
     with torch.no_grad():
-        h = model.eval().represent()
-        outcomes = torch.stack([model.outcome(h[torch.tensor(fold.test, device=device)], arm) for arm in (0, 1)])
-        q0, q1 = (outcomes.sigmoid() if fold.binary else outcomes).cpu().numpy().astype(float) * spread + centre
-    # The published models predict no treatment, so the standard head does that from their representation.
-    return netbench.Nuisances(q0, q1, netbench.linear_heads(replace(fold, features=h.cpu().numpy())).g)
+        # With one layer, dropout comes only after the representation, which therefore need not be computed again.
+        if len(model.body) > 1:
+            representation = model.represent()
+        representation_by_arm = [representation[nodes] for nodes in units.nodes_by_arm]
+        return units.loss(model, representation_by_arm).item()
+
+
+def _subsample(rows: torch.Tensor, rng: np.random.Generator) -> torch.Tensor:
+    chosen = rng.permutation(len(rows))[:MAX_TRANSPORTED_UNITS]
+    return rows[chosen]

@@ -19,21 +19,27 @@ class GNN(OnDGL):
 
     name = "gnn"
     fit_options = frozenset({"architecture", "width", "layers", "steps", "learning_rate", "device", "backend"})
+
     architecture: Literal["sage", "gcn"] = "sage"
     """GraphSAGE with mean aggregation, or a graph convolutional network."""
     dimensions: int = Field(default=32, ge=1, le=2048)
-    """Of the spectral embedding."""
+    """The number of dimensions of the spectral embedding."""
     width: int = Field(default=16, ge=1, le=2048)
+    """The number of units in each hidden layer."""
     layers: int = Field(default=2, ge=1, le=8)
+    """The number of rounds of message passing."""
     steps: int = Field(default=60, ge=1)
-    """At most. Training stops when the loss on a part of the training units stops falling."""
+    """The largest number of steps. Training stops when the loss on a part of the training units stops falling."""
     learning_rate: float = Field(default=0.03, gt=0, le=1)
+    """Adam's learning rate."""
 
     def uses(self) -> Sequence[netbench.Request]:
         return [netbench.Request("spectral", {"dimensions": self.dimensions})]
 
     def prepare(self, graph: netbench.Graph, rng: np.random.Generator, *embeddings: np.ndarray) -> np.ndarray:
-        return np.hstack([*embeddings, np.log1p(graph.degrees)[:, None]], dtype=np.float32)
+        """Return the label-free inputs: each node's spectral vector, and its log degree."""
+        log_degrees = np.log1p(graph.degrees)[:, None]
+        return np.hstack([*embeddings, log_degrees], dtype=np.float32)
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
         from netbench_methods.gnn.training import fit_network

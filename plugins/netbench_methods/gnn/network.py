@@ -1,4 +1,4 @@
-"""The layers."""
+"""The layers of the graph neural network."""
 
 import copy
 
@@ -7,43 +7,70 @@ import torch
 from torch.nn.functional import leaky_relu
 
 import netbench
-from netbench_methods.gnn.messages import sparse_product
+from netbench_methods.gnn.messages import build_sparse_product
 
-OUTPUTS = 4
-"""Corrections to the outcome in both arms, to each arm alone, and to logit g."""
+N_OUTPUTS = 4
+"""The network's corrections: to the outcome in both arms, to the outcome in each arm alone, and to logit g."""
+NEGATIVE_SLOPE = 0.1
+"""The slope of the leaky ReLU below 0."""
+
+# A layer's initial weights have a standard deviation of its gain over the root of its number of inputs.
+FEATURE_GAIN = 0.3
+LABEL_GAIN = 1.4
+HIDDEN_GAIN = 1.2
 
 
 class Neighbourhood:
-    """Gathers messages at every node, or at some: GraphSAGE's mean, or GCN's symmetric average with self-loops."""
+    """Gathers messages at target nodes: GraphSAGE's mean, or GCN's symmetric average with self-loops.
+
+    The targets are all nodes, until `restrict_to` narrows them.
+    """
 
     def __init__(self, graph: netbench.Graph, architecture: str, backend: str, device: torch.device) -> None:
-        self.convolves = architecture == "gcn"
+        self.is_gcn = architecture == "gcn"
         strength = graph.adjacency.sum(axis=1)
-        scale = (strength + 1) ** -0.5 if self.convolves else 1 / np.where(strength > 0, strength, 1)
+        if self.is_gcn:
+            strength_with_self_loop = strength + 1
+            scale = strength_with_self_loop**-0.5
+        else:
+            scale = 1 / np.where(strength > 0, strength, 1)
         self._scale = torch.tensor(scale[:, None], dtype=torch.float32, device=device)
-        self._adjacency, self._backend, self._device = graph.adjacency, backend, device
-        self._sum = sparse_product(graph.adjacency, backend, device, symmetric=True)
-        self._nodes: torch.Tensor | None = None
+        self._adjacency = graph.adjacency
+        self._backend = backend
+        self._device = device
+        self._sum_neighbours = build_sparse_product(graph.adjacency, backend, device, symmetric=True)
+        self._targets: torch.Tensor | None = None
 
-    def of(self, nodes: np.ndarray) -> "Neighbourhood":
-        """The same at these nodes alone, which costs only their edges."""
-        part = copy.copy(self)
-        part._sum = sparse_product(self._adjacency[nodes], self._backend, self._device)
-        part._nodes = torch.tensor(nodes, device=self._device)
-        return part
+    def restrict_to(self, nodes: np.ndarray) -> "Neighbourhood":
+        """Return a copy whose targets are `nodes` alone, so that gathering costs only their edges."""
+        restricted = copy.copy(self)
+        restricted._sum_neighbours = build_sparse_product(self._adjacency[nodes], self._backend, self._device)
+        restricted._targets = torch.tensor(nodes, device=self._device)
+        return restricted
 
-    def rows(self, h: torch.Tensor) -> torch.Tensor:
-        return h if self._nodes is None else h.index_select(0, self._nodes)
+    def select(self, values: torch.Tensor) -> torch.Tensor:
+        """Return the targets' rows of a tensor that has a row for each node."""
+        if self._targets is None:
+            return values
+        return values.index_select(0, self._targets)
 
-    def gather(self, h: torch.Tensor) -> torch.Tensor:
-        if not self.convolves:
-            return self.rows(self._scale) * self._sum(h)
-        h = self._scale * h
-        return self.rows(self._scale) * (self._sum(h) + self.rows(h))
+    def gather(self, values: torch.Tensor) -> torch.Tensor:
+        """Return a layer's input at each target, from a tensor that has a row for each node.
+
+        GCN's input is the symmetric average. GraphSAGE's is twice as wide: the node's own values, then its neighbours'
+        mean.
+        """
+        target_scale = self.select(self._scale)
+        if self.is_gcn:
+            scaled = self._scale * values
+            return target_scale * (self._sum_neighbours(scaled) + self.select(scaled))
+        own_values = self.select(values)
+        neighbour_means = target_scale * self._sum_neighbours(values)
+        return torch.cat([own_values, neighbour_means], dim=1)
 
 
 class Network(torch.nn.Module):
-    """Rounds of message passing, then heads that also see each node's own inputs.
+    """Rounds of message passing, then heads that also see each node's own features.
 
     The first round gathers before it multiplies, so its label-free part is gathered once and not at each
     step. The last round is computed only at the nodes asked for.
@@ -51,40 +78,51 @@ class Network(torch.nn.Module):
 
     def __init__(
         self,
-        inputs: torch.Tensor,
-        labels: int,
-        everywhere: Neighbourhood,
+        features: torch.Tensor,
+        n_label_columns: int,
+        all_nodes: Neighbourhood,
         width: int,
         layers: int,
         rng: np.random.Generator,
     ) -> None:
         super().__init__()
+        self._features = features
+        self._all_nodes = all_nodes
+        self._gathered_features = all_nodes.gather(features)
 
-        def linear(before: int, after: int, spread: float) -> torch.nn.Linear:
-            layer = torch.nn.utils.skip_init(torch.nn.Linear, before, after)
-            layer.weight.data = torch.tensor(rng.normal(0, spread / before**0.5, (after, before)), dtype=torch.float32)
-            layer.bias.data.zero_()
-            return layer
-
-        self._inputs, self._everywhere = inputs, everywhere
-        self._first_inputs = self._joined(inputs, everywhere)
-        copies = 1 if everywhere.convolves else 2
-        self.first = linear(copies * inputs.shape[1], width, 0.3)
-        self.first_labels = linear(copies * labels, width, 1.4)
-        self.later = torch.nn.ModuleList(linear(copies * width, width, 1.2) for _ in range(layers - 1))
-        self.own = linear(inputs.shape[1], width, 0.3)
-        # Heads that start at 0 make the first prediction the linear one that they correct.
-        self.heads = linear(2 * width, OUTPUTS, 0.0)
-
-    @staticmethod
-    def _joined(h: torch.Tensor, at: Neighbourhood) -> torch.Tensor:
-        return at.gather(h) if at.convolves else torch.cat([at.rows(h), at.gather(h)], dim=1)
+        n_features = features.shape[1]
+        widening = 1 if all_nodes.is_gcn else 2
+        self.feature_layer = _draw_layer(widening * n_features, width, FEATURE_GAIN, rng)
+        self.label_layer = _draw_layer(widening * n_label_columns, width, LABEL_GAIN, rng)
+        self.later_layers = torch.nn.ModuleList()
+        for _ in range(layers - 1):
+            self.later_layers.append(_draw_layer(widening * width, width, HIDDEN_GAIN, rng))
+        self.skip_layer = _draw_layer(n_features, width, FEATURE_GAIN, rng)
+        # Heads that start at 0 make the first prediction the linear prediction that they correct.
+        self.heads = _draw_layer(2 * width, N_OUTPUTS, gain=0.0, rng=rng)
 
     def forward(self, labels: torch.Tensor, targets: Neighbourhood) -> torch.Tensor:
-        """The outputs at the targets, whose own labels must be hidden."""
-        h = self.first(self._first_inputs).addmm_(self._joined(labels, self._everywhere), self.first_labels.weight.T)
-        h = leaky_relu(h, 0.1, inplace=True)
-        for layer in self.later:
-            h = leaky_relu(layer(self._joined(h, targets if layer is self.later[-1] else self._everywhere)), 0.1)
-        h = h if self.later else targets.rows(h)
-        return self.heads(torch.cat([h, self.own(targets.rows(self._inputs))], dim=1))
+        """Return the outputs at the targets, (targets, 4). `labels` has a row for each node, and 0 at the targets."""
+        hidden = self.feature_layer(self._gathered_features)
+        hidden.addmm_(self._all_nodes.gather(labels), self.label_layer.weight.T)
+        hidden = leaky_relu(hidden, NEGATIVE_SLOPE, inplace=True)
+
+        for layer in self.later_layers:
+            is_last = layer is self.later_layers[-1]
+            neighbourhood = targets if is_last else self._all_nodes
+            hidden = layer(neighbourhood.gather(hidden))
+            hidden = leaky_relu(hidden, NEGATIVE_SLOPE)
+        if len(self.later_layers) == 0:
+            hidden = targets.select(hidden)
+
+        skipped = self.skip_layer(targets.select(self._features))
+        return self.heads(torch.cat([hidden, skipped], dim=1))
+
+
+def _draw_layer(n_inputs: int, n_outputs: int, gain: float, rng: np.random.Generator) -> torch.nn.Linear:
+    """Return a linear layer with no bias at first, and normal weights from `rng`, not from torch's global generator."""
+    layer = torch.nn.utils.skip_init(torch.nn.Linear, n_inputs, n_outputs)
+    weights = rng.normal(0, gain / n_inputs**0.5, (n_outputs, n_inputs))
+    layer.weight.data = torch.tensor(weights, dtype=torch.float32)
+    layer.bias.data.zero_()
+    return layer

@@ -1,7 +1,8 @@
-"""How the kernels are compiled, and what they need of their arrays."""
+"""How the kernels are compiled, and how their arrays must be laid out."""
 
 import contextlib
 import hashlib
+import math
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -13,79 +14,110 @@ import numba
 import numpy as np
 
 import netbench
-from netbench_methods.halves import is_halved
+from netbench_methods import bfloat16
 from netbench_methods.kernels.simd import LINE
 
-CACHE_LINE = 4 * LINE
+CACHE_LINE_BYTES = 4 * LINE
 
 
 @cache
-def _code_folder() -> str:
-    """Where compiled code is kept, or nothing where no folder can be written.
+def _find_code_folder() -> str:
+    """Return the folder in which compiled code is kept, or "" where no folder can be written.
 
-    numba checks a kernel's own file for changes, but not those of the kernels that it calls. So the folder is
-    named after all of them.
+    numba checks a kernel's own file for changes, but not the files of the kernels that it calls. So the folder is
+    named after the contents of all of the kernels' files.
     """
-    here = Path(__file__).parent
-    name = "code-" + hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))).hexdigest()[:16]
-    own = here / "__pycache__"
-    for parent in filter(None, [numba.config.CACHE_DIR, own, netbench.cache_folder().absolute() / "kernels"]):
+    package = Path(__file__).parent
+    digest = hashlib.sha256()
+    for path in sorted(package.glob("*.py")):
+        digest.update(path.read_bytes())
+    name = "code-" + digest.hexdigest()[:16]
+
+    package_cache = package / "__pycache__"
+    parents = [package_cache, netbench.cache_folder().absolute() / "kernels"]
+    if numba.config.CACHE_DIR:
+        parents.insert(0, Path(numba.config.CACHE_DIR))
+
+    for parent in parents:
+        folder = parent / name
         with contextlib.suppress(OSError):
-            (folder := Path(parent, name)).mkdir(parents=True, exist_ok=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            # A folder that exists already may still be read-only.
             tempfile.TemporaryFile(dir=folder).close()
-            for outdated in set(own.glob("code-*")) - {own / name}:
-                shutil.rmtree(outdated, ignore_errors=True)
+            _remove_outdated_code(package_cache, current_name=name)
             return str(folder)
     return ""
 
 
-def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """numba's `njit`, with a cache that is never stale."""
+def _remove_outdated_code(parent: Path, current_name: str) -> None:
+    for folder in list(parent.glob("code-*")):
+        if folder.name != current_name:
+            shutil.rmtree(folder, ignore_errors=True)
 
-    def compiled(function: Callable[..., Any]) -> Any:
-        folder, before = _code_folder(), numba.config.CACHE_DIR
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Return numba's `njit` decorator with these options, and with a cache that is never stale."""
+
+    def compile_function(function: Callable[..., Any]) -> Any:
+        folder = _find_code_folder()
+        decorate = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
+        previous_folder = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = folder
         try:
-            return numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)(function)
+            return decorate(function)
         finally:
-            numba.config.CACHE_DIR = before
+            numba.config.CACHE_DIR = previous_folder
 
-    return compiled
+    return compile_function
 
 
-# `inner` functions allocate nothing. Without reference counts, threads do not contend for shared arrays.
 inner = kernel(_nrt=False)
+"""Compiles a function that allocates nothing. Without reference counts, threads do not contend for shared arrays."""
 threaded = kernel(parallel=True)
+"""Compiles a function whose `prange` loops run in threads."""
 
 
-def aligned_zeros(*shape: int, halved: bool = False) -> np.ndarray:
-    """float32 or bfloat16 zeros that start on a cache line, so that no vector load straddles two."""
+def aligned_zeros(*shape: int, half_precision: bool = False) -> np.ndarray:
+    """Return float32 or bfloat16 zeros that start on a cache line, so that no vector load straddles two lines."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + CACHE_LINE, dtype=np.uint16 if halved else np.float32)
-    skip = -raw.ctypes.data % CACHE_LINE // raw.itemsize
-    return raw[skip : skip + size].reshape(shape)
+    dtype = np.uint16 if half_precision else np.float32
+    buffer = np.zeros(size + CACHE_LINE_BYTES, dtype=dtype)
+    bytes_to_next_line = -buffer.ctypes.data % CACHE_LINE_BYTES
+    start = bytes_to_next_line // buffer.itemsize
+    return buffer[start : start + size].reshape(shape)
 
 
-def new_table(rows: int, dimensions: int, halved: bool = False) -> np.ndarray:
-    """Zeros, padded to whole cache lines. The padding gets no gradient, so it stays 0."""
-    return aligned_zeros(rows, -(-dimensions // LINE) * LINE, halved=halved)
+def new_table(rows: int, dimensions: int, half_precision: bool = False) -> np.ndarray:
+    """Return aligned zeros whose rows are padded to whole cache lines. The padding gets no gradient, so it stays 0."""
+    width = math.ceil(dimensions / LINE) * LINE
+    return aligned_zeros(rows, width, half_precision=half_precision)
 
 
-def as_vectors(x: np.ndarray) -> np.ndarray:
-    """The array itself where it is laid out as `new_table` does it, or else a copy that is."""
-    halved = is_halved(x)
-    laid_out = x.flags.c_contiguous and not x.shape[1] % LINE and not x.ctypes.data % CACHE_LINE
-    if laid_out and (halved or x.dtype == np.float32):
-        return x
-    table = new_table(len(x), x.shape[1], halved)
-    table[:, : x.shape[1]] = x
+def as_table(array: np.ndarray) -> np.ndarray:
+    """Return the array itself if it is laid out as `new_table` lays arrays out, or else a copy that is."""
+    n_rows, n_columns = array.shape
+    half_precision = bfloat16.is_encoded(array)
+    has_kernel_dtype = half_precision or array.dtype == np.float32
+    has_whole_lines = n_columns % LINE == 0
+    is_aligned = array.ctypes.data % CACHE_LINE_BYTES == 0
+    if has_kernel_dtype and has_whole_lines and is_aligned and array.flags.c_contiguous:
+        return array
+
+    table = new_table(n_rows, n_columns, half_precision)
+    table[:, :n_columns] = array
     return table
 
 
 @inner
 def random_bits(seed: int, counter: int) -> int:
-    """32 random bits that depend on (seed, counter) alone, whichever thread asks: SplitMix64's finaliser."""
+    """Return 32 random bits that depend on (seed, counter) alone, whichever thread asks: SplitMix64's finaliser."""
     z = np.uint64(seed) + np.uint64(counter) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64(z >> np.uint64(32))  # type: ignore[return-value]
+
+
+@inner
+def random_below(bound: int, seed: int, counter: int) -> int:
+    """Return a random integer from 0 to bound − 1. Scaling the 32 bits is faster than taking a remainder."""
+    return (random_bits(seed, counter) * bound) >> 32

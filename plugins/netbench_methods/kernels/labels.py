@@ -8,44 +8,65 @@ from netbench_methods.kernels.compiling import inner
 from netbench_methods.kernels.simd import LANES, LINE, fma, load, splat, store, store_sums
 
 HEAD_ROWS = 4
-"""The heads as rows of the table: the weights of Q(0), Q(1) and logit g, then their three intercepts."""
+"""The heads as rows of the table: the weights of Q(0), Q(1) and logit g, then a row of their three intercepts."""
+PROPENSITY_HEAD = 2
+"""The place of logit g among the heads. The place of an outcome's head is its arm."""
+INTERCEPT_ROW = 3
+"""The place of the intercepts among the heads' rows."""
 
 
 @inner
 def label_step(
-    rows: np.ndarray,
+    table: np.ndarray,
     width: int,
     unit: int,
     heads: int,
     t: float,
     y: float,
     binary: bool,
-    rate: float,
+    vector_rate: float,
     head_rate: float,
     scratch: np.ndarray,
 ) -> None:
     """Descend (y − Q(t, λ))² + CrossEntropy(t, g(λ)), in place. A 0/1 outcome takes cross-entropy too.
 
-    `unit` and `heads` are flat positions in `rows`. The vector moves at `rate`, the heads at `head_rate`.
-    `scratch` has room for two lines.
+    `unit` and `heads` are the flat positions in `table` of the unit's vector λ and of the first head. `scratch` has
+    room for two cache lines.
     """
     arm = np.int64(t)
-    outcome, treatment, intercepts = heads + arm * width, heads + 2 * width, heads + 3 * width
-    q_sum = g_sum = splat(0.0)
-    for d in range(0, width, LANES):
-        vector = load(rows, unit + d)
-        q_sum = fma(vector, load(rows, outcome + d), q_sum)
-        g_sum = fma(vector, load(rows, treatment + d), g_sum)
+    outcome_head = heads + arm * width
+    propensity_head = heads + PROPENSITY_HEAD * width
+    intercepts = heads + INTERCEPT_ROW * width
+
+    q_sum = splat(0.0)
+    g_sum = splat(0.0)
+    for column in range(0, width, LANES):
+        vector = load(table, unit + column)
+        q_sum = fma(vector, load(table, outcome_head + column), q_sum)
+        g_sum = fma(vector, load(table, propensity_head + column), g_sum)
+
+    # The first line of the scratch space takes the two inner products, and the second line the intercepts.
     store_sums(scratch, 0, (q_sum, g_sum))
-    store(scratch, LINE, load(rows, intercepts))
+    store(scratch, LINE, load(table, intercepts))
     q = scratch[0] + scratch[LINE + arm]
+    logit_g = scratch[1] + scratch[LINE + PROPENSITY_HEAD]
+
+    # Each error is minus the derivative of the loss in the head's output.
     q_error = y - 1 / (1 + math.exp(-q)) if binary else 2 * (y - q)
-    g_error = t - 1 / (1 + math.exp(-scratch[1] - scratch[LINE + 2]))
-    for d in range(0, width, LANES):
-        vector, w_q, w_g = load(rows, unit + d), load(rows, outcome + d), load(rows, treatment + d)
-        store(rows, unit + d, fma(splat(rate * q_error), w_q, fma(splat(rate * g_error), w_g, vector)))
-        store(rows, outcome + d, fma(splat(head_rate * q_error), vector, w_q))
-        store(rows, treatment + d, fma(splat(head_rate * g_error), vector, w_g))
+    g_error = t - 1 / (1 + math.exp(-logit_g))
+
+    for column in range(0, width, LANES):
+        vector = load(table, unit + column)
+        q_weights = load(table, outcome_head + column)
+        g_weights = load(table, propensity_head + column)
+        new_vector = fma(splat(vector_rate * g_error), g_weights, vector)
+        new_vector = fma(splat(vector_rate * q_error), q_weights, new_vector)
+        new_q_weights = fma(splat(head_rate * q_error), vector, q_weights)
+        new_g_weights = fma(splat(head_rate * g_error), vector, g_weights)
+        store(table, unit + column, new_vector)
+        store(table, outcome_head + column, new_q_weights)
+        store(table, propensity_head + column, new_g_weights)
+
     scratch[LINE + arm] += head_rate * q_error
-    scratch[LINE + 2] += head_rate * g_error
-    store(rows, intercepts, load(scratch, LINE))
+    scratch[LINE + PROPENSITY_HEAD] += head_rate * g_error
+    store(table, intercepts, load(scratch, LINE))

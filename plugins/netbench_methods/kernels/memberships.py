@@ -1,6 +1,7 @@
 """The passes over the links that the mixed-membership block model needs. φ is never stored.
 
-The table whose rows are fetched along the links may be float32 or bfloat16.
+As in the paper, a and b are nodes, and k is a community. The table whose rows are fetched along the links may be
+float32 or bfloat16.
 """
 
 import math
@@ -8,76 +9,100 @@ import math
 import numpy as np
 from numba import prange
 
-from netbench_methods.kernels.compiling import CACHE_LINE, kernel
-from netbench_methods.kernels.simd import narrowed, prefetch, widened
+from netbench_methods.kernels.compiling import CACHE_LINE_BYTES, kernel
+from netbench_methods.kernels.simd import decode, encode_for, prefetch
 
 # Sums within a row may be reordered to vectorise. Threads take whole rows, so their number changes nothing.
-by_row = kernel(parallel=True, fastmath={"reassoc", "contract", "nsz"})
+threaded_by_row = kernel(parallel=True, fastmath={"reassoc", "contract", "nsz"})
 
-AHEAD = 6
-BLOCK = 512
-FLOOR = 1e-12
-"""Keeps the products of two weights and a rate within single precision."""
+PREFETCH_EDGES = 6
+"""The number of edges by which a neighbour's row is asked for before it is used."""
+NODES_PER_BLOCK = 512
+"""The number of nodes whose links are summed into one partial sum, whatever the number of threads."""
+MIN_WEIGHT = 1e-12
+"""The floor on exp ψ(γ), which keeps the products of two weights and a rate within single precision."""
+NEGLIGIBLE_GAMMA = 0.03
+"""Below this γ, exp ψ(γ) is under `MIN_WEIGHT`, and is not computed."""
+MIN_SERIES_ARGUMENT = 4
+"""The smallest argument at which the asymptotic series for exp ψ is used."""
 
 
-@by_row
-def copy_rows(x: np.ndarray, out: np.ndarray) -> None:
-    for a in prange(len(x)):
-        for k in range(x.shape[1]):
-            out[a, k] = narrowed(out, x[a, k])
+@threaded_by_row
+def copy_rows(values: np.ndarray, out: np.ndarray) -> None:
+    """Copy float32 values into a float32 or bfloat16 table of the same shape."""
+    for a in prange(len(values)):
+        for k in range(values.shape[1]):
+            out[a, k] = encode_for(out, values[a, k])
 
 
-@by_row
+@threaded_by_row
 def exp_digamma(gamma: np.ndarray, out: np.ndarray) -> None:
-    """exp ψ(γ): exp E log π, up to a factor for each node, which φ's softmax removes."""
+    """Write exp ψ(γ) to `out`. That is exp E log π, up to a factor for each node, which φ's softmax removes."""
     for a in prange(len(gamma)):
         for k in range(gamma.shape[1]):
-            x, shift = np.float64(gamma[a, k]), 0.0
-            if x < 0.03:
-                out[a, k] = narrowed(out, FLOOR)
+            x = np.float64(gamma[a, k])
+            shift = 0.0
+            if x < NEGLIGIBLE_GAMMA:
+                out[a, k] = encode_for(out, MIN_WEIGHT)
                 continue
-            while x < 4:
+
+            # The recurrence ψ(x) = ψ(x + 1) − 1/x raises x to where the series is accurate.
+            while x < MIN_SERIES_ARGUMENT:
                 shift -= 1 / x
                 x += 1
+
+            # The asymptotic series of exp ψ(x + ½).
             x -= 0.5
-            value = x + 1 / (24 * x) - 37 / (5760 * x * x * x)
-            out[a, k] = narrowed(out, max(FLOOR, value * math.exp(shift) if shift else value))
+            series = x + 1 / (24 * x) - 37 / (5760 * x * x * x)
+            weight = series * math.exp(shift) if shift else series
+            out[a, k] = encode_for(out, max(MIN_WEIGHT, weight))
 
 
-@by_row
-def link_shares(
+@threaded_by_row
+def sum_link_shares(
     indptr: np.ndarray, indices: np.ndarray, weights: np.ndarray, rates: np.ndarray, out: np.ndarray
 ) -> None:
-    """S_a = Σ_b φ_ab, where φ_ab is proportional to weights_a × weights_b × rates."""
-    line = CACHE_LINE // weights.itemsize
+    """Write Σ_b φ_ab over each node's links to `out`, where φ_ab is proportional to weights_a × weights_b × rates."""
+    n_communities = len(rates)
+    entries_per_line = CACHE_LINE_BYTES // weights.itemsize
     for a in prange(len(weights)):
-        for k in range(len(rates)):
+        for k in range(n_communities):
             out[a, k] = 0
         for edge in range(indptr[a], indptr[a + 1]):
-            b, total = indices[edge], np.float32(0)
-            coming = indices[min(edge + AHEAD, len(indices) - 1)] * len(rates)
-            for k in range(0, len(rates), line):
-                prefetch(weights, coming + k)
-            for k in range(len(rates)):
-                total += widened(weights[a, k]) * rates[k] * widened(weights[b, k])
-            scale = np.float32(1) / total
-            for k in range(len(rates)):
-                out[a, k] += widened(weights[a, k]) * rates[k] * widened(weights[b, k]) * scale
+            b = indices[edge]
+            upcoming_edge = min(edge + PREFETCH_EDGES, len(indices) - 1)
+            upcoming_row = indices[upcoming_edge] * n_communities
+            for k in range(0, n_communities, entries_per_line):
+                prefetch(weights, upcoming_row + k)
+
+            total = np.float32(0)
+            for k in range(n_communities):
+                total += decode(weights[a, k]) * rates[k] * decode(weights[b, k])
+            normaliser = np.float32(1) / total
+            for k in range(n_communities):
+                out[a, k] += decode(weights[a, k]) * rates[k] * decode(weights[b, k]) * normaliser
 
 
-@by_row
-def linked_pairs(indptr: np.ndarray, indices: np.ndarray, m: np.ndarray) -> np.ndarray:
-    """Σ m_a m_b over the links, each once, as a row for each block of nodes."""
-    width, line = m.shape[1], CACHE_LINE // m.itemsize
-    out = np.zeros((len(m) // BLOCK + 1, width))
-    for block in prange(len(out)):
-        for a in range(block * BLOCK, min(len(m), (block + 1) * BLOCK)):
+@threaded_by_row
+def sum_linked_pairs(indptr: np.ndarray, indices: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return Σ shares_a × shares_b over the links, each link once, as a row for each block of nodes."""
+    n_nodes = len(shares)
+    n_communities = shares.shape[1]
+    entries_per_line = CACHE_LINE_BYTES // shares.itemsize
+    block_sums = np.zeros((n_nodes // NODES_PER_BLOCK + 1, n_communities))
+    for block in prange(len(block_sums)):
+        first_node = block * NODES_PER_BLOCK
+        stop_node = min(n_nodes, (block + 1) * NODES_PER_BLOCK)
+        for a in range(first_node, stop_node):
             for edge in range(indptr[a], indptr[a + 1]):
-                b, coming = indices[edge], indices[min(edge + 2 * AHEAD, len(indices) - 1)]
-                if coming > a:
-                    for k in range(0, width, line):
-                        prefetch(m, coming * width + k)
+                b = indices[edge]
+                # Half of the edges are skipped, so rows are asked for twice as many edges early.
+                upcoming_edge = min(edge + 2 * PREFETCH_EDGES, len(indices) - 1)
+                upcoming_node = indices[upcoming_edge]
+                if upcoming_node > a:
+                    for k in range(0, n_communities, entries_per_line):
+                        prefetch(shares, upcoming_node * n_communities + k)
                 if b > a:
-                    for k in range(width):
-                        out[block, k] += widened(m[a, k]) * widened(m[b, k])
-    return out
+                    for k in range(n_communities):
+                        block_sums[block, k] += decode(shares[a, k]) * decode(shares[b, k])
+    return block_sums

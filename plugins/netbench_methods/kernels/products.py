@@ -1,82 +1,124 @@
-"""A sparse matrix times a dense one."""
+"""A sparse CSR matrix times a dense table.
+
+A cache line of the table is held in registers as a pair of vectors. Indices are cast to unsigned integers where that
+spares numba's check for a negative index.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from netbench_methods.kernels.compiling import inner
-from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, prefetch, splat, spread, store, subtract
+from netbench_methods.kernels.simd import LANES, LINE, add, fma, load, load_splat, prefetch, splat, store, subtract
 
-AHEAD = 72
-"""In cache lines: enough to keep the memory busy."""
-NEAR = 16_384
-"""So many lines stay in the cache, where asking early only costs time."""
-REST = LINE - LANES
-"""Where a line's last vector starts. If that is also its first, the compiler does the work once."""
+PREFETCH_LINES = 72
+"""The number of cache lines that are asked for before they are used: enough to keep the memory busy."""
+MAX_CACHED_LINES = 16_384
+"""A table with up to this many lines stays in the cache, where asking early only costs time."""
+SECOND_VECTOR = LINE - LANES
+"""Where a line's second vector starts. If one vector fills a line this is 0, and the compiler does the work once."""
 
-
-@inner
-def _negated(x: np.ndarray, at: int) -> tuple[Any, Any]:
-    return subtract(splat(0), load(x, at)), subtract(splat(0), load(x, at + REST))
+Line = tuple[Any, Any]
 
 
 @inner
-def _plus(line: tuple[Any, Any], weight: Any, x: np.ndarray, at: int) -> tuple[Any, Any]:
-    return fma(weight, load(x, at), line[0]), fma(weight, load(x, at + REST), line[1])
+def _load_negated_line(table: np.ndarray, position: int) -> Line:
+    first = subtract(splat(0), load(table, position))
+    second = subtract(splat(0), load(table, position + SECOND_VECTOR))
+    return first, second
 
 
 @inner
-def _put(out: np.ndarray, at: int, line: tuple[Any, Any]) -> None:
-    store(out, at, line[0])
-    store(out, at + REST, line[1])
+def _add_weighted_line(total: Line, weight: Any, table: np.ndarray, position: int) -> Line:
+    """Return total + weight × the table's line at `position`."""
+    first = fma(weight, load(table, position), total[0])
+    second = fma(weight, load(table, position + SECOND_VECTOR), total[1])
+    return first, second
 
 
 @inner
-def product_less(
-    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray, times: float
+def _store_line(table: np.ndarray, position: int, line: Line) -> None:
+    store(table, position, line[0])
+    store(table, position + SECOND_VECTOR, line[1])
+
+
+@inner
+def multiply_and_subtract(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, table: np.ndarray, out: np.ndarray, scale: float
 ) -> None:
-    """out = times × CSR matrix @ x − out, for float32 or bfloat16 rows of whole lines.
+    """Set out = scale × matrix @ table − out, for float32 or bfloat16 rows of whole cache lines.
 
-    `indptr` may be a stretch of the matrix's own. The time goes on fetching rows of x from all over memory. So they
-    are asked for many edges early, and three lines at a time, whose sums stay in registers.
+    `indptr` may be a stretch of the matrix's own. The time goes on fetching the table's rows from all over memory. So
+    the rows are asked for many edges early, and three lines at a time, whose sums stay in registers.
     """
-    width, last, factor = x.shape[1], np.uint64(len(indices) - 1), np.float32(times)
-    ahead = np.uint64(AHEAD // min(3, width // LINE))
-    for a in range(len(out)):
-        for d in range(0, width, 3 * LINE):
-            at, two, three = a * width + d, d + LINE < width, d + 2 * LINE < width
-            first = _negated(out, at)
-            second, third = _negated(out, at + two * LINE), _negated(out, at + three * 2 * LINE)
-            for edge in range(np.uint64(indptr[a]), np.uint64(indptr[a + 1])):
+    width = table.shape[1]
+    last_edge = np.uint64(len(indices) - 1)
+    factor = np.float32(scale)
+    lines_per_edge = min(3, width // LINE)
+    prefetch_edges = np.uint64(PREFETCH_LINES // lines_per_edge)
+
+    for row in range(len(out)):
+        for column in range(0, width, 3 * LINE):
+            position = row * width + column
+            has_second = column + LINE < width
+            has_third = column + 2 * LINE < width
+
+            # In place of a line past the end of the row, the first line is loaded again, and is never stored.
+            second_offset = LINE if has_second else 0
+            third_offset = 2 * LINE if has_third else 0
+            first_sum = _load_negated_line(out, position)
+            second_sum = _load_negated_line(out, position + second_offset)
+            third_sum = _load_negated_line(out, position + third_offset)
+
+            for edge in range(np.uint64(indptr[row]), np.uint64(indptr[row + 1])):
                 weight = splat(factor * data[edge])
-                source, later = indices[edge] * width + d, indices[min(edge + ahead, last)] * width + d
-                prefetch(x, later)
-                first = _plus(first, weight, x, source)
-                if two:
-                    prefetch(x, later + LINE)
-                    second = _plus(second, weight, x, source + LINE)
-                if three:
-                    prefetch(x, later + 2 * LINE)
-                    third = _plus(third, weight, x, source + 2 * LINE)
-            _put(out, at, first)
-            if two:
-                _put(out, at + LINE, second)
-            if three:
-                _put(out, at + 2 * LINE, third)
+                source = indices[edge] * width + column
+                upcoming_edge = min(edge + prefetch_edges, last_edge)
+                upcoming_source = indices[upcoming_edge] * width + column
+                prefetch(table, upcoming_source)
+                first_sum = _add_weighted_line(first_sum, weight, table, source)
+                if has_second:
+                    prefetch(table, upcoming_source + LINE)
+                    second_sum = _add_weighted_line(second_sum, weight, table, source + LINE)
+                if has_third:
+                    prefetch(table, upcoming_source + 2 * LINE)
+                    third_sum = _add_weighted_line(third_sum, weight, table, source + 2 * LINE)
+
+            _store_line(out, position, first_sum)
+            if has_second:
+                _store_line(out, position + LINE, second_sum)
+            if has_third:
+                _store_line(out, position + 2 * LINE, third_sum)
 
 
 @inner
-def narrow_product(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
-    """out = CSR matrix @ x, for rows of one line. Two sums stay in registers, so that neither waits for the other."""
-    far, last = len(x) > NEAR, len(indices) - 1
-    for a in range(len(out)):
-        first, stop = indptr[a], indptr[a + 1]
-        even = odd = splat(0), splat(0)
-        for edge in range(first, stop, 2):
-            if far:
-                prefetch(x, indices[min(edge + AHEAD, last)] * LINE)
-                prefetch(x, indices[min(edge + AHEAD + 1, last)] * LINE)
-            even = _plus(even, spread(data, edge), x, indices[np.uint64(edge)] * LINE)
-            if edge + 1 < stop:
-                odd = _plus(odd, spread(data, edge + 1), x, indices[np.uint64(edge + 1)] * LINE)
-        _put(out, a * LINE, (add(even[0], odd[0]), add(even[1], odd[1])))
+def multiply_narrow(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, table: np.ndarray, out: np.ndarray
+) -> None:
+    """Set out = matrix @ table, for float32 rows of one cache line.
+
+    The even and the odd edges have a sum each, both in registers, so that neither sum waits for the other.
+    """
+    exceeds_cache = len(table) > MAX_CACHED_LINES
+    last_edge = len(indices) - 1
+    for row in range(len(out)):
+        first_edge = indptr[row]
+        stop_edge = indptr[row + 1]
+        even_sum = (splat(0), splat(0))
+        odd_sum = (splat(0), splat(0))
+        for edge in range(first_edge, stop_edge, 2):
+            if exceeds_cache:
+                upcoming_edge = edge + PREFETCH_LINES
+                prefetch(table, indices[min(upcoming_edge, last_edge)] * LINE)
+                prefetch(table, indices[min(upcoming_edge + 1, last_edge)] * LINE)
+
+            even_weight = load_splat(data, edge)
+            even_source = indices[np.uint64(edge)] * LINE
+            even_sum = _add_weighted_line(even_sum, even_weight, table, even_source)
+            if edge + 1 < stop_edge:
+                odd_weight = load_splat(data, edge + 1)
+                odd_source = indices[np.uint64(edge + 1)] * LINE
+                odd_sum = _add_weighted_line(odd_sum, odd_weight, table, odd_source)
+
+        total = (add(even_sum[0], odd_sum[0]), add(even_sum[1], odd_sum[1]))
+        _store_line(out, row * LINE, total)

@@ -4,6 +4,9 @@ numba vectorises one loop at a time, and cannot hold a block of a matrix product
 intrinsics emit LLVM's portable vector type, which compiles to AVX-512, AVX2 or NEON as the machine allows.
 Arrays are C-contiguous float32, addressed by flat position, and nothing checks bounds. `load` and `store` also take
 uint16 arrays that hold the upper half of each float: bfloat16, which numpy lacks.
+
+An intrinsic is called at compile time with the numba types of its arguments. It returns its signature, and a
+function `emit` that writes its LLVM instructions. A kernel calls it without the first parameter, `typing`.
 """
 
 from collections.abc import Callable
@@ -15,160 +18,238 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
+from netbench_methods.bfloat16 import DROPPED_BITS, ROUNDING_OFFSET
+
+_CPU_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
 LINE = 16
-"""The floats in a cache line. Rows are padded to whole lines."""
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-LANES = 16 if "+avx512f" in _FEATURES.split(",") else 8
-"""A kernel may keep 16 vectors in registers. AVX2 has 16 registers of 8 floats, and NEON 32 of 4."""
-_INT = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_BITS, _HALVES = ir.VectorType(_INT, LANES), ir.VectorType(ir.IntType(16), LANES)
+"""The number of floats in a cache line. Rows are padded to whole lines."""
+LANES = 16 if "+avx512f" in _CPU_FEATURES.split(",") else 8
+"""The number of floats in a vector.
+
+A kernel may keep 16 vectors in registers. AVX2 has 16 registers of 8 floats, and NEON 32 of 4.
+"""
+
+_INT16 = ir.IntType(16)
+_INT32 = ir.IntType(32)
+_FLOAT_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INT16_VECTOR = ir.VectorType(_INT16, LANES)
+_INT32_VECTOR = ir.VectorType(_INT32, LANES)
 
 
 class VectorType(types.Type):
+    """numba's type for a vector of `LANES` float32 values."""
+
     def __init__(self) -> None:
         super().__init__(name=f"float32x{LANES}")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba to represent a `VectorType` by LLVM's own vector type."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _FLOAT_VECTOR)
 
 
 vector = VectorType()
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(data, [args[1]])
+def _emit_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Return a pointer into an array, for an intrinsic whose first two arguments are the array and a flat position."""
+    array_class = context.make_array(signature.args[0])
+    array = array_class(context, builder, args[0])
+    position = args[1]
+    return builder.gep(array.data, [position])
 
 
-def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, _BITS(lanes))
+def _emit_shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    """Return a vector of the chosen lanes. The lanes of `a` are numbered from 0, and those of `b` from `LANES`."""
+    return builder.shuffle_vector(a, b, _INT32_VECTOR(lanes))
 
 
-def _broadcast(builder: Any, value: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, _INT(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+def _emit_broadcast(builder: Any, value: Any) -> Any:
+    undefined = ir.Constant(_FLOAT_VECTOR, ir.Undefined)
+    in_first_lane = builder.insert_element(undefined, value, _INT32(0))
+    return _emit_shuffle(builder, in_first_lane, in_first_lane, [0] * LANES)
+
+
+def _in_every_lane(integer: int) -> Any:
+    return _INT32_VECTOR([integer] * LANES)
 
 
 @intrinsic
 def load(typing: Any, array: Any, position: Any) -> Any:
+    """Return the vector that starts at a flat position of a float32 or bfloat16 array."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args)
+        address = _emit_address(context, builder, signature, args)
         if array.dtype != types.uint16:
-            return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=4)
-        halves = builder.load(builder.bitcast(address, _HALVES.as_pointer()), align=2)
-        return builder.bitcast(builder.shl(builder.zext(halves, _BITS), _BITS([16] * LANES)), _VECTOR)
+            pointer = builder.bitcast(address, _FLOAT_VECTOR.as_pointer())
+            return builder.load(pointer, align=4)
+
+        pointer = builder.bitcast(address, _INT16_VECTOR.as_pointer())
+        upper_halves = builder.load(pointer, align=2)
+        widened = builder.zext(upper_halves, _INT32_VECTOR)
+        bits = builder.shl(widened, _in_every_lane(DROPPED_BITS))
+        return builder.bitcast(bits, _FLOAT_VECTOR)
 
     return vector(array, types.intp), emit
 
 
 @intrinsic
 def store(typing: Any, array: Any, position: Any, value: Any) -> Any:
+    """Write a vector at a flat position of a float32 or bfloat16 array."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         stored = args[2]
         if array.dtype == types.uint16:
-            rounded = builder.add(builder.bitcast(stored, _BITS), _BITS([2**15] * LANES))
-            stored = builder.trunc(builder.lshr(rounded, _BITS([16] * LANES)), _HALVES)
-        pointer = builder.bitcast(_address(context, builder, signature, args), stored.type.as_pointer())
+            bits = builder.bitcast(stored, _INT32_VECTOR)
+            rounded = builder.add(bits, _in_every_lane(ROUNDING_OFFSET))
+            upper_halves = builder.lshr(rounded, _in_every_lane(DROPPED_BITS))
+            stored = builder.trunc(upper_halves, _INT16_VECTOR)
+
+        address = _emit_address(context, builder, signature, args)
+        pointer = builder.bitcast(address, stored.type.as_pointer())
         builder.store(stored, pointer, align=array.dtype.bitwidth // 8)
 
     return types.void(array, types.intp, vector), emit
 
 
 @intrinsic
-def widened(typing: Any, entry: Any) -> Any:
-    """One entry of a float32 or bfloat16 array, for loops that the compiler vectorises itself."""
+def decode(typing: Any, entry: Any) -> Any:
+    """Return one entry of a float32 or bfloat16 array as float32, for loops that the compiler vectorises itself."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if entry != types.uint16:
             return args[0]
-        return builder.bitcast(builder.shl(builder.zext(args[0], _INT), _INT(16)), ir.FloatType())
+        widened = builder.zext(args[0], _INT32)
+        bits = builder.shl(widened, _INT32(DROPPED_BITS))
+        return builder.bitcast(bits, ir.FloatType())
 
     return types.float32(entry), emit
 
 
 @intrinsic
-def narrowed(typing: Any, array: Any, value: Any) -> Any:
-    """One number as an entry of that array."""
+def encode_for(typing: Any, array: Any, value: Any) -> Any:
+    """Return one number in the form of an entry of a float32 or bfloat16 array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if array.dtype != types.uint16:
             return args[1]
-        rounded = builder.add(builder.bitcast(args[1], _INT), _INT(2**15))
-        return builder.trunc(builder.lshr(rounded, _INT(16)), ir.IntType(16))
+        bits = builder.bitcast(args[1], _INT32)
+        rounded = builder.add(bits, _INT32(ROUNDING_OFFSET))
+        upper_half = builder.lshr(rounded, _INT32(DROPPED_BITS))
+        return builder.trunc(upper_half, _INT16)
 
     return array.dtype(array, types.float32), emit
 
 
 @intrinsic
 def prefetch(typing: Any, array: Any, position: Any) -> Any:
+    """Ask the processor to bring the line at a flat position into its cache, without waiting for the line."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        pointer = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        builder.call(function, [pointer, _INT(0), _INT(3), _INT(1)])
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        address = _emit_address(context, builder, signature, args)
+        pointer = builder.bitcast(address, cgutils.voidptr_t)
+        for_reading = _INT32(0)
+        highest_locality = _INT32(3)
+        data_cache = _INT32(1)
+        builder.call(function, [pointer, for_reading, highest_locality, data_cache])
 
     return types.void(array, types.intp), emit
 
 
 @intrinsic
 def splat(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return vector(types.float32), lambda context, builder, signature, args: _broadcast(builder, args[0])
+    """Return a vector with one number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _emit_broadcast(builder, args[0])
+
+    return vector(types.float32), emit
 
 
 @intrinsic
-def spread(typing: Any, array: Any, position: Any) -> Any:
-    """One element of an array in every lane."""
+def load_splat(typing: Any, array: Any, position: Any) -> Any:
+    """Return a vector with one entry of a float32 array in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _broadcast(builder, builder.load(_address(context, builder, signature, args)))
+        address = _emit_address(context, builder, signature, args)
+        return _emit_broadcast(builder, builder.load(address))
 
     return vector(array, types.intp), emit
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a × b + c."""
+    """Return a × b + c in each lane, as a fused multiply-add where the processor has one."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32"), args)
+        function_type = ir.FunctionType(_FLOAT_VECTOR, [_FLOAT_VECTOR] * 3)
+        function = cgutils.get_or_insert_function(builder.module, function_type, f"llvm.fmuladd.v{LANES}f32")
+        return builder.call(function, args)
 
     return vector(vector, vector, vector), emit
 
 
-def _binary(operation: Callable[[Any, Any, Any], Any]) -> Any:
+def _lanewise(emit_operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """Return the intrinsic on two vectors whose instructions `emit_operation(builder, a, b)` writes."""
+
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:
-        return vector(vector, vector), lambda context, builder, signature, args: operation(builder, *args)
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return emit_operation(builder, *args)
+
+        return vector(vector, vector), emit
 
     return apply
 
 
-add = _binary(lambda builder, a, b: builder.fadd(a, b))
-subtract = _binary(lambda builder, a, b: builder.fsub(a, b))
-multiply = _binary(lambda builder, a, b: builder.fmul(a, b))
-divide = _binary(lambda builder, a, b: builder.fdiv(a, b))
-minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+def _emit_minimum(builder: Any, a: Any, b: Any) -> Any:
+    a_is_smaller = builder.fcmp_ordered("<", a, b)
+    return builder.select(a_is_smaller, a, b)
 
 
-def _summed(builder: Any, vectors: list[Any]) -> Any:
-    """Lane i is the sum of the lanes of vector i, for up to LANES vectors. Other lanes are 0."""
-    level, span = vectors + [ir.Constant(_VECTOR, [0.0] * LANES)] * (LANES - len(vectors)), 1
-    # Each level folds two vectors into one. Folding the narrow spans first keeps most shuffles
+def _emit_maximum(builder: Any, a: Any, b: Any) -> Any:
+    a_is_larger = builder.fcmp_ordered(">", a, b)
+    return builder.select(a_is_larger, a, b)
+
+
+add = _lanewise(ir.IRBuilder.fadd)
+subtract = _lanewise(ir.IRBuilder.fsub)
+multiply = _lanewise(ir.IRBuilder.fmul)
+divide = _lanewise(ir.IRBuilder.fdiv)
+minimum = _lanewise(_emit_minimum)
+maximum = _lanewise(_emit_maximum)
+
+
+def _emit_sums(builder: Any, vectors: list[Any]) -> Any:
+    """Return a vector whose lane i is the sum of the lanes of vector i, for up to `LANES` vectors. Others are 0."""
+    zero = ir.Constant(_FLOAT_VECTOR, [0.0] * LANES)
+    padding = [zero] * (LANES - len(vectors))
+    level = vectors + padding
+
+    # Each level folds pairs of vectors into one. Folding the narrow spans first keeps most shuffles
     # inside a 128-bit block, where they are cheapest.
+    span = 1
     while span < LANES:
-        stay = [i + LANES if i & span else i for i in range(LANES)]
-        cross = [(i ^ span) + LANES if i & span else i ^ span for i in range(LANES)]
-        level = [
-            builder.fadd(_shuffle(builder, a, b, stay), _shuffle(builder, a, b, cross))
-            for a, b in zip(level[::2], level[1::2], strict=True)
-        ]
+        # A lane of the folded vector adds two lanes, `span` apart, of the same vector of the pair.
+        same_lanes = []
+        partner_lanes = []
+        for lane in range(LANES):
+            vector_start = LANES if lane & span else 0
+            same_lanes.append(vector_start + lane)
+            partner_lanes.append(vector_start + (lane ^ span))
+
+        folded = []
+        for a, b in zip(level[::2], level[1::2], strict=True):
+            same = _emit_shuffle(builder, a, b, same_lanes)
+            partners = _emit_shuffle(builder, a, b, partner_lanes)
+            folded.append(builder.fadd(same, partners))
+        level = folded
         span *= 2
     return level[0]
 
@@ -178,9 +259,12 @@ def store_sums(typing: Any, array: Any, position: Any, vectors: Any) -> Any:
     """Store the sum of each vector of a tuple, then zeros to fill the last vector that is written."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start, each = _address(context, builder, signature, args), cgutils.unpack_tuple(builder, args[2])
-        for first in range(0, len(each), LANES):
-            pointer = builder.bitcast(builder.gep(start, [_INT(first)]), _VECTOR.as_pointer())
-            builder.store(_summed(builder, each[first : first + LANES]), pointer, align=4)
+        start = _emit_address(context, builder, signature, args)
+        summands = cgutils.unpack_tuple(builder, args[2])
+        for first in range(0, len(summands), LANES):
+            address = builder.gep(start, [_INT32(first)])
+            pointer = builder.bitcast(address, _FLOAT_VECTOR.as_pointer())
+            sums = _emit_sums(builder, summands[first : first + LANES])
+            builder.store(sums, pointer, align=4)
 
     return types.void(array, types.intp, vectors), emit

@@ -6,13 +6,17 @@ from numba import prange
 import netbench
 from netbench_methods.kernels.compiling import inner, random_bits, threaded
 
-# Walks of a batch advance in step, so that their cache misses overlap.
-BATCH = 32
-UNIT = 2.0**-32
+WALKS_PER_BATCH = 32
+"""The number of walks that advance in step, so that their cache misses overlap."""
+BITS_TO_UNIFORM = 2.0**-32
+"""The factor that turns 32 random bits into a uniform number from 0 to 1."""
+COUNTER_BITS_PER_STEP = 24
+"""Each step of each walk has 2²⁴ random counters of its own, for its proposals."""
 
 
 @inner
-def _first_at_least(values: np.ndarray, low: int, high: int, wanted: float) -> int:
+def _bisect_left(values: np.ndarray, low: int, high: int, wanted: float) -> int:
+    """Return the first position from `low` to `high` at which the sorted `values` reach `wanted`, or else `high`."""
     while low < high:
         middle = (low + high) >> 1
         if values[middle] < wanted:
@@ -23,97 +27,124 @@ def _first_at_least(values: np.ndarray, low: int, high: int, wanted: float) -> i
 
 
 @inner
-def _advance(
+def _fill_batch(
     indptr: np.ndarray,
     indices: np.ndarray,
-    cumulative: np.ndarray,
+    cumulative_weights: np.ndarray,
     walks: np.ndarray,
-    first: int,
+    first_walk: int,
     p: float,
     q: float,
     seed: int,
 ) -> None:
-    """Fill one batch of walks, by rejection sampling (Yang et al. 2019).
+    """Fill one batch of walks from their first nodes, by rejection sampling (Yang et al. 2019).
 
-    A neighbour is proposed by its weight, and accepted in proportion to 1/p, 1 or 1/q. Where 1/p towers
-    over the others, its excess is drawn apart, so that a small p does not slow every step.
+    A neighbour is proposed by its weight, and accepted in proportion to its bias: 1/p for the previous node, 1 for a
+    neighbour of the previous node, and 1/q for any other. Where 1/p towers over the other biases, its excess is drawn
+    apart, so that a small p does not slow every step. `cumulative_weights` is empty if all weights are equal.
     """
-    ceiling = max(1.0, 1 / q)
-    excess = max(0.0, 1 / p - ceiling)
-    weighted = len(cumulative) > 0
-    for step in range(1, walks.shape[1]):
-        for w in range(first, min(first + BATCH, len(walks))):
-            here = walks[w, step - 1]
-            low, high = np.int64(indptr[here]), np.int64(indptr[here + 1])
-            back = walks[w, max(step - 2, 0)]
-            plain = step == 1 or high - low == 1 or (p == 1 and q == 1)
-            counter = (w * walks.shape[1] + step) << 24
-            outlier = 0.0
-            if excess > 0 and not plain:
-                outlier = excess / (high - low)
-                if weighted:
-                    edge = _first_at_least(indices, low, high, np.float64(back))
-                    share = (cumulative[edge + 1] - cumulative[edge]) / (cumulative[high] - cumulative[low])
-                    outlier = excess * share
+    envelope = max(1.0, 1 / q)
+    return_excess = max(0.0, 1 / p - envelope)
+    is_weighted = len(cumulative_weights) > 0
+    length = walks.shape[1]
+
+    for step in range(1, length):
+        for walk in range(first_walk, min(first_walk + WALKS_PER_BATCH, len(walks))):
+            current = walks[walk, step - 1]
+            first_edge = np.int64(indptr[current])
+            stop_edge = np.int64(indptr[current + 1])
+            degree = stop_edge - first_edge
+            previous = walks[walk, max(step - 2, 0)]
+            is_first_order = step == 1 or degree == 1 or (p == 1 and q == 1)
+            counter = (walk * length + step) << COUNTER_BITS_PER_STEP
+
+            # The excess adds to the envelope in proportion to the chance of proposing the previous node.
+            excess_height = 0.0
+            if return_excess > 0 and not is_first_order:
+                excess_height = return_excess / degree
+                if is_weighted:
+                    return_edge = _bisect_left(indices, first_edge, stop_edge, np.float64(previous))
+                    return_weight = cumulative_weights[return_edge + 1] - cumulative_weights[return_edge]
+                    total_weight = cumulative_weights[stop_edge] - cumulative_weights[first_edge]
+                    excess_height = return_excess * (return_weight / total_weight)
+
             while True:
                 bits = random_bits(seed, counter)
-                edge = low + (bits * (high - low) >> 32)
-                if weighted:
-                    wanted = cumulative[low] + (bits + 0.5) * UNIT * (cumulative[high] - cumulative[low])
-                    edge = _first_at_least(cumulative, low + 1, high, wanted) - 1
-                there = indices[edge]
-                if plain:
+                edge = first_edge + ((bits * degree) >> 32)
+                if is_weighted:
+                    uniform = (bits + 0.5) * BITS_TO_UNIFORM
+                    total_weight = cumulative_weights[stop_edge] - cumulative_weights[first_edge]
+                    drawn_weight = cumulative_weights[first_edge] + uniform * total_weight
+                    edge = _bisect_left(cumulative_weights, first_edge + 1, stop_edge, drawn_weight) - 1
+                proposal = indices[edge]
+                if is_first_order:
                     break
-                height = random_bits(seed, counter + 1) * UNIT * (ceiling + outlier)
+
+                # The proposal is accepted if a uniform height falls under its bias.
+                height = random_bits(seed, counter + 1) * BITS_TO_UNIFORM * (envelope + excess_height)
                 counter += 2
-                if height >= ceiling:
-                    there = back
+                if height >= envelope:
+                    proposal = previous
                     break
-                if there == back:
+                if proposal == previous:
                     if height < 1 / p:
                         break
                 elif height < min(1.0, 1 / q):
+                    # The height is under both possible biases, which saves the search for a link.
                     break
                 else:
-                    end = np.int64(indptr[back + 1])
-                    found = _first_at_least(indices, np.int64(indptr[back]), end, np.float64(there))
-                    if height < (1.0 if found < end and indices[found] == there else 1 / q):
+                    previous_first_edge = np.int64(indptr[previous])
+                    previous_stop_edge = np.int64(indptr[previous + 1])
+                    match = _bisect_left(indices, previous_first_edge, previous_stop_edge, np.float64(proposal))
+                    is_linked_to_previous = match < previous_stop_edge and indices[match] == proposal
+                    bias = 1.0 if is_linked_to_previous else 1 / q
+                    if height < bias:
                         break
-            walks[w, step] = there
+            walks[walk, step] = proposal
 
 
 @threaded
-def _walk(
+def _fill_walks(
     indptr: np.ndarray,
     indices: np.ndarray,
-    cumulative: np.ndarray,
+    cumulative_weights: np.ndarray,
     walks: np.ndarray,
     p: float,
     q: float,
     seed: int,
 ) -> None:
-    for batch in prange((len(walks) + BATCH - 1) // BATCH):
-        _advance(indptr, indices, cumulative, walks, np.int64(batch) * BATCH, p, q, seed)
+    n_batches = (len(walks) + WALKS_PER_BATCH - 1) // WALKS_PER_BATCH
+    for batch in prange(n_batches):
+        first_walk = np.int64(batch) * WALKS_PER_BATCH
+        _fill_batch(indptr, indices, cumulative_weights, walks, first_walk, p, q, seed)
 
 
 class Walker:
-    """Draws walks on one graph."""
+    """Draws walks on one graph, with node2vec's return parameter p and in-out parameter q."""
 
     def __init__(self, graph: netbench.Graph, p: float = 1.0, q: float = 1.0) -> None:
         adjacency = graph.adjacency
-        self._indptr, self._indices = adjacency.indptr.astype(np.int64), adjacency.indices.astype(np.int32, copy=False)
-        self._cumulative = np.empty(0)
-        if adjacency.nnz and np.ptp(adjacency.data) > 0:
-            # Shares of each row, so that a node with light edges keeps its precision in the running sum.
-            shares = adjacency.data / np.repeat(adjacency.sum(axis=1), graph.degrees)
-            self._cumulative = np.concatenate([[0.0], np.cumsum(shares)])
-        self._p, self._q = float(p), float(q)
+        self._indptr = adjacency.indptr.astype(np.int64)
+        self._indices = adjacency.indices.astype(np.int32, copy=False)
+        self._p = float(p)
+        self._q = float(q)
 
-    def walk(self, starts: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
-        """A walk of `length` nodes from each start, (starts, length). Every start must have a link."""
-        if (self._indptr[starts] == self._indptr[starts + 1]).any():
+        self._cumulative_weights = np.empty(0)
+        is_weighted = adjacency.nnz > 0 and np.ptp(adjacency.data) > 0
+        if is_weighted:
+            # These are shares of each row, so that a node with light edges keeps its precision in the running sum.
+            strength = adjacency.sum(axis=1)
+            shares = adjacency.data / np.repeat(strength, graph.degrees)
+            self._cumulative_weights = np.concatenate([[0.0], np.cumsum(shares)])
+
+    def walk(self, start_nodes: np.ndarray, length: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a walk of `length` nodes from each start, (starts, length). Every start must have a link."""
+        is_isolated = self._indptr[start_nodes] == self._indptr[start_nodes + 1]
+        if is_isolated.any():
             raise ValueError("a walk cannot start at a node with no link")
-        walks = np.empty((len(starts), length), dtype=np.int32)
-        walks[:, 0] = starts
-        _walk(self._indptr, self._indices, self._cumulative, walks, self._p, self._q, int(rng.integers(2**62)))
+
+        walks = np.empty((len(start_nodes), length), dtype=np.int32)
+        walks[:, 0] = start_nodes
+        seed = int(rng.integers(2**62))
+        _fill_walks(self._indptr, self._indices, self._cumulative_weights, walks, self._p, self._q, seed)
         return walks

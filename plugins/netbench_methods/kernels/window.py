@@ -1,7 +1,7 @@
 """One gradient step on the edge loss of one window.
 
 A window's contexts share their negatives (Ji et al. 2016), which makes the step three small dense
-products. They are written out for six targets, so that their operands stay in registers.
+products. The products are written out for six targets, so that their operands stay in registers.
 """
 
 from typing import Any
@@ -16,87 +16,150 @@ from netbench_methods.kernels.simd import (
     divide,
     fma,
     load,
+    load_splat,
     maximum,
     minimum,
     multiply,
     splat,
-    spread,
     store,
     store_sums,
     subtract,
 )
 
 TARGETS = 6
+"""The number of targets in one step."""
 STRIDE = LINE // 2
+"""The number of floats set aside for one context's six errors, so that two contexts fill a cache line."""
+MAX_TANH_ARGUMENT = 4.97
+"""The bound on the argument of the Padé approximant, which reaches ±1 there."""
 
 
 @inner
 def _sigmoid(x: Any) -> Any:
-    """½ + ½ tanh(x / 2), by the [7/6] Padé approximant, which is within 1e-4 over the clamped range."""
-    u = minimum(maximum(multiply(x, splat(0.5)), splat(-4.97)), splat(4.97))
-    s = multiply(u, u)
-    above = multiply(u, fma(fma(add(s, splat(378.0)), s, splat(17325.0)), s, splat(135135.0)))
-    below = fma(fma(fma(s, splat(28.0), splat(3150.0)), s, splat(62370.0)), s, splat(135135.0))
-    return fma(divide(above, below), splat(0.5), splat(0.5))
+    """Return ½ + ½ tanh(x / 2), by the [7/6] Padé approximant, which is within 1e-4 over the clamped range.
+
+    tanh u ≈ u (u⁶ + 378 u⁴ + 17325 u² + 135135) / (28 u⁶ + 3150 u⁴ + 62370 u² + 135135).
+    """
+    u = multiply(x, splat(0.5))
+    u = maximum(u, splat(-MAX_TANH_ARGUMENT))
+    u = minimum(u, splat(MAX_TANH_ARGUMENT))
+    u_squared = multiply(u, u)
+
+    numerator = add(u_squared, splat(378.0))
+    numerator = fma(numerator, u_squared, splat(17325.0))
+    numerator = fma(numerator, u_squared, splat(135135.0))
+    numerator = multiply(u, numerator)
+
+    denominator = fma(u_squared, splat(28.0), splat(3150.0))
+    denominator = fma(denominator, u_squared, splat(62370.0))
+    denominator = fma(denominator, u_squared, splat(135135.0))
+
+    tanh = divide(numerator, denominator)
+    return fma(tanh, splat(0.5), splat(0.5))
 
 
 @inner
-def _both(a: Any, b: Any, target: Any, a_sum: Any, b_sum: Any) -> tuple[Any, Any]:
-    """One target at a time: with twelve sums and two contexts, AVX2 has no registers for more."""
-    return fma(a, target, a_sum), fma(b, target, b_sum)
+def _accumulate_pair(context_a: Any, context_b: Any, target: Any, a_sum: Any, b_sum: Any) -> tuple[Any, Any]:
+    """Return the two contexts' running inner products with one target.
+
+    Targets are taken one at a time: with twelve sums and two contexts, AVX2 has no registers for more.
+    """
+    return fma(context_a, target, a_sum), fma(context_b, target, b_sum)
+
+
+@inner
+def _add_to_table(table: np.ndarray, position: int, change: Any) -> None:
+    store(table, position, add(load(table, position), change))
 
 
 @inner
 def window_step(
-    rows: np.ndarray,
+    table: np.ndarray,
     width: int,
     contexts: np.ndarray,
-    count: int,
+    n_contexts: int,
     targets: np.ndarray,
-    lanes: np.ndarray,
+    labels_and_rates: np.ndarray,
     errors: np.ndarray,
 ) -> None:
     """Descend Σ_ij rate_j × CrossEntropy(label_j, σ(context_i · target_j)), in place.
 
-    `contexts[:count]` and `targets[:6]` are the flat positions in `rows` of vectors of `width` floats.
-    `lanes[0]` holds the labels and `lanes[1]` the rates, each at 0..5 and again at 8..13.
-    `errors` is scratch space for 8 × (count + 1) floats.
+    `contexts[:n_contexts]` and `targets[:6]` are the flat positions in `table` of vectors of `width` floats.
+    The first cache line of `labels_and_rates` holds the labels and the second the rates, each at 0..5 and again at
+    8..13. `errors` is scratch space for 8 × (n_contexts + 1) floats.
     """
-    t0, t1, t2, t3, t4, t5 = targets[0], targets[1], targets[2], targets[3], targets[4], targets[5]
-    labels, rates, zero = load(lanes, 0), load(lanes, LINE), splat(0.0)
+    position0 = targets[0]
+    position1 = targets[1]
+    position2 = targets[2]
+    position3 = targets[3]
+    position4 = targets[4]
+    position5 = targets[5]
+    labels = load(labels_and_rates, 0)
+    rates = load(labels_and_rates, LINE)
+    zero = splat(0.0)
 
-    for i in range(0, count, 2):
-        first, second = contexts[i], contexts[min(i + 1, count - 1)]
-        a0 = a1 = a2 = a3 = a4 = a5 = b0 = b1 = b2 = b3 = b4 = b5 = zero
-        for d in range(0, width, LANES):
-            a, b = load(rows, first + d), load(rows, second + d)
-            a0, b0 = _both(a, b, load(rows, t0 + d), a0, b0)
-            a1, b1 = _both(a, b, load(rows, t1 + d), a1, b1)
-            a2, b2 = _both(a, b, load(rows, t2 + d), a2, b2)
-            a3, b3 = _both(a, b, load(rows, t3 + d), a3, b3)
-            a4, b4 = _both(a, b, load(rows, t4 + d), a4, b4)
-            a5, b5 = _both(a, b, load(rows, t5 + d), a5, b5)
+    # The logits, context_i · target_j, for two contexts a and b at a time. An odd last context is taken twice.
+    for i in range(0, n_contexts, 2):
+        position_a = contexts[i]
+        position_b = contexts[min(i + 1, n_contexts - 1)]
+        a0 = a1 = a2 = a3 = a4 = a5 = zero
+        b0 = b1 = b2 = b3 = b4 = b5 = zero
+        for column in range(0, width, LANES):
+            context_a = load(table, position_a + column)
+            context_b = load(table, position_b + column)
+            a0, b0 = _accumulate_pair(context_a, context_b, load(table, position0 + column), a0, b0)
+            a1, b1 = _accumulate_pair(context_a, context_b, load(table, position1 + column), a1, b1)
+            a2, b2 = _accumulate_pair(context_a, context_b, load(table, position2 + column), a2, b2)
+            a3, b3 = _accumulate_pair(context_a, context_b, load(table, position3 + column), a3, b3)
+            a4, b4 = _accumulate_pair(context_a, context_b, load(table, position4 + column), a4, b4)
+            a5, b5 = _accumulate_pair(context_a, context_b, load(table, position5 + column), a5, b5)
         store_sums(errors, i * STRIDE, (a0, a1, a2, a3, a4, a5, zero, zero, b0, b1, b2, b3, b4, b5))
 
-    for e in range(0, count * STRIDE, LANES):
-        store(errors, e, multiply(rates, subtract(labels, _sigmoid(load(errors, e)))))
+    # Each logit is replaced by its error, rate_j × (label_j − σ(logit_ij)).
+    for offset in range(0, n_contexts * STRIDE, LANES):
+        probabilities = _sigmoid(load(errors, offset))
+        residuals = subtract(labels, probabilities)
+        store(errors, offset, multiply(rates, residuals))
 
-    for d in range(0, width, LANES):
-        v0, v1, v2 = load(rows, t0 + d), load(rows, t1 + d), load(rows, t2 + d)
-        v3, v4, v5 = load(rows, t3 + d), load(rows, t4 + d), load(rows, t5 + d)
-        a0 = a1 = a2 = a3 = a4 = a5 = zero
-        for i in range(count):
-            at, e = contexts[i] + d, i * STRIDE
-            e0, e1, e2 = spread(errors, e), spread(errors, e + 1), spread(errors, e + 2)
-            e3, e4, e5 = spread(errors, e + 3), spread(errors, e + 4), spread(errors, e + 5)
-            a = load(rows, at)
-            a0, a1, a2 = fma(e0, a, a0), fma(e1, a, a1), fma(e2, a, a2)
-            a3, a4, a5 = fma(e3, a, a3), fma(e4, a, a4), fma(e5, a, a5)
-            store(rows, at, fma(e5, v5, fma(e4, v4, fma(e3, v3, fma(e2, v2, fma(e1, v1, fma(e0, v0, a)))))))
-        # Targets are read again, because one may also be a context or another target.
-        store(rows, t0 + d, add(load(rows, t0 + d), a0))
-        store(rows, t1 + d, add(load(rows, t1 + d), a1))
-        store(rows, t2 + d, add(load(rows, t2 + d), a2))
-        store(rows, t3 + d, add(load(rows, t3 + d), a3))
-        store(rows, t4 + d, add(load(rows, t4 + d), a4))
-        store(rows, t5 + d, add(load(rows, t5 + d), a5))
+    # Context i moves by Σ_j error_ij × target_j, and target j by Σ_i error_ij × context_i.
+    for column in range(0, width, LANES):
+        target0 = load(table, position0 + column)
+        target1 = load(table, position1 + column)
+        target2 = load(table, position2 + column)
+        target3 = load(table, position3 + column)
+        target4 = load(table, position4 + column)
+        target5 = load(table, position5 + column)
+        change0 = change1 = change2 = change3 = change4 = change5 = zero
+        for i in range(n_contexts):
+            context_position = contexts[i] + column
+            first_error = i * STRIDE
+            error0 = load_splat(errors, first_error)
+            error1 = load_splat(errors, first_error + 1)
+            error2 = load_splat(errors, first_error + 2)
+            error3 = load_splat(errors, first_error + 3)
+            error4 = load_splat(errors, first_error + 4)
+            error5 = load_splat(errors, first_error + 5)
+
+            context = load(table, context_position)
+            change0 = fma(error0, context, change0)
+            change1 = fma(error1, context, change1)
+            change2 = fma(error2, context, change2)
+            change3 = fma(error3, context, change3)
+            change4 = fma(error4, context, change4)
+            change5 = fma(error5, context, change5)
+
+            context = fma(error0, target0, context)
+            context = fma(error1, target1, context)
+            context = fma(error2, target2, context)
+            context = fma(error3, target3, context)
+            context = fma(error4, target4, context)
+            context = fma(error5, target5, context)
+            store(table, context_position, context)
+
+        # Targets are read again, because a target may also be a context or another target.
+        _add_to_table(table, position0 + column, change0)
+        _add_to_table(table, position1 + column, change1)
+        _add_to_table(table, position2 + column, change2)
+        _add_to_table(table, position3 + column, change3)
+        _add_to_table(table, position4 + column, change4)
+        _add_to_table(table, position5 + column, change5)

@@ -110,7 +110,7 @@ def test_each_lane_solves_its_own_rows():
     rng = np.random.default_rng(0)
     strong = 5 * rng.normal(size=(200, 6))
     gram, y = (strong @ strong.T + np.diag(rng.uniform(0.5, 1.5, 200))).astype(np.float32), rng.normal(size=200)
-    mask = lanes.Lanes(np.arange(200) % 15).trains(np.arange(200))
+    mask = lanes.Lanes(np.arange(200) % 15).training_mask(np.arange(200))
     start = np.zeros((200, 16), dtype=np.float32)
     found = solving.solve(gram.__matmul__, y.astype(np.float32), mask.astype(np.float32), start, rng)
     for rows, solution in zip(mask.T, found.T, strict=True):
@@ -119,10 +119,10 @@ def test_each_lane_solves_its_own_rows():
 
 
 def test_the_narrow_kernel_agrees_with_scipy(monkeypatch):
-    monkeypatch.setattr(lanes, "SMALLEST_KERNEL_MATRIX", 0)
+    monkeypatch.setattr(lanes, "MIN_KERNEL_ENTRIES", 0)
     matrix = random_array((90, 70), density=0.03, format="csr", dtype=np.float32, random_state=0)
     x = np.random.default_rng(0).normal(size=(70, 16)).astype(np.float32)
-    np.testing.assert_allclose(lanes.times(matrix, x), matrix @ x, atol=1e-5)
+    np.testing.assert_allclose(lanes.multiply_lanes(matrix, x), matrix @ x, atol=1e-5)
 
 
 def test_the_penalty_is_the_wasserstein_distance():

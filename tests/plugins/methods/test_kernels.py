@@ -20,7 +20,7 @@ from netbench_methods.kernels import compiling
 from netbench_methods.kernels.compiling import new_table, random_bits
 from netbench_methods.kernels.descent import Objective, descend
 from netbench_methods.kernels.labels import label_step
-from netbench_methods.kernels.memberships import exp_digamma, link_shares, linked_pairs
+from netbench_methods.kernels.memberships import exp_digamma, sum_link_shares, sum_linked_pairs
 from netbench_methods.kernels.simd import LANES
 from netbench_methods.kernels.walks import Walker
 from netbench_methods.kernels.window import window_step
@@ -148,29 +148,31 @@ def test_membership_kernels_sum_the_softmax_over_each_nodes_links():
         expected[a] += softmax(log_pi[a] + log_pi[b] + log_rates)
     weights, shares = np.empty_like(gamma), np.empty_like(gamma)
     exp_digamma(gamma, weights)
-    link_shares(graph.adjacency.indptr, graph.adjacency.indices, weights, np.exp(log_rates).astype(np.float32), shares)
+    sum_link_shares(
+        graph.adjacency.indptr, graph.adjacency.indices, weights, np.exp(log_rates).astype(np.float32), shares
+    )
     assert shares == pytest.approx(expected, abs=1e-4)
     a, b = graph.edges()
-    pairs = linked_pairs(graph.adjacency.indptr, graph.adjacency.indices, shares).sum(axis=0)
+    pairs = sum_linked_pairs(graph.adjacency.indptr, graph.adjacency.indices, shares).sum(axis=0)
     assert pairs == pytest.approx((shares[a] * shares[b]).sum(axis=0), rel=1e-5)
 
 
 @pytest.mark.parametrize("columns", [5, 16, 32, 40, 64, 128])
 def test_the_sparse_product_equals_scipys(columns, monkeypatch):
-    monkeypatch.setattr(spreading, "SMALLEST_KERNEL_PRODUCT", 0)
-    monkeypatch.setattr(spreading, "BLOCK", 128)
-    matrix = spreading.neighbour_mean(block_model(300, degree=3).graph)
+    monkeypatch.setattr(spreading, "MIN_KERNEL_MULTIPLY_ADDS", 0)
+    monkeypatch.setattr(spreading, "ROWS_PER_BLOCK", 128)
+    matrix = spreading.neighbour_mean_matrix(block_model(300, degree=3).graph)
     x = np.random.default_rng(0).normal(size=(300, columns)).astype(np.float32)
-    assert spreading.product(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
-    assert spreading.product(matrix, x, 2 * x, threads=2, times=3) == pytest.approx(3 * matrix @ x - 2 * x, abs=1e-5)
+    assert spreading.multiply(matrix, x) == pytest.approx(matrix @ x, abs=1e-5)
+    assert spreading.multiply(matrix, x, 2 * x, threads=2, scale=3) == pytest.approx(3 * matrix @ x - 2 * x, abs=1e-5)
 
 
 @pytest.mark.parametrize("nodes", [300, 20_000])
 def test_the_product_of_one_line_equals_scipys(nodes, monkeypatch):
-    monkeypatch.setattr(lanes, "SMALLEST_KERNEL_MATRIX", 0)
-    matrix = spreading.neighbour_mean(block_model(nodes, degree=3).graph)
+    monkeypatch.setattr(lanes, "MIN_KERNEL_ENTRIES", 0)
+    matrix = spreading.neighbour_mean_matrix(block_model(nodes, degree=3).graph)
     x = np.random.default_rng(0).normal(size=(nodes, lanes.LANES)).astype(np.float32)
-    assert np.abs(lanes.times(matrix, x) - matrix @ x).max() < 1e-5
+    assert np.abs(lanes.multiply_lanes(matrix, x) - matrix @ x).max() < 1e-5
 
 
 def test_a_round_moves_each_row_to_the_mean_of_the_walks_that_touch_it():
@@ -213,7 +215,7 @@ def test_the_narrower_vectors_give_the_same_step(tmp_path):
         rng = np.random.default_rng(0)
         rows, places = rng.normal(0, 0.3, (13, 32)).astype("f"), np.arange(13) * 32
         window.window_step(rows.ravel(), 32, places, 7, places[7:], np.tile(rows[0, :8], 4), np.zeros(128, "f"))
-        products.product_less(np.arange(0, 27, 2), rng.integers(13, size=26), rows[1], rows.copy(), rows, 1.0)
+        products.multiply_and_subtract(np.arange(0, 27, 2), rng.integers(13, size=26), rows[1], rows.copy(), rows, 1.0)
         print(simd.LANES, *rows.ravel())
     """
     avx2 = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}

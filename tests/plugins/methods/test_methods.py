@@ -168,7 +168,7 @@ def test_a_training_units_features_leave_out_its_own_label():
     apart = graph_of([(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)], 300)
     y = s.y.copy()
     y[[0, 3]] = y[[3, 0]]
-    inner = InnerFolds.of(fold, np.random.default_rng(0))
+    inner = InnerFolds.draw(fold, np.random.default_rng(0))
     before, after = (neighbour_labels(replace(fold, graph=apart, y=labels), 3, inner) for labels in (s.y, y))
     assert after[[0, 3]] == pytest.approx(before[[0, 3]], abs=1e-5)
     assert not np.allclose(after[1], before[1], atol=1e-3)
@@ -210,11 +210,11 @@ def large_fold(monkeypatch):
 
 def test_a_large_study_fits_enough_units_and_still_hears_every_label(large_fold, monkeypatch):
     fold, s = large_fold
-    inner = InnerFolds.of(fold, np.random.default_rng(0))
-    assert inner.fitted.sum() == 600
+    inner = InnerFolds.draw(fold, np.random.default_rng(0))
+    assert inner.is_fitted.sum() == 600
     some, thinned = neighbour_labels(fold, 3, inner), Propagation().fit(fold, np.random.default_rng(0))
     monkeypatch.setattr("netbench_methods.propagation.ENOUGH_UNITS", 10**6)
-    every = neighbour_labels(fold, 3, InnerFolds.of(fold, np.random.default_rng(0)))
+    every = neighbour_labels(fold, 3, InnerFolds.draw(fold, np.random.default_rng(0)))
     assert some[-800:] == pytest.approx(every[-800:], abs=1e-5)
     assert some[:600, 2::3].mean(axis=0) == pytest.approx(some[600:, 2::3].mean(axis=0), abs=0.02)
     whole = Propagation().fit(fold, np.random.default_rng(0))
@@ -225,7 +225,7 @@ def test_no_unit_is_spared_where_few_are_worth_a_whole_one(large_fold):
     fold, rare = large_fold[0], (np.arange(7200) < 70) * 1.0
     changes = [{"t": rare}, {"y": rare}, {"y": rare * fold.y}, {"clusters": np.arange(8000) // 50}]
     for change in [*changes, {"weights": np.ones(8000)}, {"covariates": np.zeros((8000, 1))}]:
-        assert InnerFolds.of(replace(fold, **change), np.random.default_rng(0)).fitted.all()
+        assert InnerFolds.draw(replace(fold, **change), np.random.default_rng(0)).is_fitted.all()
 
 
 def test_folds_in_threads_change_no_bit():

@@ -4,7 +4,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from netbench_methods import trees
 
-BINS = np.random.default_rng(0).integers([63, 63, 2, 1], size=(trees.FEWEST_ROWS, 4), dtype=np.uint8)
+BINS = np.random.default_rng(0).integers([63, 63, 2, 1], size=(trees.MIN_ROWS_FOR_COLUMNWISE, 4), dtype=np.uint8)
 Y = np.sin(BINS[:, 0] / 4) * BINS[:, 2] + BINS[:, 1] / 30
 
 
@@ -13,7 +13,7 @@ def test_splitting_whole_columns_gives_scikit_learns_predictions_to_the_bit(y, l
     model = HistGradientBoostingRegressor(max_iter=5, max_leaf_nodes=leaves, min_samples_leaf=2).fit(
         BINS[:900], y[:900]
     )
-    assert np.array_equal(trees.by_columns(model, BINS), model.predict(BINS))
+    assert np.array_equal(trees.predict_columnwise(model, BINS), model.predict(BINS))
 
 
 def test_scikit_learn_predicts_where_its_trees_are_not_as_expected():
