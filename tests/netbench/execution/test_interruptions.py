@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+import sys
 
 import pandas as pd
 import psutil
@@ -10,11 +11,11 @@ import netbench
 from builders import cli, command_line, numbers, run, until
 
 SLOW = {"logged": {"pause": 0.05}}
+WITHOUT_REPORT = "import sys, netbench; netbench.run(sys.argv[1], sys.argv[2], jobs=1, report=False)"
 
 
-def start(*arguments):
-    """Start the command, with workers."""
-    line = command_line(*arguments)
+def start(line):
+    """Start a run in a process of its own, with workers."""
     environment = os.environ | {"NETBENCH_IN_PROCESS": "0"}
     return subprocess.Popen(line, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
@@ -35,7 +36,7 @@ def test_a_run_killed_at_several_points_resumes_to_the_same_estimates(trial, cac
     suite, out = trial.file(SLOW, replicates=16), trial.folder / "out"
     kept = {}
     for stored, how in [(1, signal.SIGKILL), (12, signal.SIGINT), (28, signal.SIGKILL), (42, signal.SIGTERM)]:
-        process = start("run", suite, "--out", out, "--jobs", 2)
+        process = start(command_line("run", suite, "--out", out, "--jobs", 2))
         until(lambda stored=stored: len(entries(cache)) >= max(stored, len(kept) + 1))
         workers = psutil.Process(process.pid).children()
         process.send_signal(how)
@@ -70,7 +71,7 @@ def test_a_disk_with_no_room_stops_the_run_and_loses_nothing(trial, cache, room)
 
 def test_two_runs_share_a_cache_but_not_a_folder(trial):
     suite = trial.file(SLOW, replicates=12)
-    first, second = (start("run", suite, "--out", trial.folder / name, "--jobs", 1) for name in "ab")
+    first, second = (start([sys.executable, "-c", WITHOUT_REPORT, suite, trial.folder / name]) for name in "ab")
     until(lambda: len({line.split()[-1] for line in trial.lines()}) == 2)
     first.send_signal(signal.SIGSTOP)
     try:

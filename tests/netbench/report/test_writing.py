@@ -5,6 +5,7 @@ import sys
 import matplotlib
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 import netbench
@@ -83,7 +84,7 @@ def test_drawing_is_reproducible_whatever_the_users_settings_and_leaves_them_alo
         assert vars(picture(CHART, {}, unwritable)) == vars(first)
         assert dict.items(matplotlib.rcParams) == dict.items(before)
     assert (first.png[:4], first.pdf[:4]) == (b"\x89PNG", b"%PDF")
-    assert sys.modules["matplotlib.pyplot"].get_fignums() == []
+    assert pyplot.get_fignums() == []
 
 
 def test_lines_of_one_colour_have_their_own_markers_and_dashes():
