@@ -4,6 +4,7 @@ from .api.embedding import embed as embed
 from .api.estimation import Analysis as Analysis
 from .api.estimation import estimate as estimate
 from .api.running import run as run
+from .api.studies import read_study as read_study
 from .core.cases import Case as Case
 from .core.design import auc as auc
 from .core.design import cluster_means as cluster_means
@@ -23,6 +24,8 @@ from .core.estimands import Target as Target
 from .core.exposure import Exposure as Exposure
 from .core.exposure import Spillover as Spillover
 from .core.findings import Finding as Finding
+from .core.findings import Level as Level
+from .core.findings import StatedFinding as StatedFinding
 from .core.folders import cache_folder as cache_folder
 from .core.folders import cached_arrays as cached_arrays
 from .core.folders import data_folder as data_folder
@@ -52,18 +55,28 @@ from .core.records import Request as Request
 from .core.records import Sample as Sample
 from .core.records import Simulation as Simulation
 from .core.records import Trial as Trial
+from .core.sensitivity import Sensitivity as Sensitivity
+from .core.verdicts import Balance as Balance
+from .core.verdicts import Calibration as Calibration
 from .fitting.condensing import tf_idf as tf_idf
 from .fitting.heads import Heads as Heads
 from .fitting.heads import linear_heads as linear_heads
+from .fitting.labelled import Labelled as Labelled
+from .fitting.regression import Linear as Linear
+from .fitting.subgroups import Difference as Difference
 from .reading.network import Reading as Reading
 from .reading.network import read_network as read_network
 from .reading.options import ReadOptions as ReadOptions
 from .reading.study import Study as Study
-from .reading.study import read_study as read_study
 from .reading.vectors import read_vectors as read_vectors
 from .report.blocks import Chart as Chart
 from .report.blocks import Table as Table
 from .results.folder import load as load
 from .results.run import Run as Run
+from .results.study import Check as Check
+from .results.study import Effect as Effect
+from .results.study import Fit as Fit
+from .results.study import Sizes as Sizes
+from .results.study import StudyResults as StudyResults
 
 __version__: str

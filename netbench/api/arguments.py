@@ -1,4 +1,4 @@
-"""Checks of what was passed to `estimate` and `embed`, made before any file is read."""
+"""Checks of what was passed to `run`, `estimate` and `embed`, made before any file is read."""
 
 import inspect
 import json
@@ -8,45 +8,80 @@ from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import InputError, OptionError, suggest
+from netbench.planning.diagnostics import DiagnosticSettings, spelt_out
 from netbench.reading.options import ReadOptions
 
 Options = Mapping[str, Any] | Iterable[str] | None
 """Plugins' options: a mapping, or OPTION=VALUE texts as `--set` takes them."""
+Diagnostics = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
+"""Diagnostics: texts as `--diagnostic` takes them, or mappings from a name to its options or to False."""
+DIAGNOSTIC_FORMS = "NAME, NAME.OPTION=VALUE or NAME=off"
 
 
 def as_list(value: Any) -> list[Any]:
-    """None, one thing or many, as a list."""
+    """Return None, one thing or many as a list."""
     if value is None:
         return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | type) else [value]
+    if isinstance(value, Iterable) and not isinstance(value, str | type):
+        return list(value)
+    return [value]
 
 
 def check_keywords(function: Callable[..., Any], reading: Mapping[str, Any]) -> None:
-    """A misspelt keyword lands among the reader's options, which know nothing of the function's own."""
+    """Refuse a misspelt keyword. It lands among the reader's options, which know nothing of the function's own."""
     parameters = inspect.signature(function).parameters.values()
-    known = [*(item.name for item in parameters if item.kind is not item.VAR_KEYWORD), *ReadOptions.model_fields]
+    named_parameters = [parameter.name for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD]
+    known = [*named_parameters, *ReadOptions.model_fields]
     for word in reading:
         if word not in known:
             raise OptionError(f'{function.__name__}() has no argument "{word}". {suggest(word, known)}', word)
 
 
 def as_mapping(options: Options) -> dict[str, Any]:
+    """Return plugins' options by OPTION or NAME.OPTION."""
     if isinstance(options, Mapping):
         return {str(key): value for key, value in options.items()}
-    found: dict[str, Any] = {}
+    mapping: dict[str, Any] = {}
     for setting in as_list(options):
         key, equals, text = (part.strip() for part in str(setting).partition("="))
         if not (key and equals):
             raise OptionError(f'--set takes OPTION=VALUE or NAME.OPTION=VALUE, and "{setting}" is neither.')
-        value = _value(key, text)
-        if key in found and found[key] != value:
+        value = _parse_value(f"--set {key}", key, text)
+        if mapping.setdefault(key, value) != value:
             raise OptionError(f'--set gives "{key}" two values. To set it for one plugin, write NAME.{key}=VALUE.', key)
-        found[key] = value
-    return found
+    return mapping
 
 
-def _value(key: str, text: str) -> Any:
-    """A number, true, false, null, a list or a mapping. Anything else is text, as typed."""
+def as_diagnostics(diagnostics: Diagnostics) -> DiagnosticSettings:
+    """Return the options of each diagnostic that is named."""
+    items = [diagnostics] if isinstance(diagnostics, Mapping) else as_list(diagnostics)
+    settings: dict[str, dict[str, Any]] = {}
+    for item in items:
+        if isinstance(item, str):
+            item = _parse_diagnostic(item)
+        if not isinstance(item, Mapping):
+            raise InputError(f"give each diagnostic by its name, not as {item!r}. A class of your own goes in plugins.")
+        for name, given in item.items():
+            options = spelt_out({name: given})[name] or {}
+            if not isinstance(options, Mapping):
+                raise OptionError(f'--diagnostic takes {DIAGNOSTIC_FORMS}, and not "{name}={given}".', "diagnostic")
+            settings.setdefault(str(name), {}).update(options)
+    return settings
+
+
+def _parse_diagnostic(text: str) -> dict[str, Any]:
+    key, equals, value_text = (part.strip() for part in text.partition("="))
+    if not equals:
+        return {key: {}}
+    value = _parse_value(f"--diagnostic {key}", "diagnostic", value_text)
+    name, dot, option = key.rpartition(".")
+    if dot:
+        return {name: {option: value}}
+    return {key: value}
+
+
+def _parse_value(place: str, option: str, text: str) -> Any:
+    """Return a number, true, false, null, a list or a mapping. Anything else is text, as typed."""
     from ruamel.yaml import YAML
     from ruamel.yaml.error import YAMLError
 
@@ -58,12 +93,11 @@ def _value(key: str, text: str) -> Any:
     try:
         return YAML(typ="safe", pure=True).load(text)
     except (YAMLError, ValueError, RecursionError):
-        raise OptionError(
-            f"--set {key}: the value is not a list or mapping, such as [1, 2] or {{a: 1}}.", key
-        ) from None
+        raise OptionError(f"{place}: the value is not a list or mapping, such as [1, 2] or {{a: 1}}.", option) from None
 
 
 def as_path(out: Any) -> Path:
+    """Return `--out` as a path."""
     if not isinstance(out, str | os.PathLike):
         raise OptionError(f"--out must be a path, not {type(out).__name__}.", "out")
     return Path(out).expanduser()
@@ -71,7 +105,8 @@ def as_path(out: Any) -> Path:
 
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     """Refuse to write over a file that is being read, by whatever path or link."""
-    sources = [Path(item).expanduser() for item in inputs if isinstance(item, str | os.PathLike)]
+    paths = [Path(item).expanduser() for item in inputs if isinstance(item, str | os.PathLike)]
+    sources = [path for path in paths if os.path.exists(path)]
     for output in outputs:
-        if os.path.exists(output) and any(os.path.exists(source) and output.samefile(source) for source in sources):
+        if os.path.exists(output) and any(output.samefile(source) for source in sources):
             raise InputError(f"{output}: this is one of the input files. Nothing was changed. Choose another --out.")

@@ -1,33 +1,54 @@
 """`netbench.estimate`: from an analyst's files to an effect."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import nullcontext
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from netbench.api.arguments import Options, as_list, as_mapping, as_path, check_keywords, protect_inputs
+from netbench.api.arguments import (
+    Diagnostics,
+    Options,
+    as_diagnostics,
+    as_list,
+    as_mapping,
+    as_path,
+    check_keywords,
+    protect_inputs,
+)
 from netbench.discovery.options import whole_number
 from netbench.discovery.registry import Registry
 from netbench.execution.runner import Runner
 from netbench.execution.store import private_store
+from netbench.fitting.labelled import Labelled
 from netbench.planning.choices import choose
 from netbench.planning.study import Sampling, default_splits, plan_study
 from netbench.reading.network import Reading, read_network
-from netbench.reading.study import read_study
+from netbench.reading.study import read_units
+from netbench.report.contents import contents
 from netbench.report.study import pages
 from netbench.report.writing import write_report
-from netbench.results.findings import Findings, gather
-from netbench.results.folder import claim
-from netbench.results.run import REPORT
-from netbench.results.worries import outcome_worries, reasons, worries
+from netbench.results.claiming import claim, study_holder
+from netbench.results.run import REPORT, Run
+from netbench.results.study import StudyResults
+from netbench.results.study_collecting import Question, collect_study
+from netbench.results.study_files import STUDY_FILES, study_files
 
-MOST_FOLDS = 1000
-MOST_SPLITS = 100
+MAX_FOLDS = 1000
+MAX_SPLITS = 100
 
 
-class Analysis(Findings):
-    """The estimated effect of a treatment on an outcome, with what it assumes and what is worrying."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(StudyResults):
+    """The estimated effect of a treatment on an outcome, with what it assumes and what is worrying.
+
+    It is a view of the study's `run`, with each unit's data and predictions beside it.
+    """
+
+    data: Labelled
+    """The graph, the covariates, and the units' treatments and outcomes."""
+    run: Run | None = None
+    """The study as a run with no truth, which is what report sections are given."""
 
     def __repr__(self) -> str:
         return pages.as_text(self)
@@ -61,65 +82,133 @@ def estimate(
     by: str | None = None,
     estimand: str | None = None,
     exposure: str | None = None,
+    diagnostic: Diagnostics = None,
     **reading: Any,
 ) -> Analysis:
-    """Estimate the effect of the column `treatment` on the column `outcome`, adjusting for the network.
+    """Estimate the effect of one column of a node table on another, adjusting for the network.
 
-    `edges` is a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL graph. `nodes` is a path or
-    a DataFrame; without it, a graph's own node attributes serve. Neither is changed. Other keywords, such as
-    `id`, `missing` and `where`, are the fields of `ReadOptions`.
+    Args:
+        edges: The links: a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL graph.
+        nodes: The node table: a path or a DataFrame. Without it, a graph's own node attributes serve.
+        treatment: The column that says who was treated. It has two values.
+        outcome: The column of outcomes: numbers, or yes and no.
+        covariates: The columns to adjust for, beside the network.
+        treated: The treatment's value that means treated, where that is not plain.
+        method: The methods, by name. By default, one that supplies what each estimator needs.
+        estimator: The estimators, by name. The unadjusted difference is always given too.
+        options: The plugins' options, as a mapping from OPTION or NAME.OPTION to a value.
+        folds: How many folds to cross-fit.
+        splits: How many draws of the folds to average predictions over. By default from five in a small study to
+            one in a large.
+        seed: The seed of all that is random.
+        jobs: The number of cores to use. By default, all.
+        out: A folder for a report, with placebo checks and each unit's predictions.
+        plugins: Further plugin classes, or paths of Python files that register some.
+        progress: Whether to show notes, warnings and progress on standard error.
+        debug: Run the tasks in this process, and raise the first failure as it is.
+        cluster: The column of groups within which units are not independent.
+        survey_weight: The column of the units' survey weights.
+        categorical: The covariates that are categories, however they are coded.
+        by: A column of subgroups, to estimate within each and test their difference.
+        estimand: A name in `netbench.ESTIMANDS`. By default "ate", the average effect.
+        exposure: For an estimand that needs exposure: "share" for the treated share of neighbours, or "any".
+        diagnostic: Diagnostics to add to the built-in ones, or to change. Each is "NAME", "NAME.OPTION=VALUE" or
+            "NAME=off", or a mapping from a name to its options.
+        **reading: The fields of `ReadOptions`, such as `id`, `missing` and `where`.
 
-    `cluster` names the column of groups within which units are not independent, `survey_weight` that of their
-    weights, and `by` that of subgroups. `categorical` names covariates that are categories, however coded.
-    `estimand` is "ate", the average effect, "att", the effect on the treated, "peer", that of treating a unit's
-    neighbours, or "total", that of treating everybody. For the last two, `exposure` is "share" or "any".
+    Returns:
+        The analysis. Neither `edges` nor `nodes` is changed. A plugin that fails loses only its own rows, and is
+        listed in `Analysis.errors`.
 
-    `options` maps OPTION or NAME.OPTION to a value. Predictions are averaged over `splits` draws of the folds:
-    by default from five in a small study to one in a large. `plugins` adds plugin classes or Python files.
-    `out` is a folder for a report. Bad input raises `InputError` before any training. A method or estimator
-    that fails loses only its own rows, and is listed in `Analysis.errors`. With `debug`, it raises.
+    Raises:
+        InputError: For bad input, before any training.
+
+    Example:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import netbench
+        >>> rng = np.random.default_rng(0)
+        >>> links = pd.DataFrame(rng.integers(400, size=(1600, 2)), columns=["source", "target"])
+        >>> people = pd.DataFrame({"id": range(400), "t": rng.integers(2, size=400)})
+        >>> people["y"] = 2 * people["t"] + rng.normal(size=400)
+        >>> analysis = netbench.estimate(
+        ...     links, people, treatment="t", outcome="y", method="spectral", folds=2, splits=1, progress=False
+        ... )
+        >>> adjusted = analysis.estimates[1]
+        >>> adjusted.name, round(adjusted.estimate)
+        ('spectral with aiptw', 2)
     """
     check_keywords(estimate, reading)
-    folds, seed = whole_number("folds", folds, 2, MOST_FOLDS), whole_number("seed", seed, 0)
-    splits = None if splits is None else whole_number("splits", splits, 1, MOST_SPLITS)
-    runner, folder = Runner(jobs, progress, debug), None if out is None else as_path(out)
+    folds = whole_number("folds", folds, 2, MAX_FOLDS)
+    seed = whole_number("seed", seed, 0)
+    if splits is not None:
+        splits = whole_number("splits", splits, 1, MAX_SPLITS)
+    runner = Runner(jobs, progress, debug)
+    folder = None if out is None else as_path(out)
     if folder is not None:
-        protect_inputs((folder / name for name in (*pages.FILES, REPORT)), (edges, nodes))
+        protect_inputs([folder / name for name in (*STUDY_FILES, REPORT)], [edges, nodes])
+
     registry = Registry.discover(as_list(plugins))
-    choice = choose(registry, as_list(method), as_list(estimator), as_mapping(options), estimand, exposure)
+    choice = choose(
+        registry,
+        methods=as_list(method),
+        estimators=as_list(estimator),
+        options=as_mapping(options),
+        estimand=estimand,
+        exposure=exposure,
+        diagnostics=as_diagnostics(diagnostic),
+    )
 
     network = read_network(edges, nodes, reading)
-    observed, coded = (list(_columns(network, as_list(names))) for names in (covariates, categorical))
-    study = read_study(network, treatment, outcome, observed, treated, cluster, survey_weight, coded, by, choice.reach)
-    treatment, outcome = network.column(treatment), network.column(outcome)
+    study = read_units(
+        network,
+        treatment,
+        outcome,
+        covariates=_columns(network, as_list(covariates)),
+        treated=treated,
+        cluster=cluster,
+        survey_weight=survey_weight,
+        categorical=_columns(network, as_list(categorical)),
+        by=by,
+        estimand=choice.estimand_to_read,
+    )
     sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
     plan = plan_study(network.graph, study, choice, registry, sampling, checked=folder is not None)
-    notes = (*network.notes, *study.notes, *plan.notes)
-    cautions = (*network.warnings, *study.warnings, *outcome_worries(study.y), *choice.warnings)
-    cautions += tuple(map(str, registry.faults))
-    by = by and network.column(by)
+    question = Question(
+        treatment=network.column(treatment),
+        outcome=network.column(outcome),
+        by=network.column(by) if by else None,
+        cluster=cluster,
+        survey_weight=survey_weight,
+        notes=(*network.notes, *study.notes, *plan.notes),
+        cautions=(*network.warnings, *study.warnings, *choice.warnings, *map(str, registry.faults)),
+    )
     # The tables of a large network take as much memory as its graph.
     del network
-    runner.say(notes)
-    runner.say(cautions, "Warning: ")
+    runner.say(question.notes)
+    runner.say(question.cautions, "Warning: ")
 
-    with claim(folder, f'an estimate of the effect of "{treatment}" on "{outcome}"') if folder else nullcontext():
+    with ExitStack() as claimed:
+        if folder is not None:
+            claimed.enter_context(claim(folder, study_holder(question.treatment, question.outcome)))
         with private_store() as store, store.keeping(plan.tasks):
-            found = gather(plan, runner.perform(runner.backlog(plan.tasks, store), store), study)
-        found |= {"report": folder and folder / REPORT, "by": by}
-        found["settings"] |= {"cluster": cluster, "survey_weight": survey_weight}
-        analysis = Analysis(treatment, outcome, study.columns, notes=notes, warnings=(), **found)
-        first, doubts = list(reasons(analysis)), dict.fromkeys(worries(analysis, choice.estimand))
-        analysis = replace(analysis, warnings=(*first, *cautions, *doubts, *analysis.errors))
-        runner.say([*first, *doubts], "Warning: ")
+            finished = runner.perform(runner.backlog(plan.tasks, store), store)
+            results, run = collect_study(plan, finished, study, question, folder or Path())
+        analysis = Analysis(**{**vars(results), "run": run, "report": folder and run.report})
+
+        already_said = {*question.cautions, *analysis.errors}
+        runner.say([warning for warning in analysis.warnings if warning not in already_said], "Warning: ")
         runner.say(analysis.errors, "Error: ")
         if folder is not None:
-            write_report(pages.contents(analysis), folder, files=pages.files(analysis))
+            write_report(contents([run], registry, debug), folder, files=study_files(analysis, run))
     return analysis
 
 
-def _columns(network: Reading, names: Sequence[Any]) -> Iterator[str]:
-    """A name with commas is a list of columns, unless a column is called just that."""
-    whole = {name.casefold() for name in network.attributes.columns}
+def _columns(network: Reading, names: Sequence[Any]) -> list[str]:
+    """Return the columns that some names mean. A name with commas is a list, unless a column is called just that."""
+    existing = {name.casefold() for name in network.attributes.columns}
+    columns = []
     for name in map(str, names):
-        yield from map(network.column, [name] if name.strip().casefold() in whole else name.split(","))
+        parts = [name] if name.strip().casefold() in existing else name.split(",")
+        columns.extend(network.column(part) for part in parts)
+    return columns

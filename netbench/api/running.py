@@ -5,16 +5,16 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from netbench.api.arguments import as_list
+from netbench.api.arguments import Diagnostics, as_diagnostics, as_list
 from netbench.execution.connecting import Scheduler
 from netbench.execution.runner import Runner
 from netbench.execution.store import Store
-from netbench.planning.benchmark import plan_suite
+from netbench.planning.benchmark import SuitePlan, plan_suite
 from netbench.planning.suite import read_suite
 from netbench.report.contents import contents
 from netbench.report.writing import write_report
+from netbench.results.claiming import claim, holder_of, safe_name
 from netbench.results.collecting import collect
-from netbench.results.folder import claim, safe_name
 from netbench.results.run import Run
 
 
@@ -30,33 +30,60 @@ def run(
     debug: bool = False,
     scheduler_file: str | Path | None = None,
     security: Any = None,
+    diagnostic: Diagnostics = None,
 ) -> Run:
-    """Run what is missing of a suite, and write its folder.
+    """Run what the cache lacks of a suite, and write its folder.
 
-    `suite` is a path, the name of a shipped suite, or a mapping with a suite's keys. `out` defaults to
-    `results/<suite name>`. `jobs` is the number of cores to use, and `scheduler` the address of a Dask
-    scheduler, or `scheduler_file` the file that holds it. `security` is a `distributed.Security`, in place of
-    Dask's configuration. `plugins` adds plugin classes or Python files.
+    Args:
+        suite: A path, the name of a shipped suite, or a mapping with a suite's keys.
+        out: The run's folder. By default, `results/<suite name>`.
+        jobs: The number of cores to use. By default, all.
+        scheduler: The address of a Dask scheduler to run on.
+        plugins: Further plugin classes, or paths of Python files that register some.
+        progress: Whether to show notes and progress on standard error.
+        report: Whether to draw the report. The tables are written either way.
+        debug: Run the tasks in this process, and raise the first failure as it is.
+        scheduler_file: The file that holds a Dask scheduler's address, in place of `scheduler`.
+        security: A `distributed.Security`, in place of Dask's own configuration.
+        diagnostic: Diagnostics to add to the suite's, or to change. Each is "NAME", "NAME.OPTION=VALUE" or
+            "NAME=off", or a mapping from a name to its options.
 
-    Bad input raises `InputError` before any training. A task that fails becomes a row of `Run.failed`. With
-    `debug`, tasks run in this process, and the first that fails raises its own exception.
+    Returns:
+        The run. A task that failed is a row of `Run.failed`.
+
+    Raises:
+        InputError: For bad input, before any training.
+
+    Example:
+        >>> import netbench
+        >>> suite = {
+        ...     "folds": 2,
+        ...     "datasets": [{"synthetic": {"nodes": 300, "confounders": ["block"]}}],
+        ...     "methods": ["oracle"],
+        ... }
+        >>> run = netbench.run(suite, "tiny", progress=False, report=False)
+        >>> run.summary["estimator"].tolist()
+        ['unadjusted', 'aiptw']
+        >>> netbench.load("tiny").estimates.equals(run.estimates)
+        True
     """
+    start = time.perf_counter()
     cluster = Scheduler(scheduler, scheduler_file, security) if scheduler or scheduler_file else None
-    start, runner, store = time.perf_counter(), Runner(jobs, progress, debug, cluster), Store()
-    checked = read_suite(suite, as_list(plugins))
-    plan = plan_suite(checked)
-    for loaded in plan.datasets:
-        runner.say(loaded.network.notes, f"{loaded.entry.label}: ")
-        runner.say(loaded.network.warnings, f"{loaded.entry.label}: Warning: ")
-    runner.say(plan.notes)
-    runner.say(checked.registry.faults, "Warning: ")
+    runner = Runner(jobs, progress, debug, cluster)
+    store = Store()
 
-    folder = Path("results", safe_name(checked.name)) if out is None else Path(out)
-    with claim(folder, f'the run "{checked.name}"'), store.keeping(plan.tasks):
-        backlog = runner.backlog(plan.tasks, store)
+    checked_suite = read_suite(suite, as_list(plugins), as_diagnostics(diagnostic))
+    plan = plan_suite(checked_suite)
+    _announce(plan, runner)
+
+    folder = Path("results", safe_name(checked_suite.name)) if out is None else Path(out)
+    tasks = plan.tasks
+    with claim(folder, holder_of({"name": checked_suite.name})), store.keeping(tasks):
+        backlog = runner.backlog(tasks, store)
         cached = sum(row.task.key not in backlog.tasks for row in plan.rows)
         runner.say([f"{len(plan.rows):,} estimates, {cached:,} of them in the cache."])
-        finished = runner.perform(backlog, store, checked.settings.time_limit)
+        finished = runner.perform(backlog, store, checked_suite.settings.time_limit)
+
         execution = {
             "jobs": None if cluster else runner.cores,
             "cluster": bool(cluster),
@@ -65,8 +92,17 @@ def run(
         }
         results = collect(plan, finished, folder, execution)
         if report:
-            write_report(contents([results], checked.registry, debug), folder, store)
+            write_report(contents([results], checked_suite.registry, debug), folder, store)
         else:
             # An earlier report would describe results that are no longer here.
             results.report.unlink(missing_ok=True)
     return results
+
+
+def _announce(plan: SuitePlan, runner: Runner) -> None:
+    """Say what the user should know before the work starts."""
+    for loaded in plan.datasets:
+        runner.say(loaded.network.notes, f"{loaded.entry.label}: ")
+        runner.say(loaded.network.warnings, f"{loaded.entry.label}: Warning: ")
+    runner.say(plan.notes)
+    runner.say(plan.suite.registry.faults, "Warning: ")

@@ -48,8 +48,10 @@ class Case:
     """
     adjusted_columns: tuple[str, ...] = ()
     """The names of the node table's columns that the covariates came from."""
-    cluster_name: str = ""
-    """What the declared clusters are called. It is set even where each unit is declared to be a cluster of its own."""
+    clusters_declared: bool = False
+    """Whether clusters were declared. With no `sample.clusters`, each unit was declared to be independent."""
+    cluster_column: str = ""
+    """The name of the node table's column of clusters, in a study."""
     whole_cluster_folds: bool = True
     """False where a covariate names the clusters, so that the folds cut across them."""
     is_subgroup: bool = False

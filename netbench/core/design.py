@@ -3,11 +3,17 @@
 `clusters` numbers each unit's cluster and `weights` gives each a positive weight. None stands for neither.
 """
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from netbench.core.estimands import Estimand
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Z95 = 1.959963984540054
 """How many standard errors a normal 95% interval reaches."""
@@ -135,6 +141,17 @@ def goes_by_cluster(values: np.ndarray, clusters: np.ndarray) -> bool:
     _, first_members, numbers = np.unique(clusters, return_index=True, return_inverse=True)
     first_values = values[first_members]
     return bool((values == first_values[numbers]).all())
+
+
+def links_by_cluster(links: csr_array, clusters: np.ndarray | None, within: bool) -> csr_array:
+    """Return the units' links that join two clusters, or those `within` one. Without clusters, return them all."""
+    from scipy.sparse import csr_array
+
+    if clusters is None:
+        return links
+    first, second = links.nonzero()
+    kept = (clusters[first] == clusters[second]) == within
+    return csr_array((np.ones(kept.sum()), (first[kept], second[kept])), shape=links.shape)
 
 
 def clusters_by_arm(t: np.ndarray, clusters: np.ndarray) -> tuple[int, int]:

@@ -5,12 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from netbench.core.records import Simulation
+
+class HasTruth(Protocol):
+    """The parts of a `Simulation` that a truth is made of."""
+
+    @property
+    def t(self) -> np.ndarray: ...
+    @property
+    def mu0(self) -> np.ndarray: ...
+    @property
+    def mu1(self) -> np.ndarray: ...
+    @property
+    def effects(self) -> Mapping[str, np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -98,6 +108,21 @@ class Estimand:
             return np.ones(len(t))
         return t if self.arm == 1 else 1 - t
 
+    def balancing_weights(self, g: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the weight that each unit would have as a control and as a treated unit.
+
+        With these weights, each arm resembles the units that the effect is averaged over. For the average effect they
+        are 1 / (1 − g) and 1 / g.
+
+        Args:
+            g: Each unit's propensity score. It may be 0 or 1 only where that weight has no use.
+        """
+        tilt = self.population(g)
+        ones = np.ones(len(g))
+        as_control = ones if self.arm == 0 else tilt / (1 - g)
+        as_treated = ones if self.arm == 1 else tilt / g
+        return as_control, as_treated
+
     def unit_weights(self, t: np.ndarray, survey_weights: np.ndarray | None = None) -> np.ndarray | None:
         """Return each unit's weight in the effect, as `Estimate.about` takes it. None means all alike.
 
@@ -111,7 +136,7 @@ class Estimand:
             return self.population(t)
         return survey_weights * self.population(t)
 
-    def truth(self, simulation: Simulation, about: np.ndarray | None = None) -> float:
+    def truth(self, simulation: HasTruth, about: np.ndarray | None = None) -> float:
         """Return the true value in a simulation, or NaN where the simulator does not state it.
 
         Args:

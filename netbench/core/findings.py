@@ -28,3 +28,30 @@ class Finding:
     """The figures behind the text, as plain JSON values."""
     headline: str = ""
     """One short sentence that belongs beside the answer itself, in a study's first paragraph."""
+
+
+FRAMEWORK = ""
+"""The `diagnostic` of a finding that netbench itself makes of a run, such as that a diagnostic failed."""
+FAILED = "diagnostic-failed"
+"""The code of the finding that stands in for those of a diagnostic that failed."""
+
+
+@dataclass(frozen=True)
+class StatedFinding(Finding):
+    """A finding in a run, with who made it and what it is about."""
+
+    diagnostic: str = FRAMEWORK
+    """The label of the diagnostic that made it, or of the estimator for its own. It is empty for netbench's own."""
+    method: str = ""
+    """The method that it is about. It is empty for a finding about the data."""
+    estimator: str = ""
+    """The estimator that it is about. It is empty for a finding about the data or about a fit."""
+    group: str | None = None
+    """The subgroup that it is about. None is the whole sample."""
+
+
+def stated(finding: Finding, diagnostic: str, method: str, estimator: str) -> StatedFinding:
+    """Return a finding with who made it and what it is about."""
+    return StatedFinding(
+        finding.code, finding.text, finding.level, finding.values, finding.headline, diagnostic, method, estimator
+    )

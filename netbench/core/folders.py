@@ -1,11 +1,13 @@
 """Where data sets and cached work are kept, and how a file is written there."""
 
 import contextlib
+import hashlib
 import io
 import os
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,9 @@ REPLACE_WAITS = (0.05, 0.1, 0.2, 0.4) if os.name == "nt" else ()
 
 Windows cannot replace an open file, and a virus scanner opens each new file for a moment.
 """
+
+READER_STAMP = "netbench reader"
+"""The member of a cached archive that records the reader's code, since the arrays may come from a file that it read."""
 
 
 def data_folder() -> Path:
@@ -98,7 +103,8 @@ def mark_used(path: Path) -> None:
 def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """Return numpy arrays from the cache, after making and storing them if they are not there.
 
-    A damaged copy is made again. A full or read-only cache costs time on the next run, and nothing else.
+    A copy is made again if it is damaged, or if netbench's reader of files has changed since. A full or read-only cache
+    costs time on the next run, and nothing else.
 
     Args:
         name: The name of the file in the cache, without a suffix. The name must change whenever the arrays would, so
@@ -116,8 +122,9 @@ def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, An
     path = cache_folder() / "prepared" / f"{name}.npz"
     # A zip checks each member's CRC, and damage elsewhere in the zip can raise nearly anything.
     with contextlib.suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-        mark_used(path)
-        return dict(stored)
+        if stored[READER_STAMP].item() == _reader_digest():
+            mark_used(path)
+            return {member: stored[member] for member in stored if member != READER_STAMP}
 
     arrays = make()
     for array in arrays.values():
@@ -125,7 +132,18 @@ def cached_arrays(name: str, make: Callable[[], dict[str, Any]]) -> dict[str, An
             raise TypeError(f"{name} holds Python objects, which are never stored")
 
     archive = io.BytesIO()
-    np.savez(archive, **arrays)
+    members: dict[str, Any] = {**arrays, READER_STAMP: _reader_digest()}
+    np.savez(archive, **members)
     with contextlib.suppress(StorageError):
         write_atomically(path, [archive.getbuffer()])
     return arrays
+
+
+@cache
+def _reader_digest() -> str:
+    """Return a hash of the code that reads users' files."""
+    digest = hashlib.sha256()
+    reader_folder = Path(__file__).parents[1] / "reading"
+    for file in sorted(reader_folder.rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()

@@ -162,6 +162,14 @@ class Nuisances:
     g: np.ndarray
     """The propensity scores: each unit's chance of treatment."""
 
+    def subset(self, rows: np.ndarray) -> Nuisances:
+        """Return the predictions for fewer units.
+
+        Args:
+            rows: A mask or the positions of the units to keep.
+        """
+        return Nuisances(self.q0[rows], self.q1[rows], self.g[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -219,6 +227,14 @@ class Sample:
         if self.clusters is None or rows is None:
             return design.error_of_mean(influence, self.clusters)
         return design.error_of_mean(influence, self.clusters[rows])
+
+    def links(self, within: bool = False) -> csr_array:
+        """Return a 1 for each link between two units, (units, units).
+
+        Args:
+            within: Where there are clusters, keep only the links within one, and not only those between two.
+        """
+        return design.links_by_cluster(self.graph.links_among(self.units), self.clusters, within)
 
     def limits(self, target: str = "ate") -> tuple[float, float]:
         """Return where `g` is clipped by default: at 0.03 and 0.97, or further out where an arm is small.

@@ -37,6 +37,7 @@ STEP_PRIORITIES = {
     "prepare": Priority.AWAITED,
     "score": Priority.SHORT,
     "estimate": Priority.SHORT,
+    "examine": Priority.SHORT,
     "pool": Priority.SHORT,
     "join": Priority.SHORT,
     "combine": Priority.SHORT,

@@ -15,7 +15,13 @@ from netbench.planning.tasks import Task
 
 LOG_INTERVAL_SECONDS = 15
 """The least time between two lines of progress, where standard error is no terminal."""
-STEP_VERBS = {"prepare": "embedding with", "simulate": "drawing", "estimate": "estimating with", "score": "scoring"}
+STEP_VERBS = {
+    "prepare": "embedding with",
+    "simulate": "drawing",
+    "estimate": "estimating with",
+    "examine": "examining with",
+    "score": "scoring",
+}
 """What the bar says before a plugin's name. Any other step is "fitting"."""
 LONG_STEPS = ("prepare", "fit", "validate")
 """The steps that take most of a run. The time left is not guessed until each has been timed."""

@@ -1,236 +1,297 @@
-"""What a worker does for each kind of task: stored inputs in, one stored result out."""
+"""What a worker does for each kind of task: stored inputs in, one stored result out.
+
+Every step takes its plugin, a seed and its inputs, whether or not it uses them all. `planning.tasks` decides which
+inputs each has.
+"""
 
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
-from netbench.core.contracts import checked_features, checked_score, checked_simulation
-from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, indirect_target
-from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial, target_of
+from netbench.core.cases import Case
+from netbench.core.contracts import (
+    checked_features,
+    checked_figures,
+    checked_findings,
+    checked_score,
+    checked_simulation,
+)
+from netbench.core.estimands import Estimand
+from netbench.core.findings import Finding
+from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of
+from netbench.core.judging import judged
+from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial
+from netbench.execution.cases import subgroup_cases, whole_case
+from netbench.execution.task_inputs import Inputs as Inputs
 from netbench.fitting import peers
-from netbench.fitting.clustering import shared_treatment
 from netbench.fitting.crossfit import cross_fit
-from netbench.fitting.diagnostics import diagnose, diagnose_for_peers, robustness
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import Labelled, draw_folds
-from netbench.fitting.leftover import with_leftover
 from netbench.fitting.spillover import find_spillover
 from netbench.fitting.subgroups import by_group
 from netbench.fitting.tuning import inner_losses
 from netbench.planning.packing import (
     Stored,
+    pack_answers,
+    pack_findings,
     pack_labels,
     pack_simulation,
-    unpack_labels,
+    unpack_estimate,
     unpack_network,
     unpack_nuisances,
     unpack_simulation,
     unpack_sparse,
 )
 
-ANSWERED = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics", "reason", "curve")
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The graph, and the results of the tasks that this one waited for, by role."""
-
-    graph: Graph
-    stored: Mapping[str, Stored]
-    threads: int = 1
-
-    def numbered(self, role: str) -> list[Stored]:
-        return [entry for name, entry in self.stored.items() if name.startswith(f"{role} ")]
-
-    def labelled(self) -> Labelled:
-        data = unpack_labels(self.graph, self.stored["covariates"].arrays["covariates"], self.stored["labels"])
-        return replace(data, sparse=unpack_sparse(self.stored["sparse"])) if "sparse" in self.stored else data
-
-    def features(self) -> np.ndarray:
-        """The label-free step's result. A method that declares `sees_confounders` has none, and gets those."""
-        if "features" in self.stored:
-            return self.stored["features"].arrays["features"]
-        draw = self.stored["labels"].arrays
-        features = np.zeros((self.graph.n_nodes, draw["confounders"].shape[1]))
-        features[draw["units"]] = draw["confounders"]
-        return features
-
-    def seconds(self, role: str, name: str = "seconds") -> float:
-        return float(self.stored[role].values.get(name, 0.0)) if role in self.stored else 0.0
-
 
 def prepare(method: Method, seed: int, inputs: Inputs) -> Stored:
-    used = inputs.numbered("embedding")
-    features = method.prepare(inputs.graph, np.random.default_rng(seed), *(e.arrays["features"] for e in used))
-    earlier = sum(entry.values["seconds"] for entry in used)
-    return Stored({"seconds": earlier}, {"features": checked_features(method, features, inputs.graph)})
+    """Run a method's label-free step, on the embeddings that it builds on."""
+    embeddings = inputs.numbered("embedding")
+    vectors = [embedding.arrays["features"] for embedding in embeddings]
+    features = method.prepare(inputs.graph, np.random.default_rng(seed), *vectors)
+    features = checked_features(method, features, inputs.graph)
+
+    earlier_seconds = sum(embedding.values["seconds"] for embedding in embeddings)
+    return Stored({"seconds": earlier_seconds}, {"features": features})
 
 
 def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Stored:
-    dense = inputs.stored.get("covariates")
-    covariates = dense.arrays["covariates"] if dense else unpack_sparse(inputs.stored["sparse"])
+    """Draw one replicate, and split it into folds."""
+    if "covariates" in inputs.stored:
+        covariates = inputs.stored["covariates"].arrays["covariates"]
+    else:
+        covariates = unpack_sparse(inputs.stored["sparse"])
     network = unpack_network(inputs.graph, inputs.stored["attributes"], covariates)
-    fitted = [Fitted(entry.arrays["units"], unpack_nuisances(entry)) for entry in inputs.numbered("fitted")]
-    draw = simulator.simulate(network, np.random.default_rng([seed, 0]), *fitted)
+    fits = [Fitted(fit.arrays["units"], unpack_nuisances(fit)) for fit in inputs.numbered("fitted")]
+
+    draw = simulator.simulate(network, np.random.default_rng([seed, 0]), *fits)
     draw = checked_simulation(simulator, draw, inputs.graph)
-    drawn = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
-    data = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, drawn, draw.clusters, draw.weights)
-    data = replace(data, doubt=shared_treatment(data))
-    return pack_simulation(draw, replace(data, spillover=find_spillover(data)))
+
+    unit_folds = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
+    observed = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, unit_folds, draw.clusters, draw.weights)
+    observed = replace(observed, spillover=find_spillover(observed))
+    return pack_simulation(draw, observed)
 
 
 def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
-    data = inputs.labelled()
-    nuisances = cross_fit(method, inputs.features(), data, seed, threads=inputs.threads)
-    return _fitted(data, nuisances, inputs.seconds("features"))
+    """Cross-fit a method on one split into folds."""
+    nuisances = cross_fit(method, inputs.features(), inputs.labelled(), seed, threads=inputs.threads)
+    return _pack_fit(inputs, nuisances, embedding_seconds=inputs.seconds("features"))
 
 
 def pool(method: Method, seed: int, inputs: Inputs) -> Stored:
-    """Every prediction in the mean over splits was made without the unit's own label, so it is out of fold too."""
-    splits = inputs.numbered("split")
-    means = (np.mean([split.arrays[name] for split in splits], axis=0) for name in ("q0", "q1", "g"))
-    return _fitted(inputs.labelled(), Nuisances(*means), 0.0)
+    """Average a method's predictions over several splits. None saw a unit's own label, so the mean is out of fold."""
+    splits = [unpack_nuisances(split) for split in inputs.numbered("split")]
+    nuisances = Nuisances(
+        q0=np.mean([split.q0 for split in splits], axis=0),
+        q1=np.mean([split.q1 for split in splits], axis=0),
+        g=np.mean([split.g for split in splits], axis=0),
+    )
+    return _pack_fit(inputs, nuisances, embedding_seconds=0.0)
+
+
+def _pack_fit(inputs: Inputs, nuisances: Nuisances, embedding_seconds: float) -> Stored:
+    values = {"seconds": embedding_seconds, "embedding_seconds": embedding_seconds}
+    units = inputs.stored["labels"].arrays["units"]
+    return Stored(values, {"units": units, **vars(nuisances)})
 
 
 def validate(method: Method, seed: int, inputs: Inputs) -> Stored:
-    return Stored({"losses": inner_losses(method, inputs.features(), inputs.labelled(), seed)})
+    """For tuning: measure one candidate's held-out loss inside each fold."""
+    losses = inner_losses(method, inputs.features(), inputs.labelled(), seed)
+    return Stored({"losses": losses})
 
 
 def fit_chosen(method: Method, seed: int, inputs: Inputs, candidate: int) -> Stored:
-    """One candidate's predictions, in the folds where it has the least loss."""
-    data, seconds = inputs.labelled(), inputs.seconds("features")
-    folds = np.unique(data.folds)[_losses(inputs).argmin(axis=0) == candidate]
-    nuisances = cross_fit(method, inputs.features(), data, seed, folds)
-    return Stored({"seconds": seconds, "embedding_seconds": seconds}, vars(nuisances))
+    """For tuning: fit one candidate in the folds where it has the least loss."""
+    data = inputs.labelled()
+    best_candidates = _candidates_losses(inputs).argmin(axis=0)
+    chosen_folds = np.unique(data.folds)[best_candidates == candidate]
+    nuisances = cross_fit(method, inputs.features(), data, seed, chosen_folds)
+    return _pack_fit(inputs, nuisances, embedding_seconds=inputs.seconds("features"))
 
 
 def join(method: Method, seed: int, inputs: Inputs) -> Stored:
-    """Each fold's predictions from its chosen candidate. The seconds are those of the whole search."""
-    fits = inputs.numbered("candidate")
-    joined = Nuisances(*(np.nansum([own.arrays[name] for own in fits], axis=0) for name in ("q0", "q1", "g")))
-    whole = _fitted(inputs.labelled(), joined, sum(own.values["embedding_seconds"] for own in fits))
-    seconds = sum(own.values["seconds"] for own in (*fits, *inputs.numbered("validated")))
-    return Stored({**whole.values, "seconds": seconds, "losses": _losses(inputs).tolist()}, whole.arrays)
+    """For tuning: put together each fold's predictions from its chosen candidate."""
+    candidates = inputs.numbered("candidate")
+    # Each candidate has NaN outside the folds that chose it.
+    partial = [unpack_nuisances(candidate) for candidate in candidates]
+    nuisances = Nuisances(
+        q0=np.nansum([part.q0 for part in partial], axis=0),
+        q1=np.nansum([part.q1 for part in partial], axis=0),
+        g=np.nansum([part.g for part in partial], axis=0),
+    )
+    embedding_seconds = sum(candidate.values["embedding_seconds"] for candidate in candidates)
+    joined = _pack_fit(inputs, nuisances, embedding_seconds)
+
+    whole_search = [*candidates, *inputs.numbered("validated")]
+    values = dict(joined.values)
+    values["seconds"] = sum(result.values["seconds"] for result in whole_search)
+    values["losses"] = _candidates_losses(inputs).tolist()
+    return Stored(values, joined.arrays)
+
+
+def _candidates_losses(inputs: Inputs) -> np.ndarray:
+    """Return the held-out losses, (candidates, folds)."""
+    return np.array([validated.values["losses"] for validated in inputs.numbered("validated")])
 
 
 def for_propensities(method: Method, seed: int, inputs: Inputs) -> Stored:
-    return _derived(peers.for_propensities(inputs.labelled(), np.random.default_rng(seed)), inputs)
+    """For a peer or total effect: make the data from which a method learns the sources' treatments."""
+    sources = peers.for_propensities(inputs.labelled(), np.random.default_rng(seed))
+    return _pack_derived_data(sources, inputs)
 
 
 def for_outcomes(method: Method, seed: int, inputs: Inputs) -> Stored:
-    apart, expected = peers.for_outcomes(inputs.labelled(), inputs.features())
-    return _derived(apart, inputs, covariates=apart.covariates, expected=apart.by_node(expected, 0.0))
+    """For a peer or total effect: make the data, with no links, from which a method learns the units' outcomes."""
+    unlinked, expected_exposure = peers.for_outcomes(inputs.labelled(), inputs.features())
+    expected_by_node = unlinked.by_node(expected_exposure, 0.0)
+    return _pack_derived_data(unlinked, inputs, covariates=unlinked.covariates, expected=expected_by_node)
 
 
-def _derived(data: Labelled, inputs: Inputs, **arrays: np.ndarray) -> Stored:
-    """Of the truth, only the confounders go along, for a method that declares `sees_confounders`."""
-    labels, drawn = pack_labels(data), inputs.stored["labels"].arrays
-    return Stored(labels.values, {**labels.arrays, **arrays, **{k: drawn[k] for k in drawn.keys() & {"confounders"}}})
+def _pack_derived_data(data: Labelled, inputs: Inputs, **further_arrays: np.ndarray) -> Stored:
+    labels = pack_labels(data)
+    arrays = {**labels.arrays, **further_arrays}
+    # Of the truth, only the confounders go along, for a method that declares `sees_confounders`.
+    draw = inputs.stored["labels"].arrays
+    if "confounders" in draw:
+        arrays["confounders"] = draw["confounders"]
+    return Stored(labels.values, arrays)
 
 
 def combine(method: Method, seed: int, inputs: Inputs) -> Stored:
-    """One fit for a peer or total effect, from those of the sources' treatments and of the units' outcomes."""
-    data, roles = inputs.labelled(), ("propensities", "outcomes", "apart")
-    treated, net, apart = (inputs.stored[role] for role in roles)
-    g = np.zeros(inputs.graph.n_nodes)
-    g[treated.arrays["units"]] = treated.arrays["g"]
-    q0, q1 = net.arrays["q0"], net.arrays["q1"]
-    if not np.array_equal(data.arms, data.t):
+    """For a peer or total effect: make one fit from the fit of treatments and the fit of outcomes."""
+    data = inputs.labelled()
+    treatment_fit = inputs.stored["propensities"].arrays
+    outcome_fit = inputs.stored["outcomes"].arrays
+    unlinked = inputs.stored["unlinked"].arrays
+
+    node_propensities = np.zeros(inputs.graph.n_nodes)
+    node_propensities[treatment_fit["units"]] = treatment_fit["g"]
+    q0 = outcome_fit["q0"]
+    q1 = outcome_fit["q1"]
+    arms_were_stand_ins = not np.array_equal(data.arms, data.t)
+    if arms_were_stand_ins:
         q0 = q1 = (q0 + q1) / 2
-    residual = apart.arrays["y"] - np.where(data.t == 1, q1, q0)
-    values = {
-        "diagnostics": diagnose_for_peers(data, treated.values["diagnostics"], residual),
-        "embedding_seconds": (embedding := inputs.seconds("outcomes", "embedding_seconds")),
-        "seconds": sum(map(inputs.seconds, roles)) - embedding,
+    arrays = {
+        "units": data.units,
+        "q0": q0,
+        "q1": q1,
+        "g": node_propensities[data.units],
+        "propensities": node_propensities,
+        "expected": unlinked["expected"],
+        "exposure_effects": data.y - unlinked["y"],
     }
-    arrays = {"units": data.units, "q0": q0, "q1": q1, "g": g[data.units]}
-    return Stored(values, arrays | {"propensities": g, "expected": apart.arrays["expected"]})
+
+    # Both fits count the embedding that they share.
+    embedding_seconds = inputs.seconds("outcomes", "embedding_seconds")
+    seconds = inputs.seconds("propensities") + inputs.seconds("outcomes") + inputs.seconds("unlinked")
+    return Stored({"seconds": seconds - embedding_seconds, "embedding_seconds": embedding_seconds}, arrays)
 
 
-def _losses(inputs: Inputs) -> np.ndarray:
-    """(candidates, folds)."""
-    return np.array([own.values["losses"] for own in inputs.numbered("validated")])
-
-
-def _fitted(data: Labelled, nuisances: Nuisances, embedding_seconds: float) -> Stored:
-    seconds = {"seconds": embedding_seconds, "embedding_seconds": embedding_seconds}
-    return Stored({**seconds, "diagnostics": diagnose(data, nuisances)}, {"units": data.units, **vars(nuisances)})
-
-
-def estimate(estimator: Estimator, seed: int, inputs: Inputs, by_proxy: bool) -> Stored:
-    """The result carries all that a run's tables need, so that a finished run reads nothing else.
-
-    `by_proxy` says that a method's picture of the network stands in for the confounder.
-    """
-    fitted, labels = inputs.stored.get("fit"), inputs.stored["labels"]
-    features = inputs.features() if estimator.needs == "features" else None
-    data, nuisances = inputs.labelled(), unpack_nuisances(fitted) if fitted else None
-    exposure = data.exposure() if indirect_target(estimator) else None
-    if exposure and fitted:
-        exposure = replace(exposure, g=fitted.arrays["propensities"], expected=fitted.arrays["expected"])
-    estimation = Estimation(estimator, data, seed, features, nuisances, exposure)
+def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
+    """Run an estimator on all units and on any subgroups. On a simulated draw, the truth is stored with the answer."""
+    data = inputs.labelled()
+    estimation = Estimation(
+        estimator,
+        data,
+        seed,
+        features=inputs.features() if estimator.needs == "features" else None,
+        nuisances=inputs.nuisances(),
+        exposure=inputs.exposure(data, estimand_of(estimator)),
+    )
     answer = estimation.answer()
-    if by_proxy and estimator.ranked:
-        answer = with_leftover(answer, data, estimation.covariates, nuisances)
-    values = _described(answer) | {
+    values: dict[str, Any] = {
         "seconds": inputs.seconds("fit") + inputs.seconds("features"),
         "embedding_seconds": inputs.seconds("fit", "embedding_seconds") + inputs.seconds("features"),
-        "fit_diagnostics": fitted.values["diagnostics"] if fitted else None,
     }
-    if exposure and fitted:
-        values["fit_diagnostics"] = {**fitted.values["diagnostics"], **robustness(answer), "target": answer.estimand}
-    elif nuisances and (target := target_of(answer.estimand)) != "ate":
-        values["fit_diagnostics"] = diagnose(data, nuisances, target)
+
+    subgroup_answers: list[Estimate | str] = []
     if data.groups is not None:
-        answers, difference = by_group(estimation)
-        values["groups"] = [{"error": each} if isinstance(each, str) else _described(each) for each in answers]
-        values["difference"] = vars(difference)
-    if "draw" in labels.values:
-        values |= _against_truth(answer, unpack_simulation(labels)) | {"simulation": labels.values}
-    return Stored(values, {} if answer.about is None or (answer.about == 1).all() else {"about": answer.about})
+        subgroup_answers, dependence = by_group(estimation)
+        values["dependence"] = asdict(dependence)
+
+    labels = inputs.stored["labels"]
+    is_simulated = "draw" in labels.values
+    if is_simulated:
+        simulation = unpack_simulation(labels)
+        values["truth"] = simulation.truth(answer.estimand, answer.about)
+        values["scoring"] = pack_findings(_scoring_findings(answer, simulation, values["truth"]))
+        # A finished run then need not read the draw.
+        values["simulation"] = labels.values
+
+    answers = pack_answers([answer, *subgroup_answers])
+    return Stored({**values, **answers.values}, answers.arrays)
 
 
-def _described(answer: Estimate) -> dict[str, Any]:
-    return {name: getattr(answer, name) for name in (*ANSWERED, "ci_low", "ci_high", "warnings", "remarks")}
+def _scoring_findings(answer: Estimate, simulation: Simulation, truth: float) -> list[Finding]:
+    """Return a warning where the estimate has no truth, or has the truth of another estimand."""
+    name = answer.estimand
+    if math.isnan(truth):
+        text = f'The simulator does not state the "{name}" effect in its effects, so this is not scored.'
+        return [Finding("estimand-not-stated", text)]
+    if name in simulation.effects or Estimand.named(name).is_known:
+        return []
+    text = f'"{name}" is scored as the direct effect, because the simulator states no effect of that name.'
+    if simulation.effects:
+        text += f" For another, name one of: {', '.join(simulation.effects)}."
+    return [Finding("estimand-unknown", text)]
 
 
-def _against_truth(answer: Estimate, simulation: Simulation) -> dict[str, Any]:
-    named, stated, warnings = answer.estimand, simulation.effects, [*filter(None, [answer.reason]), *answer.warnings]
-    if math.isnan(truth := simulation.truth(named, answer.about)):
-        warnings.append(f'The simulator does not state the "{named}" effect in its effects, so this is not scored.')
-    elif stated and named not in stated and not str(named).lower().endswith(("ate", "att", "direct")):
-        warnings.append(f'"{named}" is scored as the direct effect. For another, name one of: {", ".join(stated)}.')
-    return {"truth": truth, "warnings": warnings}
+def examine(diagnostic: Diagnostic, seed: int, inputs: Inputs, estimand: str) -> Stored:
+    """Run a diagnostic on a draw, a fit or an estimate, and on each subgroup of an estimate."""
+    planned_estimand = Estimand.named(estimand)
+    values = _examined(diagnostic, whole_case(diagnostic, inputs, planned_estimand))
+    subgroups = subgroup_cases(diagnostic, inputs, planned_estimand)
+    values["subgroups"] = {str(group): _examined(diagnostic, case) for group, case in subgroups.items()}
+    return Stored(values)
 
 
-def score(metric: Metric, seed: int, inputs: Inputs) -> Stored:
-    labels, fitted, answer = inputs.stored["labels"], inputs.stored.get("fit"), inputs.stored.get("estimate")
+def _examined(diagnostic: Diagnostic, case: Case) -> dict[str, Any]:
+    findings = checked_findings(diagnostic, diagnostic.examine(case))
+    figures = checked_figures(diagnostic, case.figures)
+    return {"findings": pack_findings(findings), "figures": figures}
+
+
+def score(metric: Metric, seed: int, inputs: Inputs, ranked: bool = True) -> Stored:
+    """Score a fit or an estimate against the truth. An estimate is scored as the run shows it, withheld or not."""
+    labels = inputs.stored["labels"]
     trial = Trial(inputs.graph, unpack_simulation(labels), labels.arrays["folds"])
-    if fitted:
-        trial = replace(trial, nuisances=unpack_nuisances(fitted))
-    if answer:
-        values = answer.values
-        interval = None if math.isnan(values["ci_low"]) else (values["ci_low"], values["ci_high"])
-        rest = {"interval": interval, "about": answer.arrays.get("about"), "warnings": tuple(values["warnings"])}
-        fields: dict[str, Any] = {name: values[name] for name in ANSWERED} | rest
-        trial = replace(trial, estimate=Estimate(**fields))
+    nuisances = inputs.nuisances()
+    if nuisances is not None:
+        trial = replace(trial, nuisances=nuisances)
+    if "estimate" in inputs.stored:
+        answer = unpack_estimate(inputs.stored["estimate"])
+        answer = judged(answer, ranked, of_estimate=inputs.findings("examined"), inherited=inputs.findings("inherited"))
+        trial = replace(trial, estimate=answer)
     return Stored({"score": checked_score(metric, metric.score(trial))})
 
 
-FITTING = (fit, pool, validate, fit_chosen, join, for_propensities, for_outcomes, combine)
 STEPS: dict[str, Callable[..., Stored]] = {
-    step.__name__: step for step in (prepare, simulate, *FITTING, estimate, score)
+    "prepare": prepare,
+    "simulate": simulate,
+    "fit": fit,
+    "pool": pool,
+    "validate": validate,
+    "fit_chosen": fit_chosen,
+    "join": join,
+    "for_propensities": for_propensities,
+    "for_outcomes": for_outcomes,
+    "combine": combine,
+    "estimate": estimate,
+    "examine": examine,
+    "score": score,
 }
 
 
 def take(step: str, plugin: Plugin, seed: int, inputs: Inputs, arguments: Mapping[str, Any]) -> Stored:
-    """Its seconds are added to those of the work that it built on."""
+    """Run one step. Its own seconds are added to those that it reports of the work that it built on."""
     start = time.perf_counter()
     result = STEPS[step](plugin, seed, inputs, **arguments)
-    seconds = result.values.get("seconds", 0.0) + time.perf_counter() - start
+    elapsed = time.perf_counter() - start
+    seconds = result.values.get("seconds", 0.0) + elapsed
     return Stored({**result.values, "seconds": seconds}, result.arrays)

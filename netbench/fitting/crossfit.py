@@ -15,41 +15,76 @@ from netbench.fitting.labelled import Labelled
 def cross_fit(
     method: Method, features: np.ndarray, data: Labelled, seed: int, only: Iterable[int] | None = None, threads: int = 1
 ) -> Nuisances:
-    """Each unit's predictions from a fit that did not see its fold. Folds that `only` leaves out get NaN."""
-    if data.spillover is not None and data.spillover.share is not None:
-        # Left in the neighbours' outcomes, spillover would carry each unit's own treatment back to it.
-        spilt = data.spillover.slope * data.spillover.share
-        net = cross_fit(method, features, replace(data, y=data.y - spilt, spillover=None), seed, only, threads)
-        ends = (data.y.min(), data.y.max()) if len(np.unique(data.y)) == 2 else (-np.inf, np.inf)
-        return Nuisances(np.clip(net.q0 + spilt, *ends), np.clip(net.q1 + spilt, *ends), net.g)
-    q0, q1, g = np.full((3, len(data.units)), np.nan)
-    (low, step), (clusters, weights) = _coding(data.y), data.design()
-    clusters, weights = _by_node(data, clusters if data.whole_clusters else None, -1), _by_node(data, weights, 0.0)
+    """Return each unit's predictions from a fit that did not see its fold. Folds that `only` leaves out get NaN."""
+    spillover = data.spillover
+    if spillover is None or spillover.share is None:
+        return _fit_folds(method, features, data, seed, only, threads)
 
-    def predict(k: int) -> None:
-        held = data.folds == k
-        train = data.subset(~held)
-        y = (train.y - low) / step
-        arrays = features, train.covariates_for(method), train.units, train.t, y, data.units[held]
-        fold = Fold(data.graph, *map(locked, arrays))
-        fold = replace(fold, clusters=clusters, weights=weights, sparse_covariates=data.sparse)
+    # Left in the neighbours' outcomes, spillover would carry each unit's own treatment back to it.
+    spillover_effects = spillover.slope * spillover.share
+    without_spillover = replace(data, y=data.y - spillover_effects, spillover=None)
+    nuisances = _fit_folds(method, features, without_spillover, seed, only, threads)
+    q0 = nuisances.q0 + spillover_effects
+    q1 = nuisances.q1 + spillover_effects
+    if _has_two_values(data.y):
+        q0 = q0.clip(data.y.min(), data.y.max())
+        q1 = q1.clip(data.y.min(), data.y.max())
+    return Nuisances(q0, q1, nuisances.g)
+
+
+def _fit_folds(
+    method: Method, features: np.ndarray, data: Labelled, seed: int, only: Iterable[int] | None, threads: int
+) -> Nuisances:
+    # An outcome of two values is fitted as 0 and 1, whether it came as 1 and 2 or as 0 and 100.
+    offset = 0.0
+    scale = 1.0
+    if _has_two_values(data.y):
+        offset = data.y.min()
+        scale = data.y.max() - offset
+
+    # By node, clusters and weights stay right in a fold that a method has cut down.
+    clusters, weights = data.design()
+    node_clusters = None
+    if clusters is not None and data.whole_clusters:
+        node_clusters = locked(data.by_node(clusters, -1))
+    node_weights = None if weights is None else locked(data.by_node(weights, 0.0))
+
+    q0, q1, g = np.full((3, len(data.units)), np.nan)
+
+    def predict(number: int) -> None:
+        held_out = data.folds == number
+        training = data.subset(~held_out)
+        fold = Fold(
+            data.graph,
+            features=locked(features),
+            covariates=locked(training.covariates_for(method)),
+            train=locked(training.units),
+            t=locked(training.t),
+            y=locked((training.y - offset) / scale),
+            test=locked(data.units[held_out]),
+            clusters=node_clusters,
+            weights=node_weights,
+            sparse_covariates=data.sparse,
+        )
         # A copy and a generator for each fold, so that nothing learnt from one fold's labels reaches the next.
-        answer = method.model_copy(deep=True).fit(fold, np.random.default_rng([seed, int(k)]))
-        answer = checked_nuisances(method, answer, int(held.sum()))
-        q0[held], q1[held], g[held] = answer.q0, answer.q1, answer.g
+        rng = np.random.default_rng([seed, int(number)])
+        predictions = method.model_copy(deep=True).fit(fold, rng)
+        predictions = checked_nuisances(method, predictions, len(fold.test))
+        q0[held_out] = predictions.q0
+        q1[held_out] = predictions.q1
+        g[held_out] = predictions.g
 
     folds = np.unique(data.folds) if only is None else only
-    with ThreadPoolExecutor(threads) as pool:
-        list((pool.map if threads > 1 and method.threaded_folds else map)(predict, folds))
-    return Nuisances(low + step * q0, low + step * q1, g)
+    if threads > 1 and method.threaded_folds:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(predict, folds))
+    else:
+        for number in folds:
+            predict(number)
+    return Nuisances(offset + scale * q0, offset + scale * q1, g)
 
 
-def _by_node(data: Labelled, values: np.ndarray | None, elsewhere: float) -> np.ndarray | None:
-    """By node, they stay right in a fold that a method has cut down."""
-    return None if values is None else locked(data.by_node(values, elsewhere))
-
-
-def _coding(y: np.ndarray) -> tuple[float, float]:
-    """An outcome of two values is fitted as 0 and 1, whether it came as 1 and 2 or as 0 and 100."""
-    low, high = y.min(), y.max()
-    return (low, high - low) if low < high and ((y == low) | (y == high)).all() else (0.0, 1.0)
+def _has_two_values(y: np.ndarray) -> bool:
+    low = y.min()
+    high = y.max()
+    return bool(low < high and ((y == low) | (y == high)).all())

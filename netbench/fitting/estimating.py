@@ -1,154 +1,177 @@
-"""Runs an estimator under a study's design, and withholds an interval that the data cannot support."""
+"""Runs an estimator under a study's design, so that its interval allows for clusters."""
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from netbench.core import design
-from netbench.core.contracts import checked_estimate, locked
+from netbench.core.contracts import checked_estimate
 from netbench.core.errors import InputError
+from netbench.core.estimands import ATE, ESTIMANDS, Estimand
 from netbench.core.exposure import Exposure
-from netbench.core.interfaces import Estimator, indirect_target
-from netbench.core.records import INDIRECT, Estimate, Nuisances, Sample, target_of
-from netbench.fitting.labelled import Labelled
-from netbench.fitting.overlap import CANNOT_ANSWER, Overlap
+from netbench.core.interfaces import Estimator, estimand_of
+from netbench.core.records import Estimate, Nuisances, Sample
+from netbench.fitting.labelled import Labelled, as_sample
 
-MOST_DELETIONS = 60
+MAX_JACKKNIFE_GROUPS = 60
 """More clusters than this are deleted in groups, which bounds the cost of a jackknife."""
-FEWEST_EXPOSED = 20
-FEWEST_SOURCES = 15
+MIN_EXPOSED_UNITS = 20
+"""A peer or total effect takes this many units with a neighbour whose treatment is known."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """An estimator, and what it needs. `features` has a row for each node."""
+    """An estimator, with all that it needs to give an answer."""
 
     estimator: Estimator
     data: Labelled
     seed: int
     features: np.ndarray | None = None
+    """The method's embedding, with a row for each node."""
     nuisances: Nuisances | None = None
+    """The method's out-of-fold predictions, with a row for each unit."""
     exposure: Exposure | None = None
-    """Where the estimator's target is a peer or total effect."""
+    """The units' exposure, where the estimand needs it."""
 
     @cached_property
     def covariates(self) -> np.ndarray:
-        """By node, as the estimator gets them."""
+        """Each node's covariates, in the form that the estimator takes."""
         return self.data.covariates_for(self.estimator)
 
+    def sample(self) -> Sample:
+        """Return what the estimator sees."""
+        return as_sample(self.data, self.covariates, self.features, self.nuisances, self.exposure)
+
     def subset(self, rows: np.ndarray) -> Self:
-        nuisances = self.nuisances and Nuisances(*(array[rows] for array in vars(self.nuisances).values()))
-        exposure = self.exposure and self.exposure.subset(rows)
+        """Return the same estimation on fewer units. Their predictions are not fitted again."""
+        nuisances = self.nuisances
+        if nuisances is not None:
+            nuisances = nuisances.subset(rows)
+        exposure = self.exposure
+        if exposure is not None:
+            exposure = exposure.subset(rows)
         return replace(self, data=self.data.subset(rows), nuisances=nuisances, exposure=exposure)
 
     def require_arms(self) -> None:
-        """A peer effect compares exposures, and needs no contrast in the units' own treatments."""
-        if indirect_target(self.estimator) != "peer":
+        """Raise `InputError` if the estimand compares the arms, and an arm is too small."""
+        if estimand_of(self.estimator).changes_own_treatment:
             self.data.require_both_arms()
 
     def answer(self) -> Estimate:
-        """With an interval that allows for the design, or with the reason why there is none."""
+        """Return the estimate, with an interval that allows for the design."""
         if self.exposure is None:
-            return self._answer()
-        exposed = self.exposure.counts > 0
-        if exposed.sum() < FEWEST_EXPOSED:
+            return self._answer_under_design()
+        return self._answer_on_exposed_units(is_exposed=self.exposure.counts > 0)
+
+    def _answer_on_exposed_units(self, is_exposed: np.ndarray) -> Estimate:
+        """Return the estimate on the units that have a neighbour whose treatment is known."""
+        exposed_count = int(is_exposed.sum())
+        if exposed_count < MIN_EXPOSED_UNITS:
             raise InputError(
-                f"only {exposed.sum()} units have a neighbour whose treatment is known, and it takes {FEWEST_EXPOSED}."
+                f"only {exposed_count} units have a neighbour whose treatment is known, "
+                f"and it takes {MIN_EXPOSED_UNITS}."
             )
-        (part := self.subset(exposed)).require_arms()
-        answer, about = part._answer(), np.zeros(len(exposed))
-        about[exposed] = 1 if answer.about is None else answer.about
-        return replace(answer, about=about, diagnostics={**answer.diagnostics, "unexposed": float((~exposed).sum())})
+        exposed_units = self.subset(is_exposed)
+        exposed_units.require_arms()
+        answer = exposed_units._answer_under_design()
 
-    def _answer(self) -> Estimate:
+        about = np.zeros(len(is_exposed))
+        about[is_exposed] = 1 if answer.about is None else answer.about
+        unexposed_count = len(is_exposed) - exposed_count
+        diagnostics = {**answer.diagnostics, "unexposed": float(unexposed_count)}
+        return replace(answer, about=about, diagnostics=diagnostics)
+
+    def _answer_under_design(self) -> Estimate:
         clusters, weights = self.data.design()
-        if cause := unable(self.estimator, clusters is not None, weights is not None):
-            raise InputError(cause)
-        if clusters is not None:
-            self.require_arms()
-        answer = self._call()
-        if reason := self.data.doubt or self._too_few_sources() or self._lack_of_overlap(answer):
-            if self.estimator.ranked:
-                return replace(answer, std_error=math.nan, interval=None, reason=reason)
-            unbounded = (-math.inf, math.inf)
-            blank = replace(answer, estimate=math.nan, std_error=math.nan, warnings=(), remarks=())
-            return replace(blank, interval=unbounded, reason=reason)
-        if clusters is None or math.isnan(answer.ci_low):
+        obstacle = why_unable(self.estimator, has_clusters=clusters is not None, has_weights=weights is not None)
+        if obstacle:
+            raise InputError(obstacle)
+        if clusters is None:
+            return self._call_estimator()
+
+        self.require_arms()
+        answer = self._call_estimator()
+        if math.isnan(answer.ci_low):
             return answer
-        degrees = design.freedom(self.data.t, clusters)
+        return self._with_clustered_interval(answer, clusters)
+
+    def _with_clustered_interval(self, answer: Estimate, clusters: np.ndarray) -> Estimate:
+        """Return the answer with an interval from Student's t, and a jackknife error where it ignored clusters."""
+        degrees_of_freedom = design.freedom(self.data.t, clusters)
         if "clusters" not in self.estimator.honours:
-            deleted = self.deletions(self.deletion_groups())
-            error, degrees = float(deleted.std()) * math.sqrt(len(deleted) - 1), min(degrees, len(deleted) - 1)
+            replicates = self.jackknife(self.jackknife_groups())
+            jackknife_error = float(replicates.std()) * math.sqrt(len(replicates) - 1)
             # A jackknife sees nothing of what does not move with the units, such as a fit's own error.
-            answer = replace(answer, std_error=float(np.fmax(error, answer.std_error)), interval=None)
-        reach = design.critical_value(degrees) * answer.std_error
-        return replace(answer, interval=answer.interval or (answer.estimate - reach, answer.estimate + reach))
+            std_error = float(np.fmax(jackknife_error, answer.std_error))
+            answer = replace(answer, std_error=std_error, interval=None)
+            degrees_of_freedom = min(degrees_of_freedom, len(replicates) - 1)
 
-    def deletion_groups(self) -> np.ndarray:
-        return design.deal(self.data.t, self.data.clusters, MOST_DELETIONS, np.random.default_rng(self.seed))
+        if answer.interval is not None:
+            return answer
+        margin = design.critical_value(degrees_of_freedom) * answer.std_error
+        return replace(answer, interval=(answer.estimate - margin, answer.estimate + margin))
 
-    def deletions(self, groups: np.ndarray, among: np.ndarray | bool = True) -> np.ndarray:
-        """The estimate without each group of clusters in turn, on the same predictions."""
-        among = among if self.exposure is None else among & (self.exposure.counts > 0)
-        return np.array([self.subset((groups != group) & among)._call().estimate for group in np.unique(groups)])
+    def jackknife_groups(self) -> np.ndarray:
+        """Return each unit's group of whole clusters."""
+        rng = np.random.default_rng(self.seed)
+        return design.deal(self.data.t, self.data.clusters, MAX_JACKKNIFE_GROUPS, rng)
 
-    def _call(self) -> Estimate:
-        data = self.data
-        arrays = {"units": data.units, "t": data.t, "y": data.y, "folds": data.folds}
-        covariates = self.covariates
-        in_order = np.array_equal(data.units, np.arange(len(covariates)))
-        arrays["covariates"] = covariates if in_order else covariates[data.units]
-        if self.features is not None:
-            arrays["features"] = self.features[data.units]
-        if self.nuisances is not None:
-            arrays |= vars(self.nuisances)
-        declared = zip(("clusters", "weights"), data.design(), strict=True)
-        arrays |= {name: array for name, array in declared if array is not None}
-        given: dict[str, Any] = {name: locked(array) for name, array in arrays.items()}
+    def jackknife(self, groups: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
+        """Return the estimate without each group in turn. `among` masks the units to estimate on."""
+        included = np.ones(len(groups), dtype=bool) if among is None else among
         if self.exposure is not None:
-            features = self.exposure.features if self.features is None else locked(self.features)
-            given["exposure"] = replace(self.exposure, covariates=locked(covariates), features=features)
-        sample = Sample(data.graph, **given, spillover=data.spillover)
+            included = included & (self.exposure.counts > 0)
+
+        estimates = []
+        for group in np.unique(groups):
+            remaining = self.subset(included & (groups != group))
+            estimates.append(remaining._call_estimator().estimate)
+        return np.array(estimates)
+
+    def _call_estimator(self) -> Estimate:
+        sample = self.sample()
         answer = self.estimator.estimate(sample, np.random.default_rng(self.seed))
-        answer = checked_estimate(self.estimator, answer, len(data.units))
-        return replace(answer, about=sample.weights) if answer.about is None else answer
-
-    def _too_few_sources(self) -> str:
-        """Those who follow one hub share one exposure, so hubs count as clusters do."""
-        if self.exposure is None:
-            return ""
-        sources = design.effective_size(self.exposure.shares.power(2).sum(axis=0))
-        return (sources < FEWEST_SOURCES) * (
-            f"{CANNOT_ANSWER}nearly all exposure comes from a few nodes, which weigh as {sources:.0f} of equal reach. "
-            f"An interval takes {FEWEST_SOURCES}. More units would help only if they follow other nodes."
-        )
-
-    def _lack_of_overlap(self, answer: Estimate) -> str:
-        if self.nuisances is None or not self.estimator.ranked or answer.estimand == "peer":
-            return ""
-        return Overlap.of(self.data, self.nuisances.g, target_of(answer.estimand)).lack(answer.about)
+        answer = checked_estimate(self.estimator, answer, len(sample.units))
+        if answer.about is not None:
+            return answer
+        estimand = Estimand.named(answer.estimand)
+        return replace(answer, about=estimand.unit_weights(sample.t, sample.weights))
 
 
-def unable(estimator: Estimator, clusters: bool, weights: bool, target: str | None = None) -> str:
-    """Why an estimator cannot run under this design, or nothing."""
-    if weights and "weights" not in estimator.honours:
+def why_unable(
+    estimator: Estimator, has_clusters: bool = False, has_weights: bool = False, estimand: Estimand | None = None
+) -> str:
+    """Return why an estimator cannot run under a design, as the end of a sentence, or nothing."""
+    if has_weights and "weights" not in estimator.honours:
         return "it cannot use survey weights (--survey-weight)."
-    if clusters and not estimator.ranked and "clusters" not in estimator.honours:
+    if has_clusters and not estimator.ranked and "clusters" not in estimator.honours:
         return "its range cannot allow for clusters (--cluster)."
-    if target and not can_target(type(estimator), target):
-        return f"it cannot estimate the {target}{' effect' * (target in INDIRECT)} (--estimand)."
+    if estimand is not None and not can_target(type(estimator), estimand):
+        return f"it cannot estimate {estimand.title} (--estimand)."
     return ""
 
 
-def can_target(cls: type[Estimator], target: str) -> bool:
-    if (field := cls.model_fields.get("target")) is None:
-        return target in cls.honours or (target == "ate" and cls.honours.isdisjoint(INDIRECT))
+def can_target(estimator: type[Estimator], estimand: Estimand) -> bool:
+    """Return whether an estimator can be set to an estimand: by its option `target`, or else by `honours`."""
+    target_option = estimator.model_fields.get("target")
+    if target_option is not None:
+        return _accepts(target_option.annotation or str, estimand.name)
+
+    honoured = [row for row in ESTIMANDS.values() if row.name in estimator.honours]
+    if estimand in honoured:
+        return True
+    # Any estimator of a direct effect is taken to give the average effect.
+    is_direct = not any(row.needs_exposure for row in honoured)
+    return is_direct and estimand == ATE
+
+
+def _accepts(annotation: type, value: str) -> bool:
     try:
-        TypeAdapter(field.annotation or str).validate_python(target)
+        TypeAdapter(annotation).validate_python(value)
     except ValidationError:
         return False
     return True

@@ -10,61 +10,98 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from netbench.core.exposure import Exposure
 from netbench.core.graph import Graph
 from netbench.core.records import MOST_DENSE
 from netbench.fitting.condensing import components
 from netbench.fitting.equations import PENALTIES, Equations, Moments
 from netbench.fitting.labelled import Labelled
 
-SLIGHT = 0.1
-"""The penalty on columns that must not be shrunk."""
+NEGLIGIBLE_PENALTY = 0.1
+"""The ridge penalty on columns that must not be shrunk."""
 
 
 def without_links(graph: Graph) -> Graph:
+    """Return a graph of the same nodes, with no links."""
     return Graph(csr_array(graph.adjacency.shape, dtype=np.float64), graph.ids)
 
 
 def for_propensities(data: Labelled, rng: np.random.Generator) -> Labelled:
-    """The sources, with noise for an outcome."""
+    """Return the sources as units, with noise for an outcome."""
     sources = data.sources()
-    sources = sources if sources is data else sources.split(int(data.folds.max()) + 1, rng)
-    return replace(sources, y=rng.normal(size=len(sources.t)), weights=None, groups=None, spillover=None)
+    if sources is not data:
+        sources = sources.split(int(data.folds.max()) + 1, rng)
+    noise = rng.normal(size=len(sources.t))
+    return replace(sources, y=noise, weights=None, groups=None, spillover=None)
 
 
 def for_outcomes(data: Labelled, features: np.ndarray) -> tuple[Labelled, np.ndarray]:
-    """The units with a first estimate of the exposure's part taken out of y, and each unit's expected exposure.
+    """Return the units with a first estimate of the exposure's part taken out of y, and their expected exposures.
 
-    Their sources' mean covariates and their degree join the covariates.
+    Their degrees and their sources' mean covariates join the covariates, and the graph loses its links.
     """
-    exposure, x = data.exposure(), data.covariates
-    around = exposure.shares @ (components(csr_array(x)) if x.shape[1] > MOST_DENSE else x)
-    added = np.zeros((len(x), around.shape[1] + 2))
-    added[:, 0] = np.log1p(data.graph.degrees)
-    added[data.units, 1:] = np.column_stack([np.log1p(exposure.counts), around])
-    few = [x[data.units]] * (x.shape[1] <= MOST_DENSE)
-    shrunk = np.hstack([features[data.units], exposure.shares @ features])
-    slope, expected = _first_slope(shrunk, np.hstack([*few, added[data.units]]), exposure.share, data)
-    y = data.y - slope * exposure.share
-    apart = replace(data, graph=without_links(data.graph), covariates=np.hstack([x, added]), t=data.arms, y=y)
-    return replace(apart, treatments=None, homes=None, groups=None, spillover=None), expected
+    exposure = data.exposure()
+    network_covariates = _network_covariates(data, exposure)
+
+    unpenalised = network_covariates[data.units]
+    if data.covariates.shape[1] <= MOST_DENSE:
+        unpenalised = np.hstack([data.covariates[data.units], unpenalised])
+    penalised = np.hstack([features[data.units], exposure.shares @ features])
+    slope, expected_exposure = _exposure_slope(data, exposure.share, penalised, unpenalised)
+
+    unlinked = replace(
+        data,
+        graph=without_links(data.graph),
+        covariates=np.hstack([data.covariates, network_covariates]),
+        t=data.arms,
+        y=data.y - slope * exposure.share,
+        treatments=None,
+        homes=None,
+        groups=None,
+        spillover=None,
+    )
+    return unlinked, expected_exposure
 
 
-def _first_slope(features: np.ndarray, free: np.ndarray, v: np.ndarray, data: Labelled) -> tuple[float, np.ndarray]:
-    """The coefficient of v in a ridge regression of y that shrinks the features alone.
+def _network_covariates(data: Labelled, exposure: Exposure) -> np.ndarray:
+    """Return, by node: the log degree, the log number of sources, and the sources' mean covariates."""
+    covariates = data.covariates
+    if covariates.shape[1] > MOST_DENSE:
+        covariates = components(csr_array(covariates))
+    columns = np.zeros((data.graph.n_nodes, covariates.shape[1] + 2))
+    columns[:, 0] = np.log1p(data.graph.degrees)
+    columns[data.units, 1] = np.log1p(exposure.counts)
+    columns[data.units, 2:] = exposure.shares @ covariates
+    return columns
 
-    With it comes what the same model predicts of v, out of fold, from all but the unit's own treatment.
+
+def _exposure_slope(
+    data: Labelled, share: np.ndarray, penalised: np.ndarray, unpenalised: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Return the coefficient of the exposure in a ridge regression of y that shrinks the `penalised` columns alone.
+
+    With it comes what the same model predicts of the exposure, out of fold, from all but the unit's own treatment.
     """
-    x = np.column_stack([features, free, data.t, v]).astype(np.float64, copy=False)
+    # The last two columns are the unit's own treatment and its exposure.
+    x = np.column_stack([penalised, unpenalised, data.t, share]).astype(np.float64, copy=False)
     x -= x.mean(axis=0)
-    x /= np.where((spread := x.std(axis=0)) > 1e-9 * np.abs(x).max(axis=0), spread, np.inf)
-    folds, own = [data.folds == k for k in np.unique(data.folds)], np.full(free.shape[1] + 2, SLIGHT)
-    parts = [Moments.of(x[held]) for held in folds]
-    whole = sum(parts[1:], parts[0])
-    lines, losses = Equations.of(x, data.y, whole, np.ones(len(v))).path(own)
-    best, expected = int(losses.argmin()), np.empty(len(v))
-    for held, part in zip(folds, parts, strict=True):
-        rest = whole - part
-        rest = Moments(rest.gram[:-1, :-1], rest.total[:-1], rest.count)
-        line = Equations.of(x[:, :-1], v, rest, 1.0 * ~held).path(own[1:], PENALTIES[best : best + 1])[0][:-1, 0]
-        expected[held] = x[held, :-2] @ line
-    return float(lines[-1, best] / (spread[-1] or 1)), expected
+    spreads = x.std(axis=0)
+    varies = spreads > 1e-9 * np.abs(x).max(axis=0)
+    x /= np.where(varies, spreads, np.inf)
+
+    fold_masks = [data.folds == fold for fold in np.unique(data.folds)]
+    fold_moments = [Moments.of(x[held_out]) for held_out in fold_masks]
+    moments = sum(fold_moments[1:], fold_moments[0])
+    fixed_penalties = np.full(unpenalised.shape[1] + 2, NEGLIGIBLE_PENALTY)
+    coefficients, losses = Equations.of(x, data.y, moments, np.ones(len(share))).path(fixed_penalties)
+    best = int(losses.argmin())
+    slope = float(coefficients[-1, best] / (spreads[-1] or 1))
+
+    expected = np.empty(len(share))
+    for held_out, held_out_moments in zip(fold_masks, fold_moments, strict=True):
+        training = moments - held_out_moments
+        without_exposure = Moments(training.gram[:-1, :-1], training.total[:-1], training.count)
+        equations = Equations.of(x[:, :-1], share, without_exposure, 1.0 * ~held_out)
+        fold_coefficients, _ = equations.path(fixed_penalties[1:], PENALTIES[best : best + 1])
+        expected[held_out] = x[held_out, :-2] @ fold_coefficients[:-1, 0]
+    return slope, expected

@@ -1,6 +1,5 @@
 """The plan of a suite: every pair on every replicate of every simulation, and what the metrics score."""
 
-import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,17 +7,18 @@ import numpy as np
 
 from netbench.core.contracts import checked_network
 from netbench.core.errors import InputError, suggest
-from netbench.core.interfaces import Dataset, Method, Simulator
+from netbench.core.interfaces import Dataset, Method, Metric, Simulator
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
 from netbench.planning.entries import Entry
 from netbench.planning.inputs import Population
-from netbench.planning.plan import Plan, Row, pair_up, ready, rows_on, unpaired
+from netbench.planning.plan import Examiner, Plan, Row, pair_up, ready, rows_on, tasks_of, unpaired
 from netbench.planning.suite import Suite
 from netbench.planning.tasks import Task, TaskMaker
 
-MOST_ROWS = 500_000
+MAX_ESTIMATES = 500_000
+MAX_LISTED_COLUMNS = 20
 CONDENSED = (
     "The covariates are sparse and many. The standard heads take their leading components, and the columns that "
     "clearly predict the treatment or the outcome, so confounding that is spread thinly over the rest can remain."
@@ -41,6 +41,8 @@ class Loaded:
 
 @dataclass(frozen=True)
 class SuitePlan(Plan):
+    """All the work of a suite."""
+
     suite: Suite
     datasets: list[Loaded]
     scores: list[Row] = field(default_factory=list)
@@ -51,39 +53,53 @@ class SuitePlan(Plan):
 
     @property
     def tasks(self) -> list[Task]:
-        draws = [labels for row in self.kept if isinstance(labels := row.task.inputs["labels"], Task)]
-        return [*(row.task for row in (*self.rows, *self.scores, *self.kept, *self.tuned)), *draws]
+        # Stored predictions go beside their draw's labels and truth.
+        kept_labels = [row.task.inputs["labels"] for row in self.kept]
+        draws = [labels for labels in kept_labels if isinstance(labels, Task)]
+        return tasks_of([*self.rows, *self.scores, *self.kept, *self.tuned]) + draws
 
 
 def plan_suite(suite: Suite) -> SuitePlan:
-    """Load the data, and refuse all that can be refused before training."""
-    left_out = {entry: cause for entry in suite.methods if entry.use.optional and (cause := _cannot_run(entry))}
-    suite = replace(suite, methods=[entry for entry in suite.methods if entry not in left_out])
-    pairs, replicates = pair_up(suite.methods, suite.estimators), suite.settings.replicates
-    _limit(suite, len(suite.datasets) * len(suite.simulators) * replicates * len(pairs))
-    notes = [*suite.document.warnings, *unpaired([*suite.methods, *suite.estimators], pairs)]
-    notes += [f'The optional method "{entry.label}" is left out: {cause}' for entry, cause in left_out.items()]
-    notes += ready([*suite.methods, *suite.estimators, *suite.metrics, *suite.datasets, *suite.simulators])
-    chosen, datasets = {entry: _simulators(suite, entry) for entry in suite.datasets}, []
-    # In turn, since one entry's download may bring the files of the next.
-    for entry, simulators in chosen.items():
-        with entry.blamed():
-            absence = entry.use.optional and entry.plugin.absence()
-        if absence:
-            notes.append(f'The optional dataset "{entry.label}" is left out: {absence}')
-        else:
-            datasets.append(_load(suite, entry, simulators))
-    if not datasets:
-        raise suite.document.fault(("datasets",), f"every dataset is optional, and none is present. {notes[-1]}")
-    _limit(suite, sum(len(loaded.simulators) for loaded in datasets) * replicates * len(pairs))
-    plan = SuitePlan(pairs, [], notes, suite, datasets)
+    """Load the data, refuse all that can be refused before training, and return the plan."""
+    suite, left_out_methods = _without_methods_that_cannot_run(suite)
+    pairs = pair_up(suite.methods, suite.estimators)
+    replicates = suite.settings.replicates
+    _limit_estimates(suite, len(suite.datasets) * len(suite.simulators) * replicates * len(pairs))
+
+    notes = [*suite.document.warnings, *suite.warnings]
+    notes += unpaired([*suite.methods, *suite.estimators], pairs)
+    notes += left_out_methods
+    notes += ready([*suite.methods, *suite.estimators, *suite.diagnostics, *suite.metrics])
+    notes += ready([*suite.datasets, *suite.simulators])
+
+    datasets, left_out_datasets = _load_datasets(suite)
+    notes += left_out_datasets
+    # A simulator has now become one simulation for each confounder.
+    simulations = sum(len(loaded.simulators) for loaded in datasets)
+    _limit_estimates(suite, simulations * replicates * len(pairs))
+
+    plan = SuitePlan(pairs, rows=[], notes=notes, suite=suite, datasets=datasets)
     for loaded in datasets:
-        for simulator, replicate in itertools.product(loaded.simulators, range(replicates)):
-            _add_draw(plan, loaded, simulator, replicate)
+        for simulator in loaded.simulators:
+            for replicate in range(replicates):
+                _add_draw(plan, loaded, simulator, replicate)
     return plan
 
 
-def _cannot_run(entry: Entry[Method]) -> str:
+def _without_methods_that_cannot_run(suite: Suite) -> tuple[Suite, list[str]]:
+    """Return the suite without the optional methods that this machine cannot run, and a note on each."""
+    methods = []
+    notes = []
+    for entry in suite.methods:
+        cause = _why_method_cannot_run(entry) if entry.use.optional else ""
+        if cause:
+            notes.append(f'The optional method "{entry.label}" is left out: {cause}')
+        else:
+            methods.append(entry)
+    return replace(suite, methods=methods), notes
+
+
+def _why_method_cannot_run(entry: Entry[Method]) -> str:
     with entry.blamed():
         try:
             entry.plugin.check()
@@ -92,80 +108,137 @@ def _cannot_run(entry: Entry[Method]) -> str:
     return ""
 
 
-def _add_draw(plan: SuitePlan, loaded: Loaded, simulator: Entry[Simulator], replicate: int) -> None:
-    suite, maker = plan.suite, loaded.maker
-    names: dict[str, Any] = {"dataset": loaded.entry.label, "simulator": simulator.label, **dumped(simulator.plugin)}
-    names["replicate"], index = replicate, replicate % suite.settings.embedding_seeds
-    with simulator.blamed():
-        draw = maker.simulate(simulator.plugin, loaded.population, replicate)
-    estimates, fits = list(rows_on(maker, draw, plan.pairs, names, index)), []
-    for method in suite.methods:
-        if suite.metrics or suite.settings.keep_predictions or method.tuned:
-            with method.blamed():
-                task = maker.fit(method.to_fit, draw, index)
-            fits.append(Row(names | {"method": method.label, "estimator": ""}, task))
-            plan.tuned.extend(fits[-1:] if method.tuned else ())
-    plan.rows.extend(estimates)
-    plan.kept.extend(fits if suite.settings.keep_predictions else ())
-    for metric in suite.metrics:
-        for row in fits if metric.plugin.needs == "nuisances" else estimates:
-            plan.scores.append(Row(row.names, maker.score(metric.plugin, row.task), metric.label))
-
-
-def _limit(suite: Suite, rows: int) -> None:
-    if rows > MOST_ROWS:
-        message = f"the grid has {rows:,} estimates, past the limit of {MOST_ROWS:,}. Split the suite."
+def _limit_estimates(suite: Suite, count: int) -> None:
+    if count > MAX_ESTIMATES:
+        message = f"the grid has {count:,} estimates, past the limit of {MAX_ESTIMATES:,}. Split the suite."
         raise suite.document.fault(("replicates",), message)
 
 
-def _simulators(suite: Suite, entry: Entry[Dataset]) -> list[Entry[Simulator]]:
+def _add_draw(plan: SuitePlan, loaded: Loaded, simulator: Entry[Simulator], replicate: int) -> None:
+    """Add one draw's estimates, examinations and scores to the plan."""
+    suite = plan.suite
+    maker = loaded.maker
+    names: dict[str, Any] = {"dataset": loaded.entry.label, "simulator": simulator.label}
+    names |= dumped(simulator.plugin)
+    names["replicate"] = replicate
+    embedding_index = replicate % suite.settings.embedding_seeds
+    with simulator.blamed():
+        draw = maker.simulate(simulator.plugin, loaded.population, replicate)
+
+    estimates = rows_on(maker, draw, plan.pairs, names, embedding_index)
+    examined_estimates = Examiner(maker, draw, suite.diagnostics).examined(estimates)
+    plan.rows.extend(examined_estimates)
+
+    fits = []
+    for method in suite.methods:
+        if not (suite.metrics or suite.settings.keep_predictions or method.tuned):
+            continue
+        with method.blamed():
+            task = maker.fit(method.to_fit, draw, embedding_index)
+        fit = Row(names | {"method": method.label, "estimator": ""}, task)
+        fits.append(fit)
+        if method.tuned:
+            plan.tuned.append(fit)
+    if suite.settings.keep_predictions:
+        plan.kept.extend(fits)
+
+    for metric in suite.metrics:
+        subjects = fits if metric.plugin.needs == "nuisances" else examined_estimates
+        plan.scores.extend(_score(maker, metric, subject) for subject in subjects)
+
+
+def _score(maker: TaskMaker, metric: Entry[Metric], subject: Row) -> Row:
+    examined = [examination.task for examination in subject.of_estimate]
+    inherited = [examination.task for examination in (*subject.of_draw, *subject.of_fit)]
+    task = maker.score(metric.plugin, subject.task, examined, inherited)
+    return Row(subject.names, task, metric.label)
+
+
+def _load_datasets(suite: Suite) -> tuple[list[Loaded], list[str]]:
+    """Return the datasets, and a note on each optional one that is absent."""
+    simulators = {entry: _simulators_for(suite, entry) for entry in suite.datasets}
+    datasets = []
+    notes = []
+    # In turn, since one entry's download may bring the files of the next.
+    for entry in suite.datasets:
+        with entry.blamed():
+            absence = entry.plugin.absence() if entry.use.optional else ""
+        if absence:
+            notes.append(f'The optional dataset "{entry.label}" is left out: {absence}')
+        else:
+            datasets.append(_load(suite, entry, simulators[entry]))
+    if not datasets:
+        raise suite.document.fault(("datasets",), f"every dataset is optional, and none is present. {notes[-1]}")
+    return datasets, notes
+
+
+def _simulators_for(suite: Suite, dataset: Entry[Dataset]) -> list[Entry[Simulator]]:
+    """Return the simulators that a dataset names, or all of them where it names none."""
     labels = list(dict.fromkeys(simulator.label for simulator in suite.simulators))
-    for name in entry.use.simulators:
+    for name in dataset.use.simulators:
         if name not in labels:
             message = f'the suite has no simulator called "{name}". {suggest(name, labels, "It has")}'
-            raise suite.document.fault((*entry.place, "simulators"), message)
-    return [simulator for simulator in suite.simulators if simulator.label in (entry.use.simulators or labels)]
+            raise suite.document.fault((*dataset.place, "simulators"), message)
+    chosen = dataset.use.simulators or labels
+    return [simulator for simulator in suite.simulators if simulator.label in chosen]
 
 
-def _load(suite: Suite, entry: Entry[Dataset], chosen: list[Entry[Simulator]]) -> Loaded:
-    dataset, settings = entry.plugin, suite.settings
-    rng = np.random.default_rng(fingerprints.seed(settings.seed, dataset.name, dumped(dataset, changed_only=True)))
+def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]]) -> Loaded:
+    dataset = entry.plugin
+    settings = suite.settings
+    seed = fingerprints.seed(settings.seed, dataset.name, dumped(dataset, changed_only=True))
     with entry.blamed():
-        network = checked_network(dataset, dataset.load(rng))
-    confounders = []
-    for name in entry.use.confounders:
-        columns = list(network.attributes.columns)
-        matches = [name] if name in columns else [c for c in columns if c.casefold() == name.strip().casefold()]
-        if len(matches) != 1:
-            message = f'"{entry.label}" has no column "{name}". {suggest(name, columns, "Its columns")}'
-            raise suite.document.fault((*entry.place, "confounders"), message)
-        confounders += matches
-    network = replace(network, confounders=tuple(dict.fromkeys(confounders or network.confounders)))
+        network = checked_network(dataset, dataset.load(np.random.default_rng(seed)))
+    named_confounders = [_find_column(suite, entry, network, name) for name in entry.use.confounders]
+    confounders = dict.fromkeys(named_confounders or network.confounders)
+    network = replace(network, confounders=tuple(confounders))
 
-    population, maker = Population.of(network, settings.folds), TaskMaker(network.graph, suite.registry, settings.seed)
+    population = Population.of(network, settings.folds)
     if population.covariates.sparse:
         population = replace(population, network=replace(network, notes=(*network.notes, CONDENSED)))
-    simulators: dict[str, Entry[Simulator]] = {}
-    for simulator in chosen:
+    maker = TaskMaker(network.graph, suite.registry, settings.seed)
+
+    simulations: dict[str, Entry[Simulator]] = {}
+    for simulator in simulators:
         with simulator.blamed(f'on "{entry.label}", '):
-            for filled in _with_confounders(suite, simulator, network):
-                maker.population(filled.plugin, population)
-                identity = fingerprints.digest(filled.label, dumped(filled.plugin))
-                if simulators.setdefault(identity, filled) is not filled:
-                    raise InputError(f'this repeats an earlier "{filled.label}". Remove it, or give it a label.')
-    eligible = int(np.sum(np.asarray(network.eligible)))
+            for simulation in _for_each_confounder(suite, simulator, network):
+                maker.population(simulation.plugin, population)
+                identity = fingerprints.digest(simulation.label, dumped(simulation.plugin))
+                if identity in simulations:
+                    raise InputError(f'this repeats an earlier "{simulation.label}". Remove it, or give it a label.')
+                simulations[identity] = simulation
+
+    eligible = int(np.count_nonzero(np.asarray(network.eligible)))
     if eligible < 2 * settings.folds:
         message = f'"{entry.label}" has {eligible} units, too few for two arms in each of {settings.folds} folds.'
         raise suite.document.fault(("folds",), message)
-    return Loaded(entry, population, maker, list(simulators.values()))
+    return Loaded(entry, population, maker, list(simulations.values()))
 
 
-def _with_confounders(suite: Suite, entry: Entry[Simulator], network: Network) -> list[Entry[Simulator]]:
-    if getattr(entry.plugin, "confounder", "") is not None:
+def _find_column(suite: Suite, entry: Entry[Dataset], network: Network, name: str) -> str:
+    """Return the attribute that a suite names as a confounder. Case matters only where two differ in it."""
+    columns = list(network.attributes.columns)
+    if name in columns:
+        return name
+    matches = [column for column in columns if column.casefold() == name.strip().casefold()]
+    if len(matches) != 1:
+        message = f'"{entry.label}" has no column "{name}". {suggest(name, columns, "Its columns")}'
+        raise suite.document.fault((*entry.place, "confounders"), message)
+    return str(matches[0])
+
+
+def _for_each_confounder(suite: Suite, entry: Entry[Simulator], network: Network) -> list[Entry[Simulator]]:
+    """Return an entry for each of the network's confounders, where a simulator leaves its `confounder` at None."""
+    leaves_confounder_open = getattr(entry.plugin, "confounder", "") is None
+    if not leaves_confounder_open:
         return [entry]
     if not network.confounders:
-        columns = ", ".join(network.attributes.columns[:20]) or "none"
+        columns = ", ".join(network.attributes.columns[:MAX_LISTED_COLUMNS]) or "none"
         raise InputError(f"name a confounder here, or list confounders on the dataset. Its columns: {columns}.")
-    options = [{**entry.typed, "confounder": name} for name in network.confounders]
-    cls = type(entry.plugin)
-    return [replace(entry, plugin=configure(cls, typed, suite.document.folder), typed=typed) for typed in options]
+
+    entries = []
+    for name in network.confounders:
+        typed = {**entry.typed, "confounder": name}
+        plugin = configure(type(entry.plugin), typed, suite.document.folder)
+        entries.append(replace(entry, plugin=plugin, typed=typed))
+    return entries

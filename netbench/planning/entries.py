@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from netbench.core.columns import BASELINE, NO_METHOD
+from netbench.core.columns import NO_METHOD
+from netbench.core.defaults import BASELINE
 from netbench.core.errors import InputError, NetbenchError, PluginError, StorageError, describe, suggest
 from netbench.core.interfaces import Plugin, title_of
 from netbench.discovery.options import configure, dumped, is_axis, shown

@@ -5,32 +5,32 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
+from netbench.core import defaults
 from netbench.core.design import cluster_means, goes_by_cluster
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, indirect_target
+from netbench.core.interfaces import Estimator, Method, estimand_of
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
 from netbench.discovery.registry import Registry
-from netbench.fitting.clustering import named_by_covariates, shared_treatment
-from netbench.fitting.labelled import Labelled
+from netbench.fitting.labelled import Labelled, folds_must_cut_clusters
 from netbench.fitting.spillover import find_spillover
 from netbench.planning.choices import Choice
-from netbench.planning.plan import Pair, Plan, Row, rows_on
-from netbench.planning.tasks import Task, TaskMaker
+from netbench.planning.inputs import Data
+from netbench.planning.packing import pack_columns
+from netbench.planning.plan import Examiner, Pair, Plan, Row, rows_on, tasks_of
+from netbench.planning.tasks import PRIVATE, Draw, Task, TaskMaker
 from netbench.reading.study import Study
 
 PLACEBO = "placebo"
 SHUFFLED = "shuffled graph"
-NO_NETWORK = "covariates-alone"
-MOST_SPLITS_BY_DEFAULT = 5
-UNITS_TO_FIT = 25_000
+MAX_DEFAULT_SPLITS = 5
+MAX_UNITS_OVER_DEFAULT_SPLITS = 25_000
 """Summed over the default splits, so that a small study takes no longer than one split of a large one."""
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """With the data and the plugins, these decide the result."""
+    """The settings that, with the data and the plugins, decide a study's result."""
 
     seed: int
     folds: int
@@ -38,89 +38,154 @@ class Sampling:
 
 
 @dataclass(frozen=True)
+class Rerun:
+    """An estimate on altered data, whose right answer is known."""
+
+    check: str
+    """`PLACEBO` or `SHUFFLED`."""
+    row: Row
+    expected: Task | None = None
+    """The estimate that the rerun should match. None means that it should be 0."""
+
+
+@dataclass(frozen=True)
 class StudyPlan(Plan):
+    """All the work of a study."""
+
+    choice: Choice
     data: Labelled
     sampling: Sampling
-    checks: list[tuple[Row, Task | None]]
-    """Each rerun, with the estimate that it should match. None means 0."""
+    reruns: list[Rerun]
     skipped: dict[Pair, str]
     """The pairs that have no row, and why."""
 
     @property
     def tasks(self) -> list[Task]:
-        return [*super().tasks, *(task for row, expected in self.checks for task in (row.task, expected) if task)]
+        rows = [*self.rows, *(rerun.row for rerun in self.reruns)]
+        expected = [rerun.expected for rerun in self.reruns if rerun.expected is not None]
+        return tasks_of(rows) + expected
 
 
 def default_splits(units: int) -> int:
-    """A benchmark averages the luck of the split away over its replicates, but an analyst has one sample.
+    """Return how many splits into folds a study averages its predictions over.
 
-    In a small one, that luck can move the estimate by a good part of a standard error, which no interval shows.
+    A benchmark averages the luck of the split away over its replicates, but an analyst has one sample. In a small
+    one, that luck can move the estimate by a good part of a standard error, which no interval shows.
     """
-    return min(MOST_SPLITS_BY_DEFAULT, max(1, UNITS_TO_FIT // units))
+    affordable = max(1, MAX_UNITS_OVER_DEFAULT_SPLITS // units)
+    return min(MAX_DEFAULT_SPLITS, affordable)
+
+
+def as_labelled(graph: Graph, study: Study) -> Labelled:
+    """Return a study's data under its design, all in one fold."""
+    data = Labelled(
+        graph,
+        study.covariates,
+        study.units,
+        study.t,
+        study.y,
+        folds=np.zeros(len(study.t), int),
+        clusters=study.clusters,
+        weights=study.weights,
+        groups=study.groups,
+        treatments=study.treatments,
+        homes=study.homes,
+    )
+    whole_clusters = not folds_must_cut_clusters(data.sources(), study.adjusts_for_clusters)
+    return replace(data, whole_clusters=whole_clusters)
 
 
 def plan_study(
     graph: Graph, study: Study, choice: Choice, registry: Registry, sampling: Sampling, checked: bool
 ) -> StudyPlan:
-    design = study.clusters, study.weights, study.groups
-    data = Labelled(graph, study.covariates, study.units, study.t, study.y, np.zeros(len(study.t), int), *design)
-    sources = (data := replace(data, treatments=study.treatments, homes=study.homes)).sources()
-    whole = not named_by_covariates(sources, study.adjusts_for_clusters)
-    data = replace(data, whole_clusters=whole, doubt=study.doubt or shared_treatment(sources))
+    """Return the plan of a study. With `checked`, it has the reruns on altered data too."""
+    data = as_labelled(graph, study)
     data = replace(data, spillover=find_spillover(data))
     data = data.split(sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
-    clusters, weights = data.design()
-    skipped = choice.skipped(clusters is not None, weights is not None)
-    pairs, notes = [pair for pair in choice.pairs if pair not in skipped], choice.notes
+    notes = list(choice.notes)
     if not data.whole_clusters:
-        notes = [*notes, "A covariate names the clusters, so the folds cut across them. The errors allow for them."]
+        notes.append("A covariate names the clusters, so the folds cut across them. The errors allow for them.")
+
+    clusters, weights = data.design()
+    skipped = choice.skipped(has_clusters=clusters is not None, has_weights=weights is not None)
+    pairs = [pair for pair in choice.pairs if pair not in skipped]
+
     maker = TaskMaker(graph, registry, sampling.seed)
-    observed = maker.observe(data, sampling.splits)
-    # A check is judged by its interval, and under a doubt there is none.
-    checks = _checks(maker, replace(data, groups=None), pairs, sampling) if checked and not data.doubt else ()
-    rows = list(rows_on(maker, observed, pairs, {}))
-    return StudyPlan(choice.pairs, rows, notes, data, sampling, list(checks), skipped)
+    observed = _with_node_table(maker.observe(data, sampling.splits), study)
+    examiner = Examiner(maker, observed, choice.diagnostics, choice.estimand)
+    rows = examiner.examined(rows_on(maker, observed, pairs, names={}))
+    reruns = list(_reruns(examiner, replace(data, groups=None), pairs, sampling)) if checked else []
+    return StudyPlan(choice.pairs, rows, notes, choice, data, sampling, reruns, skipped)
+
+
+def _with_node_table(draw: Draw, study: Study) -> Draw:
+    """Return the draw with what diagnostics may see of the node table. Like the labels, it is never cached."""
+    unit_terms = {name: values[study.units] for name, values in study.terms.items()}
+    terms = pack_columns(unit_terms, adjusted_columns=study.columns, cluster_column=study.cluster_column)
+    columns = pack_columns(study.other_columns)
+    return replace(draw, terms=Data.of(terms, PRIVATE), columns=Data.of(columns, PRIVATE))
 
 
 def with_permuted_treatment(data: Labelled, rng: np.random.Generator) -> Labelled:
-    """Permuted among whole clusters if it went to those, or else within each fold, which keeps its arms' sizes."""
-    clusters, data = data.design()[0], replace(data, spillover=None)
+    """Return the data with a placebo treatment.
+
+    It is permuted among whole clusters if it went to those, or else within each fold, which keeps the arms' sizes.
+    """
+    data = replace(data, spillover=None)
+    folds = int(data.folds.max()) + 1
     if data.treatments is not None:
-        sources, treatments = with_permuted_treatment(data.sources().split(2, rng), rng), data.treatments.copy()
+        sources = with_permuted_treatment(data.sources().split(2, rng), rng)
+        treatments = data.treatments.copy()
         treatments[sources.units] = sources.t
-        t = np.where(np.isnan(treatments[data.units]), data.t, treatments[data.units])
-        return replace(data, t=t, treatments=treatments).split(int(data.folds.max()) + 1, rng)
+        unit_treatments = treatments[data.units]
+        t = np.where(np.isnan(unit_treatments), data.t, unit_treatments)
+        return replace(data, t=t, treatments=treatments).split(folds, rng)
+
+    clusters, _ = data.design()
     if clusters is not None and goes_by_cluster(data.t, clusters):
-        t = rng.permutation(cluster_means(data.t, clusters))[clusters]
-        return replace(data, t=t).split(int(data.folds.max()) + 1, rng)
+        cluster_treatments = rng.permutation(cluster_means(data.t, clusters))
+        return replace(data, t=cluster_treatments[clusters]).split(folds, rng)
+
     t = data.t.copy()
-    for k in np.unique(data.folds):
-        t[data.folds == k] = rng.permutation(t[data.folds == k])
+    for fold in np.unique(data.folds):
+        in_fold = data.folds == fold
+        t[in_fold] = rng.permutation(t[in_fold])
     return replace(data, t=t)
 
 
 def with_shuffled_graph(data: Labelled, rng: np.random.Generator) -> Labelled:
-    """Each unit takes its labels and covariates to another unit's node, so the cached embedding still serves."""
+    """Return the data with each unit's labels and covariates at another unit's node. The embedding still serves."""
     order = rng.permutation(len(data.units))
     covariates = data.covariates.copy()
     covariates[data.units] = data.covariates[data.units[order]]
     return replace(data.subset(order), covariates=covariates, units=data.units)
 
 
-def _checks(
-    maker: TaskMaker, data: Labelled, pairs: list[Pair], sampling: Sampling
-) -> Iterator[tuple[Row, Task | None]]:
-    """Both checks of each adjusted point estimate. Shuffling the graph would shuffle an exposure too."""
+def _reruns(examiner: Examiner, data: Labelled, pairs: list[Pair], sampling: Sampling) -> Iterator[Rerun]:
+    """Yield both checks of each adjusted point estimate."""
+    maker = examiner.maker
     rng = np.random.default_rng(fingerprints.seed(sampling.seed, "checks"))
     placebo = maker.observe(with_permuted_treatment(data, rng), sampling.splits)
     shuffled = maker.observe(with_shuffled_graph(data, rng), sampling.splits)
     observed = maker.observe(data, sampling.splits)
-    # An estimator that takes no method cannot be told to leave the network out.
-    stand_in = maker.resolve(Request(DEFAULT_ESTIMATOR), Estimator)
-    alone = maker.resolve(Request(NO_NETWORK), Method)
+    without_network = maker.resolve(Request(defaults.METHOD_WITHOUT_NETWORK), Method)
+    # An estimator that takes no method cannot be told to leave the network out, so another stands in for it.
+    stand_in = maker.resolve(Request(defaults.ESTIMATOR), Estimator)
+
     for pair in pairs:
-        if pair.estimator.plugin.ranked and pair.estimator.label != BASELINE:
-            yield next(rows_on(maker, placebo, [pair], {"check": PLACEBO})), None
-            if not indirect_target(pair.estimator.plugin):
-                expected = maker.estimate(pair.estimator.plugin if pair.method else stand_in, observed, alone)
-                yield next(rows_on(maker, shuffled, [pair], {"check": SHUFFLED})), expected
+        estimator = pair.estimator.plugin
+        if not estimator.ranked or pair.estimator.label == defaults.BASELINE:
+            continue
+        yield Rerun(PLACEBO, _rerun_row(examiner, placebo, pair))
+        # Shuffling the graph would shuffle an exposure too.
+        if not estimand_of(estimator).needs_exposure:
+            expected = maker.estimate(stand_in if pair.method is None else estimator, observed, without_network)
+            yield Rerun(SHUFFLED, _rerun_row(examiner, shuffled, pair), expected)
+
+
+def _rerun_row(examiner: Examiner, draw: Draw, pair: Pair) -> Row:
+    """A check is judged by its interval, so the diagnostics of estimates may withhold that. The others do not run."""
+    of_estimates = [entry for entry in examiner.diagnostics if entry.plugin.needs == "estimate"]
+    rerun_examiner = replace(examiner, draw=draw, diagnostics=of_estimates)
+    (row,) = rerun_examiner.examined(rows_on(examiner.maker, draw, [pair], names={}))
+    return row

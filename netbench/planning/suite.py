@@ -7,17 +7,22 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from netbench.core.columns import BASELINE, DEFAULT_ESTIMATOR
+from netbench.core import defaults
 from netbench.core.errors import NetbenchError, OptionError, suggest
-from netbench.core.interfaces import Dataset, Estimator, Method, Metric, Simulator, indirect_target
+from netbench.core.estimands import ATE, Estimand
+from netbench.core.interfaces import Dataset, Diagnostic, Estimator, Method, Metric, Simulator, estimand_of
 from netbench.discovery.options import expand_variables, validated
 from netbench.discovery.registry import Registry
+from netbench.planning.diagnostics import DiagnosticSettings, spelt_out, with_defaults, with_settings
 from netbench.planning.document import Document, open_document
 from netbench.planning.entries import Entry, expand
 
+LIST_KEYS = ("plugins", "datasets", "simulators", "methods", "estimators", "metrics", "diagnostics")
+NUMBER_KEYS = ("seed", "replicates", "folds", "embedding_seeds", "time_limit")
+
 
 class Settings(BaseModel):
-    """The keys of a suite."""
+    """The keys of a suite. docs/suites.md describes each."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
@@ -29,19 +34,22 @@ class Settings(BaseModel):
     time_limit: float | None = Field(default=None, gt=0, le=1e8)
     plugins: list[str] = []
     datasets: list[Any] = Field(min_length=1)
-    simulators: list[Any] = Field(default=["confounded"], min_length=1)
+    simulators: list[Any] = Field(default=[defaults.SIMULATOR], min_length=1)
     methods: list[Any] = []
-    estimators: list[Any] = [DEFAULT_ESTIMATOR]
+    estimators: list[Any] = [defaults.ESTIMATOR]
     metrics: list[Any] = []
     keep_predictions: bool = False
     rank_by: str | None = None
+    diagnostics: list[Any] = []
 
-    @field_validator("plugins", "datasets", "simulators", "methods", "estimators", "metrics", mode="before")
+    @field_validator(*LIST_KEYS, mode="before")
     @classmethod
     def _one_or_many(cls, value: Any) -> Any:
-        return [] if value is None else [value] if isinstance(value, str) else value
+        if value is None:
+            return []
+        return [value] if isinstance(value, str) else value
 
-    @field_validator("seed", "replicates", "folds", "embedding_seeds", "time_limit", mode="before")
+    @field_validator(*NUMBER_KEYS, mode="before")
     @classmethod
     def _not_a_flag(cls, value: Any) -> Any:
         if isinstance(value, bool):
@@ -51,20 +59,54 @@ class Settings(BaseModel):
 
 @dataclass(frozen=True)
 class Suite:
+    """A suite whose entries have been found, configured and expanded along their axes."""
+
     name: str
     settings: Settings
     datasets: list[Entry[Dataset]]
     simulators: list[Entry[Simulator]]
     methods: list[Entry[Method]]
     estimators: list[Entry[Estimator]]
+    diagnostics: list[Entry[Diagnostic]]
     metrics: list[Entry[Metric]]
     document: Document
     registry: Registry
+    warnings: list[str]
 
 
-def read_suite(suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = ()) -> Suite:
-    """Read and check everything that can be checked without loading data."""
+def read_suite(
+    suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (), diagnostics: DiagnosticSettings | None = None
+) -> Suite:
+    """Read a suite, and check everything that can be checked without loading data."""
     document = open_document(suite)
+    settings = _read_settings(document)
+    registry = _discover(document, settings, plugins)
+
+    named_estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
+    baselines = expand(document, "estimators", _missing_baselines(named_estimators), Estimator, registry)
+    metrics = expand(document, "metrics", settings.metrics, Metric, registry)
+    _check_rank_by(document, settings.rank_by, metrics)
+
+    listed_diagnostics = [spelt_out(item) for item in settings.diagnostics]
+    named_diagnostics = expand(document, "diagnostics", listed_diagnostics, Diagnostic, registry)
+    named_diagnostics = with_settings(named_diagnostics, diagnostics or {}, registry)
+    all_diagnostics, warnings = with_defaults(named_diagnostics, registry)
+    return Suite(
+        name=settings.name or document.stem,
+        settings=settings,
+        datasets=expand(document, "datasets", settings.datasets, Dataset, registry),
+        simulators=expand(document, "simulators", settings.simulators, Simulator, registry),
+        methods=expand(document, "methods", settings.methods, Method, registry),
+        estimators=[*baselines, *named_estimators],
+        diagnostics=all_diagnostics,
+        metrics=metrics,
+        document=document,
+        registry=registry,
+        warnings=warnings,
+    )
+
+
+def _read_settings(document: Document) -> Settings:
     if not isinstance(document.content, dict):
         raise document.fault((), "a suite is a mapping with the keys datasets, simulators, methods and estimators.")
     try:
@@ -74,45 +116,57 @@ def read_suite(suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (
     if settings.embedding_seeds > settings.replicates:
         message = f"embedding_seeds cannot exceed the {settings.replicates} replicates that are spread over them."
         raise document.fault(("embedding_seeds",), message)
+    return settings
 
+
+def _discover(document: Document, settings: Settings, plugins: Iterable[Any]) -> Registry:
+    """Return the installed plugins, those that were passed in, and those of the suite's own files."""
     registry = Registry.discover(plugins)
     for index, name in enumerate(settings.plugins):
+        place = document.where(("plugins", index))
         try:
-            registry.add_file(document.folder / Path(expand_variables(name)).expanduser())
+            path = Path(expand_variables(name)).expanduser()
+            registry.add_file(document.folder / path, named_at=place)
         except NetbenchError as error:
-            raise type(error)(f"{document.where(('plugins', index))}: {error}") from None
+            raise type(error)(f"{place}: {error}") from None
+    return registry
 
-    estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
-    estimators[:0] = expand(document, "estimators", _missing_baselines(estimators), Estimator, registry)
-    metrics = expand(document, "metrics", settings.metrics, Metric, registry)
-    ranking = [entry.label for entry in metrics if entry.plugin.better]
-    if settings.rank_by is not None and settings.rank_by not in ranking:
-        hint = suggest(settings.rank_by, ranking, "They are") if ranking else "List it under metrics too."
-        message = f'rank_by is "{settings.rank_by}", which is not among the suite\'s metrics that can rank. {hint}'
-        raise document.fault(("rank_by",), message)
-    return Suite(
-        settings.name or document.stem,
-        settings,
-        expand(document, "datasets", settings.datasets, Dataset, registry),
-        expand(document, "simulators", settings.simulators, Simulator, registry),
-        expand(document, "methods", settings.methods, Method, registry),
-        estimators,
-        metrics,
-        document,
-        registry,
-    )
+
+def _check_rank_by(document: Document, rank_by: str | None, metrics: list[Entry[Metric]]) -> None:
+    can_rank = [entry.label for entry in metrics if entry.plugin.better]
+    if rank_by is None or rank_by in can_rank:
+        return
+    hint = suggest(rank_by, can_rank, "They are") if can_rank else "List it under metrics too."
+    message = f'rank_by is "{rank_by}", which is not among the suite\'s metrics that can rank. {hint}'
+    raise document.fault(("rank_by",), message)
 
 
 def _missing_baselines(estimators: list[Entry[Estimator]]) -> list[Any]:
-    """An unadjusted estimate of the direct, the peer and the total effect, where an estimator is about that."""
-    missing, named = [], any(entry.label == BASELINE for entry in estimators)
-    for target in sorted({indirect_target(entry.plugin) for entry in estimators} or {""}):
-        own = [entry for entry in estimators if indirect_target(entry.plugin) == target]
-        if any(entry.plugin.name == BASELINE for entry in own) and (target or named):
+    """Return an entry for each unadjusted estimate that the suite lacks.
+
+    The direct effects share one baseline. Each estimand that needs exposure has its own.
+    """
+    by_baseline: dict[Estimand, list[Entry[Estimator]]] = {}
+    for entry in estimators:
+        estimand = estimand_of(entry.plugin)
+        by_baseline.setdefault(estimand if estimand.needs_exposure else ATE, []).append(entry)
+
+    missing = []
+    label_is_taken = any(entry.label == defaults.BASELINE for entry in estimators)
+    for estimand in sorted(by_baseline or [ATE], key=lambda estimand: (estimand.needs_exposure, estimand.name)):
+        entries = by_baseline.get(estimand, [])
+        has_baseline = any(entry.plugin.name == defaults.BASELINE for entry in entries)
+        if has_baseline and (estimand.needs_exposure or label_is_taken):
             continue
-        # A list makes an axis, which shows in the label.
-        options: dict[str, Any] = {"target": [target or "ate"]} if named else {"target": target} if target else {}
-        options |= {"exposure": "any"} if target and getattr(own[0].plugin, "exposure", "") == "any" else {}
-        missing.append({BASELINE: options})
-        named = True
+
+        options: dict[str, Any] = {}
+        if label_is_taken:
+            # A list makes an axis, which shows in the label.
+            options["target"] = [estimand.name]
+        elif estimand.needs_exposure:
+            options["target"] = estimand.name
+        if estimand.needs_exposure and getattr(entries[0].plugin, "exposure", "") == "any":
+            options["exposure"] = "any"
+        missing.append({defaults.BASELINE: options})
+        label_is_taken = True
     return missing

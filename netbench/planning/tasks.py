@@ -1,16 +1,17 @@
 """Tasks, and the keys and seeds that come from what they are."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 from netbench.core.errors import InputError, PluginError
+from netbench.core.estimands import Estimand
 from netbench.core.graph import Graph
-from netbench.core.interfaces import Estimator, Method, Metric, Plugin, Simulator, indirect_target, title_of
+from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of, title_of
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
@@ -20,7 +21,8 @@ from netbench.fitting.peers import without_links
 from netbench.planning.inputs import Covariates, Data, Population
 from netbench.planning.packing import pack_labels
 
-MOST_NESTING = 10
+MAX_NESTING = 10
+"""How deep plugins may build on each other through `uses()`. Deeper than this, they are taken to form a circle."""
 PRIVATE = "private-"
 """Starts the key of whatever holds, or was computed from, an analyst's treatment, outcome or covariates."""
 P = TypeVar("P", bound=Plugin)
@@ -31,35 +33,50 @@ class Task:
     """One call of a function of `netbench.execution.steps`."""
 
     key: str
+    """A hash of all that can change the result, under which the result is stored."""
     step: str
     plugin: Plugin
     seed: int
     inputs: Mapping[str, "Task | Data"]
+    """What the task reads, by role."""
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    """The step's further keywords, as JSON values."""
     built_in: bool = True
-    """Whether it, and all that it waits for, runs netbench's own plugins alone."""
+    """Whether the task, and all that it waits for, runs netbench's own plugins alone."""
 
     @property
     def threaded(self) -> bool:
+        """Whether the task can use several cores."""
         if not isinstance(self.plugin, Method):
             return False
-        return {"prepare": self.plugin.threaded, "fit": self.plugin.threaded_folds}.get(self.step, False)
+        if self.step == "prepare":
+            return self.plugin.threaded
+        return self.step == "fit" and self.plugin.threaded_folds
 
 
 def keys_under(tasks: Iterable[Task]) -> set[str]:
-    """Their own keys, and those of all that they rest on."""
+    """Return the keys of these tasks, and of all that they rest on."""
     keys: set[str] = set()
     waiting: list[Task | Data] = list(tasks)
     while waiting:
-        if (node := waiting.pop()).key not in keys:
-            keys.add(node.key)
-            waiting += node.inputs.values() if isinstance(node, Task) else ()
+        node = waiting.pop()
+        if node.key in keys:
+            continue
+        keys.add(node.key)
+        if isinstance(node, Task):
+            waiting.extend(node.inputs.values())
     return keys
 
 
 Sources = dict[str, Task | Data]
+"""The inputs of a task, by role."""
 Fitter = Method | tuple[Method, ...]
 """A method, or the candidates among which held-out loss chooses in each fold."""
+
+
+def numbered(role: str, sources: Iterable[Task | Data]) -> Sources:
+    """Return several inputs of one role, under the names "role 0", "role 1" and so on."""
+    return {f"{role} {number}": source for number, source in enumerate(sources)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,141 +87,195 @@ class Draw:
     splits: tuple[Task | Data, ...]
     """The labels under each split into folds. Estimators see the first."""
     seed: int
-    """All estimators share it, and so share their random splits."""
+    """All estimators share this seed, and so share their random splits."""
     fit_seeds: tuple[int | None, ...] = (None,)
-    """For each split. None gives each method a seed of its own."""
-    instead: Mapping[str, Task | Data] = field(default_factory=dict)
+    """The seed of the fits in each split. None gives each method a seed of its own."""
+    replaced_inputs: Mapping[str, Task | Data] = field(default_factory=dict)
     """Inputs that take the place of the usual ones."""
+    terms: Data | None = None
+    """In a study: the covariates by name, for diagnostics."""
+    columns: Data | None = None
+    """In a study: the node table's other columns, for diagnostics of the data."""
 
     def sources(self, reader: Plugin, split: int = 0) -> Sources:
-        return {**self.covariates.sources(reader), "labels": self.splits[split], **self.instead}
+        """Return the inputs through which a plugin reads this draw."""
+        return {**self.covariates.sources(reader), "labels": self.splits[split], **self.replaced_inputs}
 
 
 class TaskMaker:
-    """Makes the tasks on one graph. Asking twice for the same work gives the same task."""
+    """Makes the tasks on one graph. Asking twice for the same work gives the same task.
+
+    Where a method takes an `index`, that says which of the suite's embedding seeds the label-free step gets.
+    """
 
     def __init__(self, graph: Graph, registry: Registry, seed: int) -> None:
         self.plugins: dict[type[Plugin], Registered] = {}
-        """Each class used."""
-        self._graph, self._registry = Data.of_graph(graph), registry
-        self._unlinked = cache(lambda: Data.of_graph(without_links(graph)))
-        self._seed, self._root = seed, (seed, graph.digest)
+        """Each class that a task has used."""
+        self._graph = graph
+        self._graph_data = Data.of_graph(graph)
+        self._registry = registry
+        self._seed = seed
         self._tasks: dict[str, Task] = {}
-        self._files: dict[Path, str] = {}
+        self._file_digests: dict[Path, str] = {}
         self._populations: dict[tuple[Population, type, str], Population] = {}
 
+    @cached_property
+    def _unlinked_graph_data(self) -> Data:
+        return Data.of_graph(without_links(self._graph))
+
     def resolve(self, request: Request, base: type[P]) -> P:
+        """Return the plugin that a request names, with its options."""
         return configure(self._registry.find(request.name, base), request.options)
 
     def prepare(self, method: Method, index: int = 0, depth: int = 0) -> Task:
-        """The label-free step under the index-th embedding seed."""
-        inputs = {f"embedding {number}": task for number, task in enumerate(self.embeddings(method, index, depth))}
-        return self._task("prepare", method, inputs, index, ignored=method.fit_options)
+        """Return a method's label-free step."""
+        inputs = numbered("embedding", self.embeddings(method, index, depth))
+        return self._task("prepare", method, inputs, salt=index, ignored_options=method.fit_options)
 
     def embeddings(self, method: Method, index: int = 0, depth: int = 0) -> list[Task]:
-        """What a method builds on."""
+        """Return the label-free steps that a method builds on."""
         _limit_nesting(method, depth)
-        used = [self.resolve(request, Method) for request in method.uses()]
-        for other in used:
+        others = [self.resolve(request, Method) for request in method.uses()]
+        for other in others:
             if other.sees_confounders or not other.supplies_features:
                 raise InputError(f'"{method.name}" asks for the embedding of "{other.name}", which has none.')
             other.check()
-        return [self.prepare(other, index, depth + 1) for other in used]
+        return [self.prepare(other, index, depth + 1) for other in others]
 
     def population(self, simulator: Simulator, on: Population) -> Population:
-        """As this simulator prepares it. The simulator's own check has passed."""
-        if (key := (on, type(simulator), repr(dumped(simulator)))) not in self._populations:
+        """Return a population as a simulator prepares it, once the simulator's own check has passed."""
+        key = (on, type(simulator), repr(dumped(simulator)))
+        if key not in self._populations:
             prepared = on.prepared_by(simulator)
             simulator.check(prepared.seen_by(simulator))
             self._populations[key] = prepared
         return self._populations[key]
 
     def simulate(self, simulator: Simulator, on: Population, replicate: int, depth: int = 0) -> Draw:
-        own = self.population(simulator, on)
-        inputs: Sources = {"attributes": own.attributes, **own.covariates.sources(simulator)}
-        inputs |= {f"fitted {n}": task for n, task in enumerate(self.fitted(simulator, on, replicate == 0, depth))}
-        task = self._task("simulate", simulator, inputs, replicate, folds=on.folds)
-        return Draw(own.covariates, (task,), task.seed)
+        """Return one replicate of a simulator."""
+        prepared = self.population(simulator, on)
+        fits = self.fitted(simulator, on, checked=replicate == 0, depth=depth)
+        inputs: Sources = {"attributes": prepared.attributes}
+        inputs |= prepared.covariates.sources(simulator)
+        inputs |= numbered("fitted", fits)
+        task = self._task("simulate", simulator, inputs, salt=replicate, folds=on.folds)
+        return Draw(prepared.covariates, splits=(task,), seed=task.seed)
 
     def fitted(self, simulator: Simulator, on: Population, checked: bool = True, depth: int = 0) -> list[Task]:
-        """What a simulator builds on."""
+        """Return the fits that a simulator builds on."""
         _limit_nesting(simulator, depth)
         fits = []
         for request in simulator.uses():
-            base, method = self.resolve(request.simulator, Simulator), self.resolve(request.method, Method)
+            base_simulator = self.resolve(request.simulator, Simulator)
+            method = self.resolve(request.method, Method)
             if checked:
                 method.check()
-            fits.append(self.fit(method, self.simulate(base, on, 0, depth + 1)))
+            draw = self.simulate(base_simulator, on, replicate=0, depth=depth + 1)
+            fits.append(self.fit(method, draw))
         return fits
 
     def observe(self, data: Labelled, splits: int) -> Draw:
-        """An analyst's own labels. No truth comes with them, and nothing made from them enters the cache."""
-        rng, count = np.random.default_rng(fingerprints.seed(self._seed, "splits")), int(data.folds.max()) + 1
-        labels = map(pack_labels, [data, *(data.split(count, rng) for _ in range(splits - 1))])
+        """Return an analyst's own labels as a draw. No truth comes with them, and nothing made of them is cached."""
+        rng = np.random.default_rng(fingerprints.seed(self._seed, "splits"))
+        folds = int(data.folds.max()) + 1
+        further_splits = [data.split(folds, rng) for _ in range(splits - 1)]
+        labels = [Data.of(pack_labels(split), PRIVATE) for split in (data, *further_splits)]
         return Draw(
             Covariates(data.covariates, PRIVATE),
-            tuple(Data.of(stored, PRIVATE) for stored in labels),
-            fingerprints.seed(self._seed, "estimate", 0),
-            tuple(fingerprints.seed(self._seed, "fit", split) for split in range(splits)),
+            splits=tuple(labels),
+            seed=fingerprints.seed(self._seed, "estimate", 0),
+            fit_seeds=tuple(fingerprints.seed(self._seed, "fit", split) for split in range(splits)),
         )
 
     def fit(self, method: Fitter, draw: Draw, index: int = 0) -> Task:
-        """Out-of-fold predictions, averaged over the draw's splits."""
+        """Return a method's out-of-fold predictions, averaged over the draw's splits."""
         if isinstance(method, tuple):
-            return self._tuned(method, draw, index)
+            return self._tuned_fit(method, draw, index)
         features = self._features(method, index)
-        fits = {
-            f"split {split}": self._task("fit", method, draw.sources(method, split) | features, draw.seed, seed)
-            for split, seed in enumerate(draw.fit_seeds)
-        }
-        return fits["split 0"] if len(fits) == 1 else self._task("pool", method, draw.sources(method) | fits)
+        fits = []
+        for split, seed in enumerate(draw.fit_seeds):
+            inputs = draw.sources(method, split) | features
+            fits.append(self._task("fit", method, inputs, salt=draw.seed, seed=seed))
+        if len(fits) == 1:
+            return fits[0]
+        return self._task("pool", method, draw.sources(method) | numbered("split", fits))
 
-    def _tuned(self, candidates: tuple[Method, ...], draw: Draw, index: int) -> Task:
+    def _tuned_fit(self, candidates: tuple[Method, ...], draw: Draw, index: int) -> Task:
         """A fold gets the very predictions that its chosen candidate would give it as an entry of its own."""
-        plain = [self.fit(method, draw, index) for method in candidates]
-        losses = {
-            f"validated {n}": self._task("validate", own.plugin, own.inputs, seed=draw.seed)
-            for n, own in enumerate(plain)
-        }
-        fits = {
-            f"candidate {n}": self._task("fit_chosen", own.plugin, {**own.inputs, **losses}, seed=own.seed, candidate=n)
-            for n, own in enumerate(plain)
-        }
-        return self._task("join", candidates[0], {**draw.sources(candidates[0]), **losses, **fits})
+        plain_fits = [self.fit(method, draw, index) for method in candidates]
+        validations = [self._task("validate", fit.plugin, fit.inputs, seed=draw.seed) for fit in plain_fits]
+        losses = numbered("validated", validations)
+
+        partial_fits = []
+        for number, fit in enumerate(plain_fits):
+            inputs = {**fit.inputs, **losses}
+            partial_fits.append(self._task("fit_chosen", fit.plugin, inputs, seed=fit.seed, candidate=number))
+        inputs = draw.sources(candidates[0]) | losses | numbered("candidate", partial_fits)
+        return self._task("join", candidates[0], inputs)
 
     def fit_for_peers(self, method: Fitter, draw: Draw, index: int = 0) -> Task:
-        """The method's propensities and its outcomes, from two fits on the data that `fitting.peers` makes."""
+        """Return a method's propensities and outcomes, from two fits on the data that `fitting.peers` makes."""
         first = method[0] if isinstance(method, tuple) else method
+        sources = self._derived_splits("for_propensities", first, draw, {})
+        unlinked = self._derived_splits("for_outcomes", first, draw, self._features(first, index))
+        without_the_links = {"covariates": unlinked[0], "graph": self._unlinked_graph_data}
 
-        def made(step: str, more: Sources) -> tuple[Task, ...]:
-            splits = range(len(draw.splits))
-            return tuple(self._task(step, first, draw.sources(first, n) | more, seed=draw.seed + n) for n in splits)
+        inputs = draw.sources(first)
+        inputs["propensities"] = self.fit(method, replace(draw, splits=sources), index)
+        inputs["outcomes"] = self.fit(method, replace(draw, splits=unlinked, replaced_inputs=without_the_links), index)
+        inputs["unlinked"] = unlinked[0]
+        return self._task("combine", first, inputs)
 
-        apart = made("for_outcomes", self._features(first, index))
-        unlinked = replace(draw, splits=apart, instead={"covariates": apart[0], "graph": self._unlinked()})
-        fits = {
-            "propensities": self.fit(method, replace(draw, splits=made("for_propensities", {})), index),
-            "outcomes": self.fit(method, unlinked, index),
-        }
-        return self._task("combine", first, {**draw.sources(first), **fits, "apart": apart[0]})
+    def _derived_splits(self, step: str, method: Method, draw: Draw, further_inputs: Sources) -> tuple[Task, ...]:
+        tasks = []
+        for split in range(len(draw.splits)):
+            inputs = draw.sources(method, split) | further_inputs
+            tasks.append(self._task(step, method, inputs, seed=draw.seed + split))
+        return tuple(tasks)
 
     def estimate(self, estimator: Estimator, draw: Draw, method: Fitter | None, index: int = 0) -> Task:
+        """Return an estimator's answer, on what it needs of the method."""
         inputs = draw.sources(estimator)
         if method is not None and estimator.needs == "nuisances":
-            inputs["fit"] = (self.fit_for_peers if indirect_target(estimator) else self.fit)(method, draw, index)
+            make_fit = self.fit_for_peers if estimand_of(estimator).needs_exposure else self.fit
+            inputs["fit"] = make_fit(method, draw, index)
         elif isinstance(method, Method):
             inputs |= self._features(method, index)
-        first = method[0] if isinstance(method, tuple) else method
-        by_proxy = first is not None and not first.sees_confounders
-        return self._task("estimate", estimator, inputs, seed=draw.seed, by_proxy=by_proxy)
+        return self._task("estimate", estimator, inputs, seed=draw.seed)
 
-    def score(self, metric: Metric, subject: Task) -> Task:
-        """`subject` is a fit or an estimate, on a simulated draw."""
-        inputs = {role: source for role, source in subject.inputs.items() if role in ("labels", "fit")}
-        return self._task("score", metric, inputs | {"estimate" if subject.step == "estimate" else "fit": subject})
+    def examine(
+        self, diagnostic: Diagnostic, draw: Draw, subject: Task | None, estimand: Estimand, earlier: Sequence[Task] = ()
+    ) -> Task:
+        """Return a diagnostic's examination of a fit or an estimate, or with no `subject`, of the draw itself.
+
+        `earlier` holds the examinations whose findings it builds on.
+        """
+        inputs = draw.sources(diagnostic) | numbered("earlier", earlier)
+        if subject is not None:
+            inputs |= _with_what_it_used(subject, roles=("fit", "features"))
+        if draw.terms is not None:
+            inputs["terms"] = draw.terms
+        if draw.columns is not None and subject is None:
+            inputs["columns"] = draw.columns
+        return self._task("examine", diagnostic, inputs, seed=draw.seed, estimand=estimand.name)
+
+    def score(
+        self, metric: Metric, subject: Task, examined: Sequence[Task] = (), inherited: Sequence[Task] = ()
+    ) -> Task:
+        """Return a metric's score of a fit or an estimate, on a simulated draw.
+
+        An estimate's interval may be withheld by its own examinations, or by those `inherited` from its draw and fit.
+        """
+        inputs: Sources = {"labels": subject.inputs["labels"], **_with_what_it_used(subject, roles=("fit",))}
+        if not isinstance(subject.plugin, Estimator):
+            return self._task("score", metric, inputs)
+        inputs |= numbered("examined", examined) | numbered("inherited", inherited)
+        return self._task("score", metric, inputs, ranked=subject.plugin.ranked)
 
     def _features(self, method: Method, index: int) -> Sources:
-        return {} if method.sees_confounders else {"features": self.prepare(method, index)}
+        if method.sees_confounders:
+            return {}
+        return {"features": self.prepare(method, index)}
 
     def _task(
         self,
@@ -213,34 +284,56 @@ class TaskMaker:
         inputs: Mapping[str, Task | Data],
         salt: int = 0,
         seed: int | None = None,
-        ignored: frozenset[str] = frozenset(),
+        ignored_options: frozenset[str] = frozenset(),
         **arguments: Any,
     ) -> Task:
+        """Return the task of a step. Without a `seed`, it gets one from what it is, which `salt` tells apart."""
         cls = type(plugin)
         if cls not in self.plugins:
             self.plugins[cls] = self._registry.origin(cls)
-        inputs = {"graph": self._graph, **inputs}
+        origin = self.plugins[cls]
+        inputs = {"graph": self._graph_data, **inputs}
+
         if seed is None:
             # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
-            seed = fingerprints.seed(self._root, step, plugin.name, self._options(plugin, True, ignored), salt)
-        sources = {role: source.key for role, source in inputs.items()}
-        work = step, plugin.name, self._options(plugin, False, ignored), seed, arguments, sources
-        key = fingerprints.digest(work, fingerprints.framework_digest(), self.plugins[cls].code)
-        key = PRIVATE + key if any(source.startswith(PRIVATE) for source in sources.values()) else key
-        earlier = (source.built_in for source in inputs.values() if isinstance(source, Task))
-        built_in = self.plugins[cls].package == "netbench" and all(earlier)
+            changed_options = self._options(plugin, ignored_options, changed_only=True)
+            seed = fingerprints.seed((self._seed, self._graph.digest), step, plugin.name, changed_options, salt)
+
+        options = self._options(plugin, ignored_options, changed_only=False)
+        input_keys = {role: source.key for role, source in inputs.items()}
+        work = (step, plugin.name, options, seed, arguments, input_keys)
+        key = fingerprints.digest(work, fingerprints.framework_digest(), origin.code)
+        if any(input_key.startswith(PRIVATE) for input_key in input_keys.values()):
+            key = PRIVATE + key
+
+        inputs_are_built_in = all(source.built_in for source in inputs.values() if isinstance(source, Task))
+        built_in = origin.package == "netbench" and inputs_are_built_in
         return self._tasks.setdefault(key, Task(key, step, plugin, seed, inputs, arguments, built_in))
 
-    def _options(self, plugin: Plugin, changed_only: bool, ignored: frozenset[str]) -> dict[str, Any]:
-        options = {k: v for k, v in dumped(plugin, changed_only=changed_only).items() if k not in ignored}
-        for name in options:
-            if isinstance(path := getattr(plugin, name, None), Path):
-                if path not in self._files:
-                    self._files[path] = fingerprints.path_digest(path)
-                options[name] = self._files[path]
+    def _options(self, plugin: Plugin, ignored: frozenset[str], changed_only: bool) -> dict[str, Any]:
+        """Return a plugin's options as JSON values. A file counts by its content, and not by its path."""
+        options = {}
+        for name, value in dumped(plugin, changed_only=changed_only).items():
+            if name in ignored:
+                continue
+            path = getattr(plugin, name, None)
+            options[name] = self._file_digest(path) if isinstance(path, Path) else value
         return options
+
+    def _file_digest(self, path: Path) -> str:
+        if path not in self._file_digests:
+            self._file_digests[path] = fingerprints.path_digest(path)
+        return self._file_digests[path]
+
+
+def _with_what_it_used(subject: Task, roles: Sequence[str]) -> Sources:
+    """Return a fit as an input, or an estimate with those of its own inputs that have these roles."""
+    if subject.step != "estimate":
+        return {"fit": subject}
+    used = {role: source for role, source in subject.inputs.items() if role in roles}
+    return {**used, "estimate": subject}
 
 
 def _limit_nesting(plugin: Plugin, depth: int) -> None:
-    if depth > MOST_NESTING:
+    if depth > MAX_NESTING:
         raise PluginError(f"{title_of(plugin)} builds on itself, through uses(). Ask for another.")

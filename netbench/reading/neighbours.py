@@ -11,41 +11,53 @@ from netbench.reading.network import Reading
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks
 
-SOME_RETURNED = 0.05
-"""Chance repeats in a list of undirected links stay under this share."""
+MAX_RECIPROCITY_BY_CHANCE = 0.05
+"""Chance repeats in a list of undirected links stay under this share of links that are listed both ways."""
 
 
 def by_node(reading: Reading, read: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """What `read` finds in every person's row, whether or not it passes `where`. NaN for the other nodes."""
-    rows, values = reading.source()[1], np.full(reading.graph.n_nodes, np.nan)
-    listed = rows >= 0 if reading.groups is None else (rows >= 0) & ~reading.groups
-    values[listed] = read(rows[listed])
+    """Return what `read` finds in every person's row, whether or not it passes `where`. Other nodes get NaN."""
+    _, node_rows = reading.source()
+    is_listed = node_rows >= 0
+    if reading.groups is not None:
+        is_listed &= ~reading.groups
+    values = np.full(reading.graph.n_nodes, np.nan)
+    values[is_listed] = read(node_rows[is_listed])
     return values
 
 
 def clusters(reading: Reading, column: str) -> np.ndarray:
-    """Each node's. One that has none is in a cluster of its own."""
-    homes = by_node(reading, lambda rows: read_clusters(reading.source()[0], column, rows, Remarks()))
-    return np.unique(np.where(np.isnan(homes), -1 - np.arange(len(homes)), homes), return_inverse=True)[1]
+    """Return each node's cluster, from 0. A node that has none is in a cluster of its own."""
+    table, _ = reading.source()
+    declared = by_node(reading, lambda rows: read_clusters(table, column, rows, Remarks()))
+    own_cluster = -1 - np.arange(len(declared))
+    _, numbers = np.unique(np.where(np.isnan(declared), own_cluster, declared), return_inverse=True)
+    return numbers
 
 
 def describe(reading: Reading, units: np.ndarray, treatments: np.ndarray, remarks: Remarks) -> None:
-    """Who exposes whom."""
+    """Say who exposes whom, or refuse a study in which nobody is exposed."""
     known = ~np.isnan(treatments)
-    unexposed = int(((reading.graph.directed @ known.astype(float))[units] == 0).sum())
+    known_neighbours = reading.graph.directed @ known.astype(float)
+    unexposed = int((known_neighbours[units] == 0).sum())
+    is_directed = reading.graph.named is not None
     if unexposed == len(units):
-        raise InputError(
-            f"{reading.source()[0].name}: no unit has a neighbour whose treatment is known, so there is no exposure."
-            + f" Check {flag('direction')}." * (reading.graph.named is not None)
-        )
-    remarks.notes.append(
-        f"Exposure comes from the {count(int(known.sum()), 'node')} whose treatment is known, units or not."
-        + f" The estimates leave out {count(unexposed, 'unit')} with no such neighbour." * bool(unexposed)
-    )
-    if reading.graph.named is not None:
+        table, _ = reading.source()
+        message = f"{table.name}: no unit has a neighbour whose treatment is known, so there is no exposure."
+        if is_directed:
+            message += f" Check {flag('direction')}."
+        raise InputError(message)
+
+    note = f"Exposure comes from the {count(int(known.sum()), 'node')} whose treatment is known, units or not."
+    if unexposed:
+        note += f" The estimates leave out {count(unexposed, 'unit')} with no such neighbour."
+    remarks.notes.append(note)
+
+    if is_directed:
         remarks.notes.append(f"Exposure follows the links' direction, which {flag('direction')} changes.")
     elif reading.returned < 1:
-        (remarks.warnings if reading.returned >= SOME_RETURNED else remarks.notes).append(
+        sentences = remarks.warnings if reading.returned >= MAX_RECIPROCITY_BY_CHANCE else remarks.notes
+        sentences.append(
             f"Exposure runs both ways along each link, though only {reading.returned:.0%} are listed both ways. If a "
             f'person is affected by those whom they named, give "out" to {flag("direction")}. If by all, give "both".'
         )

@@ -14,11 +14,14 @@ from netbench.report.sections.finding import finding, ranking_chart, scores
 from netbench.report.sections.provenance import repeating
 from netbench.report.sections.sweeps import sweeps
 from netbench.report.sections.tuning import tuning
+from netbench.report.study import pages
 from netbench.results.run import Run
 
 
 def contents(runs: Sequence[Run], registry: Registry, debug: bool = False) -> Contents:
     """Several runs make a comparison. `registry` supplies the plugins' sections, whose errors `debug` raises."""
+    if runs[0].study is not None:
+        return pages.contents(runs[0].study)
     named = run_names(runs)
     joined = join(named) if len(runs) > 1 else None
     whole = joined.run if joined else runs[0]

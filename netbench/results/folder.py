@@ -1,138 +1,159 @@
-"""A run's folder: claiming it, writing it, and opening it again."""
+"""A run's folder: writing it, and opening it again."""
 
 import json
-import math
 import os
-import re
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from netbench.core.columns import LEADING, SCORES, TEXT, TRAILING, WITHIN_SIMULATION
+from netbench.core.columns import LEADING, WITHIN_SIMULATION
 from netbench.core.errors import InputError, describe
 from netbench.core.folders import write_atomically, writing_to
-from netbench.results.axes import aside
-from netbench.results.csv_text import csv_text, unguarded
+from netbench.results.claiming import FORMAT_VERSION, check_version
+from netbench.results.claiming import claim as claim  # SHIM
+from netbench.results.claiming import safe_name as safe_name  # SHIM
+from netbench.results.csv_text import csv_text
+from netbench.results.json_text import strict_json
 from netbench.results.predictions import PREDICTIONS_FILE
 from netbench.results.run import Run
+from netbench.results.study_run import study_run
+from netbench.results.tables import Columns, estimate_columns, finding_columns, read_table, score_columns
 
-FORMAT_VERSION = 1
-MARKER = ".netbench"
-LOCK = ".netbench.lock"
 STAGING = ".netbench-staging"
-LITTER = {".DS_Store", "Thumbs.db", LOCK}
-
-
-def safe_name(text: str) -> str:
-    """Text as one harmless part of a path."""
-    return re.sub(r"[^\w.-]+", "-", text).strip(".-")[:60] or "run"
-
-
-def _holder(folder: Path) -> str | None:
-    """What netbench last wrote into this folder, or None where it holds something else."""
-    try:
-        info = json.loads((folder / "run.json").read_bytes())
-        _check_version(folder, info)
-        return f'the run "{info["name"]}"'
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError):
-        marker = folder / MARKER
-        return marker.read_text("utf-8", "replace") if marker.is_file() else None
-
-
-@contextmanager
-def claim(folder: Path, holder: str) -> Iterator[None]:
-    """Hold a folder while writing to it. It must be new, empty, or last claimed for the same `holder`."""
-    from filelock import FileLock, Timeout
-
-    def check() -> None:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: this is a file, not a folder. Choose another --out.")
-        if folder.is_dir() and {item.name for item in folder.iterdir()} - LITTER and _holder(folder) != holder:
-            other = _holder(folder) or "files that netbench did not write"
-            raise InputError(f"{folder}: this folder holds {other}. Nothing was changed. Choose another --out.")
-
-    lock = FileLock(folder / LOCK, timeout=0)
-    with writing_to(folder, "Choose another --out.", InputError):
-        check()
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.") from None
-    try:
-        check()
-        if _holder(folder) != holder:
-            write_atomically(folder / MARKER, [holder.encode()])
-        yield
-    finally:
-        lock.release()
-
-
-def strict_json(value: Any) -> Any:
-    """The value with null in place of NaN and infinity, which JSON does not have."""
-    if isinstance(value, Mapping):
-        return {key: strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+REQUIRED_KEYS = ("name", "suite", "datasets", "simulators", "methods", "estimators", "option_columns")
 
 
 def save(
     folder: Path,
     info: Mapping[str, Any],
     tables: Mapping[str, pd.DataFrame],
-    diagnostics: list[dict[str, Any]],
+    records: Mapping[str, Sequence[Mapping[str, Any]]],
     predictions: Callable[[Path], None] | None = None,
 ) -> Run:
-    """Write every file in full before any replaces its predecessor, so that a full disk leaves the last run whole.
+    """Write a suite's run, and return it as `load` would.
 
-    `tables` holds the estimates and the scores, and `predictions` writes that file where it is told to.
+    Every file is written in full before any replaces its predecessor, so that a full disk leaves the last run whole.
+
+    Args:
+        folder: A folder that the caller has claimed.
+        info: The content of run.json.
+        tables: The CSV files, by their names' stems.
+        records: The JSON-lines files, by their names' stems.
+        predictions: A function that writes the file of predictions where it is told to.
     """
-    info, staging = {"format_version": FORMAT_VERSION, **info}, folder / STAGING
-    contents = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
-    contents["diagnostics.jsonl"] = "".join(json.dumps(strict_json(record)) + "\n" for record in diagnostics)
-    contents["run.json"] = json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n"
+    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    for name, lines in records.items():
+        texts[f"{name}.jsonl"] = "".join(json.dumps(strict_json(line)) + "\n" for line in lines)
+    # It comes last, so that it replaces its predecessor last.
+    texts["run.json"] = info_text({"format_version": FORMAT_VERSION, **info})
+
+    staging = folder / STAGING
     with writing_to(folder), ExitStack() as afterwards:
         afterwards.callback(shutil.rmtree, staging, ignore_errors=True)
-        for name, text in contents.items():
+        for name, text in texts.items():
             write_atomically(staging / name, [text.encode()])
         run = _read(staging, folder)
         derived = {"summary.csv": run.summary, "honesty.csv": run.honesty}
         for name, table in derived.items():
             write_atomically(staging / name, [csv_text(table).encode()])
+
         if predictions:
             predictions(staging / PREDICTIONS_FILE)
             os.replace(staging / PREDICTIONS_FILE, folder / PREDICTIONS_FILE)
         elif _kept_predictions(folder):
             (folder / PREDICTIONS_FILE).unlink(missing_ok=True)
-        for name in (*derived, *contents):
+        for name in (*derived, *texts):
             os.replace(staging / name, folder / name)
     return run
 
 
+def info_text(info: Mapping[str, Any]) -> str:
+    """Return the text of run.json."""
+    return json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n"
+
+
 def _kept_predictions(folder: Path) -> bool:
-    """Whether a file of predictions here belongs to the run that is being replaced, and not to the user."""
+    """Return whether a file of predictions here belongs to the run that is being replaced, and not to the user."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return bool(json.loads((folder / "run.json").read_bytes())["suite"]["keep_predictions"])
+        info = json.loads((folder / "run.json").read_bytes())
+        return bool(info["suite"]["keep_predictions"])
     return False
 
 
-def _check_version(folder: Path, info: Any) -> None:
-    if info["format_version"] > FORMAT_VERSION:
-        raise InputError(
-            f"{folder / 'run.json'}: this run has format_version {info['format_version']}, and this netbench reads "
-            f"up to {FORMAT_VERSION}. Upgrade netbench to open it."
-        )
+def load(folder: str | Path) -> Run:
+    """Open the folder of a suite's run or of a study. None of its plugins' code is run.
+
+    Args:
+        folder: The folder that `netbench.run` or `netbench.estimate` wrote.
+
+    Raises:
+        InputError: If a file is missing or damaged, or a later netbench wrote it.
+    """
+    return _read(Path(folder), Path(folder))
+
+
+def _read(source: Path, folder: Path) -> Run:
+    """Return the run whose files are in `source`, and whose home is `folder`."""
+    with _reading(source / "run.json"):
+        info = json.loads((source / "run.json").read_bytes())
+        check_version(source, info)
+        for key in REQUIRED_KEYS:
+            if key not in info:
+                raise KeyError(key)
+        if "study" in info:
+            return study_run(folder, info)
+        columns = estimate_columns(info)
+        keys = [*LEADING, *info["option_columns"], *WITHIN_SIMULATION]
+
+    estimates = _read_estimates(source / "estimates.csv", columns)
+    scores = pd.DataFrame(columns=list(score_columns(info)))
+    if info.get("metrics"):
+        scores = _read_counted(source / "scores.csv", score_columns(info), info.get("scores", 0))
+    # A run from before findings had codes has no such file, and `Run` makes them from its sentences.
+    findings = pd.DataFrame()
+    if "findings" in info:
+        findings = _read_counted(source / "findings.csv", finding_columns(info), info["findings"])
+
+    diagnostics = _read_records(source / "diagnostics.jsonl", estimates[keys])
+    data_diagnostics = _read_records(source / "data-diagnostics.jsonl", estimates[keys[:-2]])
+    return Run(folder, info, estimates, diagnostics, scores, findings, data_diagnostics)
+
+
+def _read_estimates(path: Path, columns: Columns) -> pd.DataFrame:
+    with _reading(path):
+        estimates = read_table(path, columns)
+    if estimates.empty or not estimates["status"].isin(["ok", "failed"]).all():
+        raise InputError(f"{path}: it has no rows, or one that is cut short. Run the suite again to rewrite it.")
+    return estimates
+
+
+def _read_counted(path: Path, columns: Columns, expected_rows: int) -> pd.DataFrame:
+    with _reading(path):
+        table = read_table(path, columns)
+        if len(table) != expected_rows:
+            raise InputError(f"{path}: it has {len(table):,} of {expected_rows:,} rows. Run the suite again.")
+    return table
+
+
+def _read_records(path: Path, row_names: pd.DataFrame) -> pd.DataFrame:
+    """Return a file of figures as a table. Each record gives the position of the row of estimates that names it."""
+    with _reading(path):
+        lines = path.read_bytes().splitlines() if path.exists() else []
+        records = [json.loads(line) for line in lines]
+        names = row_names.iloc[[record["row"] for record in records]].reset_index(drop=True)
+        if "estimator" in names:
+            names.loc[[record["of"] == "method" for record in records], "estimator"] = ""
+        values = pd.DataFrame([record["values"] for record in records])
+    return pd.concat([names, values.drop(columns=names.columns, errors="ignore")], axis=1)
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    """Lay any fault at this file."""
     try:
         yield
     except InputError:
@@ -141,64 +162,5 @@ def _reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: no such file. Give the folder of a finished run.") from None
     except KeyError as error:
         raise InputError(f"{path}: {error} is missing. Run the suite again to rewrite the file.") from None
-    except (OSError, ValueError, TypeError, AttributeError) as error:
+    except (OSError, ValueError, TypeError, AttributeError, IndexError) as error:
         raise InputError(f"{path}: cannot be read ({describe(error)}). Run the suite again to rewrite it.") from None
-
-
-def load(folder: str | Path) -> Run:
-    """Open a run's folder."""
-    return _read(Path(folder), Path(folder))
-
-
-def _read(source: Path, folder: Path) -> Run:
-    with _reading(source / "run.json"):
-        info = json.loads((source / "run.json").read_bytes())
-        _check_version(source, info)
-        for key in ("name", "suite", "datasets", "simulators", "methods", "estimators", "option_columns"):
-            if key not in info:
-                raise KeyError(key)
-        of_estimates, of_scores = table_columns(info)
-    with _reading(path := source / "estimates.csv"):
-        estimates = _read_table(path, of_estimates)
-        if estimates.empty or not estimates["status"].isin(["ok", "failed"]).all():
-            raise InputError(f"{path}: it has no rows, or one that is cut short. Run the suite again to rewrite it.")
-    with _reading(path := source / "scores.csv"):
-        scores = _read_table(path, of_scores) if info.get("metrics") else pd.DataFrame(columns=list(of_scores))
-        if len(scores) != info.get("scores", 0):
-            raise InputError(f"{path}: it has {len(scores):,} of {info['scores']:,} rows. Run the suite again.")
-    keys = [*LEADING, *info["option_columns"], *WITHIN_SIMULATION]
-    with _reading(path := source / "diagnostics.jsonl"):
-        records = [json.loads(line) for line in path.read_bytes().splitlines()] if path.exists() else []
-        names = estimates[keys].iloc[[record["row"] for record in records]].reset_index(drop=True)
-        names.loc[[record["of"] == "method" for record in records], "estimator"] = ""
-        values = pd.DataFrame([record["values"] for record in records]).drop(columns=keys, errors="ignore")
-    return Run(folder, info, estimates, pd.concat([names, values], axis=1), scores)
-
-
-def table_columns(info: Mapping[str, Any]) -> tuple[dict[str, bool], dict[str, bool]]:
-    """The columns of the estimates and of the scores, each with whether it holds text."""
-    settings = dict.fromkeys(LEADING, True) | {name: kind == "text" for name, kind in info["option_columns"].items()}
-    axes = dict.fromkeys(info.get("axis_columns", ()), False)
-    scores = {new: settings[old] for old, new in aside(settings, SCORES).items()}
-    scores |= {name: name in TEXT for name in WITHIN_SIMULATION} | axes | {"metric": True, "score": False}
-    return settings | {name: name in TEXT for name in TRAILING} | axes, scores
-
-
-def _read_table(path: Path, columns: Mapping[str, bool]) -> pd.DataFrame:
-    text = pd.read_csv(path, dtype=object, keep_default_na=False, encoding="utf-8-sig")
-    table: dict[str, Any] = {}
-    for name, is_text in columns.items():
-        column = text[name]
-        if column.isna().any():
-            raise InputError(f"{path}, line {column.isna().argmax() + 2}: the row is cut short.")
-        if is_text:
-            table[name] = column.map(unguarded)
-            continue
-        numbers = []
-        for line, cell in enumerate(column, start=2):
-            try:
-                numbers.append(int(cell) if name == "replicate" else float(cell or "nan"))
-            except ValueError:
-                raise InputError(f'{path}, line {line}: {name} is "{cell}", which is not a number.') from None
-        table[name] = numbers
-    return pd.DataFrame(table, index=text.index)

@@ -2,103 +2,154 @@
 
 import os
 import platform
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from netbench import __version__
-from netbench.core.interfaces import Estimator, Method, Metric
+from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric
 from netbench.discovery import fingerprints
 from netbench.discovery.options import dumped
 from netbench.execution.processes import available_cores
-from netbench.planning.benchmark import SuitePlan
+from netbench.planning.benchmark import Loaded, SuitePlan
 from netbench.planning.entries import Entry
 
 
-def _entry(entry: Entry[Any]) -> dict[str, Any]:
-    plugin, options = entry.plugin, dumped(entry.plugin)
-    # Paths stay as typed: the record should mean the same on another machine.
-    options |= {name: str(text) for name, text in entry.typed.items() if isinstance(getattr(plugin, name, None), Path)}
-    record: dict[str, Any] = {
-        "plugin": plugin.name,
-        "options": options,
-        "changed": sorted(dumped(plugin, changed_only=True)),
-    }
-    if entry.tuned:
-        record |= {"options": options | dict(entry.tuned), "changed": sorted({*record["changed"], *entry.tuned})}
-        record |= {"tuned": list(entry.tuned), "candidates": list(entry.candidates)}
-    if isinstance(plugin, Method):
-        record["ranked"] = not plugin.sees_confounders
-    if isinstance(plugin, Estimator):
-        record |= {"ranked": plugin.ranked, "needs": plugin.needs}
-    if isinstance(plugin, Metric):
-        record |= {"needs": plugin.needs, "better": plugin.better}
-    return record
-
-
-def _with_typed_paths(sentences: tuple[str, ...], entry: Entry[Any]) -> list[str]:
-    found = list(sentences)
-    for name, typed in entry.typed.items():
-        if isinstance(path := getattr(entry.plugin, name, None), Path):
-            found = [sentence.replace(str(path), str(typed)) for sentence in found]
-    return found
-
-
-def record(plan: SuitePlan) -> dict[str, Any]:
+def suite_record(plan: SuitePlan) -> dict[str, Any]:
+    """Return the parts of run.json that are known before any task has run."""
     suite = plan.suite
-    used = {cls for loaded in plan.datasets for cls in (type(loaded.entry.plugin), *loaded.maker.plugins)}
-    simulators: dict[str, list[dict[str, Any]]] = {}
-    # Only with its confounder filled in can a simulator say what it builds on.
-    filled = {entry.label: entry.plugin for loaded in plan.datasets for entry in loaded.simulators}
-    for entry in (entry for entry in suite.simulators if entry.label in filled):
-        builds_on = [request.method.name for request in filled[entry.label].uses()]
-        simulators.setdefault(entry.label, []).append(_entry(entry) | {"builds_on": builds_on})
     return {
         "name": suite.name,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "suite": suite.settings.model_dump() | {"name": suite.name},
-        "datasets": {
-            loaded.entry.label: _entry(loaded.entry)
-            | {
-                "nodes": loaded.network.graph.n_nodes,
-                "edges": loaded.network.graph.n_edges,
-                "confounders": list(loaded.network.confounders),
-                "hashes": {
-                    "graph": loaded.network.graph.digest,
-                    "attributes": loaded.population.attributes.key,
-                    "covariates": loaded.population.covariates.whole.key,
-                },
-                "notes": _with_typed_paths(loaded.network.notes, loaded.entry),
-                "warnings": _with_typed_paths(loaded.network.warnings, loaded.entry),
-            }
-            for loaded in plan.datasets
-        },
-        "simulators": simulators,
-        "methods": {entry.label: _entry(entry) for entry in suite.methods},
-        "estimators": {entry.label: _entry(entry) for entry in suite.estimators},
-        "metrics": {entry.label: _entry(entry) for entry in suite.metrics},
-        "plugins": [
-            {"kind": item.cls.kind, "name": item.cls.name, "package": item.package, "version": item.version}
-            | {"code": item.code}
-            for item in suite.registry.plugins
-            if item.cls in used
-        ],
-        "packages": {"netbench": __version__, **fingerprints.versions()},
+        "datasets": {loaded.entry.label: _dataset_record(loaded) for loaded in plan.datasets},
+        "simulators": _simulator_records(plan),
+        "methods": entry_records(suite.methods),
+        "estimators": entry_records(suite.estimators),
+        "diagnostics": entry_records(suite.diagnostics),
+        "metrics": entry_records(suite.metrics),
+        "plugins": _plugin_records(plan),
+        "packages": package_versions(),
         "hardware": hardware(),
         "notes": plan.notes,
     }
 
 
+def entry_records(entries: Iterable[Entry[Any]]) -> dict[str, dict[str, Any]]:
+    """Return each entry's plugin, its options and what reports need to know of it, by its label."""
+    return {entry.label: _entry_record(entry) for entry in entries}
+
+
+def _entry_record(entry: Entry[Any]) -> dict[str, Any]:
+    plugin = entry.plugin
+    # Paths stay as typed: the record should mean the same on another machine.
+    typed_paths = {name: typed for name, (_, typed) in _path_options(entry).items()}
+    changed = {*dumped(plugin, changed_only=True), *entry.tuned}
+    record: dict[str, Any] = {
+        "plugin": plugin.name,
+        "options": dumped(plugin) | typed_paths | dict(entry.tuned),
+        "changed": sorted(changed),
+    }
+    if entry.tuned:
+        record |= {"tuned": list(entry.tuned), "candidates": list(entry.candidates)}
+
+    if isinstance(plugin, Method):
+        record["ranked"] = not plugin.sees_confounders
+    elif isinstance(plugin, Estimator):
+        record |= {"ranked": plugin.ranked, "needs": plugin.needs}
+    elif isinstance(plugin, Metric):
+        record |= {"needs": plugin.needs, "better": plugin.better}
+    elif isinstance(plugin, Diagnostic):
+        record["needs"] = plugin.needs
+    return record
+
+
+def _path_options(entry: Entry[Any]) -> dict[str, tuple[Path, str]]:
+    """Return each option that is a path, as it was resolved and as it was typed."""
+    paths = {}
+    for name, typed in entry.typed.items():
+        value = getattr(entry.plugin, name, None)
+        if isinstance(value, Path):
+            paths[name] = (value, str(typed))
+    return paths
+
+
+def _with_typed_paths(sentences: Iterable[str], entry: Entry[Any]) -> list[str]:
+    sentences = list(sentences)
+    for path, typed in _path_options(entry).values():
+        sentences = [sentence.replace(str(path), typed) for sentence in sentences]
+    return sentences
+
+
+def _dataset_record(loaded: Loaded) -> dict[str, Any]:
+    network = loaded.network
+    return _entry_record(loaded.entry) | {
+        "nodes": network.graph.n_nodes,
+        "edges": network.graph.n_edges,
+        "confounders": list(network.confounders),
+        "hashes": {
+            "graph": network.graph.digest,
+            "attributes": loaded.population.attributes.key,
+            "covariates": loaded.population.covariates.whole.key,
+        },
+        "notes": _with_typed_paths(network.notes, loaded.entry),
+        "warnings": _with_typed_paths(network.warnings, loaded.entry),
+    }
+
+
+def _simulator_records(plan: SuitePlan) -> dict[str, list[dict[str, Any]]]:
+    """Return, for each label that ran, a record of each point of its grid."""
+    # Only with its confounder filled in can a simulator say what it builds on.
+    as_run = {entry.label: entry.plugin for loaded in plan.datasets for entry in loaded.simulators}
+    records: dict[str, list[dict[str, Any]]] = {}
+    for entry in plan.suite.simulators:
+        if entry.label in as_run:
+            builds_on = [request.method.name for request in as_run[entry.label].uses()]
+            records.setdefault(entry.label, []).append(_entry_record(entry) | {"builds_on": builds_on})
+    return records
+
+
+def _plugin_records(plan: SuitePlan) -> list[dict[str, Any]]:
+    used = set()
+    for loaded in plan.datasets:
+        used |= {type(loaded.entry.plugin), *loaded.maker.plugins}
+    return [
+        {
+            "kind": plugin.cls.kind,
+            "name": plugin.cls.name,
+            "package": plugin.package,
+            "version": plugin.version,
+            "code": plugin.code,
+        }
+        for plugin in plan.suite.registry.plugins
+        if plugin.cls in used
+    ]
+
+
+def package_versions() -> dict[str, str]:
+    """Return the versions of netbench, Python and the numerical libraries."""
+    return {"netbench": __version__, **fingerprints.versions()}
+
+
 def hardware() -> dict[str, Any]:
-    """This machine, without anything that names it."""
-    processor = platform.machine()
-    if (cpuinfo := Path("/proc/cpuinfo")).exists():
-        models = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
-        processor = models[0].partition(":")[2].strip() if models else processor
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else None
+    """Return a description of this machine, without anything that names it."""
+    memory_gb = None
+    if hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        memory_gb = round(memory / 2**30, 1)
     return {
         "system": f"{platform.system()} {platform.machine()}",
-        "processor": processor,
+        "processor": _processor(),
         "cores": available_cores(),
-        "memory_gb": memory and round(memory / 2**30, 1),
+        "memory_gb": memory_gb,
     }
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    for line in lines:
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.machine()

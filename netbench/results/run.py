@@ -10,10 +10,14 @@ import pandas as pd
 
 from netbench.core.columns import CHOICES, LEADING, SUMMARY, TRAILING
 from netbench.core.errors import InputError
+from netbench.core.findings import FAILED, FRAMEWORK
 from netbench.results.axes import aside
 from netbench.results.honesty import honesty
+from netbench.results.migration import findings_from_sentences
 from netbench.results.overview import baselines, further_estimands, overview
 from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
+from netbench.results.study import StudyResults
+from netbench.results.study_record import from_record
 from netbench.results.summary import AVERAGED, summarise
 
 REPORT = "report.html"
@@ -21,27 +25,47 @@ REPORT = "report.html"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """A finished run."""
+    """A finished run of a suite, or a study, which is a run with one observed draw and no truth.
+
+    `netbench.run` and `netbench.load` return one, and `Analysis.run` is a study's.
+    """
 
     folder: Path
+    """Where the run's files are. A study that wrote none has the empty path."""
     info: Mapping[str, Any]
     """The content of run.json."""
     estimates: pd.DataFrame
     """A row for each dataset, simulation, replicate, method and estimator."""
     diagnostics: pd.DataFrame
-    """Keyed like `estimates`. `estimator` is empty in the rows that describe a method's predictions."""
+    """The figures that estimators and diagnostics recorded, keyed like `estimates`. A fit's `estimator` is empty."""
     scores: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Keyed like `diagnostics`, with `metric` and `score`. NaN where the metric failed or does not apply."""
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Keyed like `diagnostics`, with `diagnostic`, `code`, `level` and `text`. `method` is empty for the data's."""
+    data_diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The figures that diagnostics recorded of the data, with a row for each draw that has any."""
+
+    def __post_init__(self) -> None:
+        if "code" not in self.findings:
+            findings = findings_from_sentences(self.estimates, self.diagnostics, self.settings)
+            object.__setattr__(self, "findings", findings)
 
     @property
     def name(self) -> str:
+        """The suite's name, or a study's question."""
         return str(self.info["name"])
+
+    @cached_property
+    def study(self) -> StudyResults | None:
+        """All that a study found, with its subgroups and its checks. None for a suite's run."""
+        return from_record(self.info["study"]) if "study" in self.info else None
 
     @property
     def settings(self) -> list[str]:
         """The columns that name a simulation: dataset, simulator, and the simulators' options."""
-        others = {*LEADING, *TRAILING, *self.axes}
-        return [*LEADING, *(name for name in self.estimates.columns if name not in others)]
+        fixed = {*LEADING, *TRAILING, *self.axes}
+        options = [name for name in self.estimates.columns if name not in fixed]
+        return [*LEADING, *options]
 
     @property
     def axes(self) -> list[str]:
@@ -50,66 +74,86 @@ class Run:
 
     @property
     def failed(self) -> pd.DataFrame:
+        """The rows of `estimates` that are missing through a failure."""
         return self.estimates[self.estimates["status"] != "ok"]
 
     @property
     def failed_scores(self) -> pd.DataFrame:
         """The rows of `scores` that are missing through a failure, with its `error`."""
         failures = self.info.get("failed_scores", [])
-        return self.scores.iloc[[each["row"] for each in failures]].assign(error=[each["error"] for each in failures])
+        rows = self.scores.iloc[[failure["row"] for failure in failures]]
+        return rows.assign(error=[failure["error"] for failure in failures])
+
+    @property
+    def failed_diagnostics(self) -> pd.DataFrame:
+        """The rows of `findings` that stand in for a diagnostic that failed, with its `error`."""
+        is_failure = (self.findings["code"] == FAILED) & (self.findings["diagnostic"] == FRAMEWORK)
+        rows = self.findings[is_failure]
+        return rows.assign(error=rows["text"])
 
     @cached_property
     def choices(self) -> pd.DataFrame:
         """For each tuned method, draw, fold and candidate: its held-out `loss`, and whether it was `chosen`."""
         keys = aside([*self.settings, "replicate", "method"], CHOICES)
-        rows = [
-            (*map(own["fit"].get, keys), fold, name, loss, own["chosen"][fold] == name)
-            for own in self.info.get("choices", [])
-            for name, losses in own["losses"].items()
-            for fold, loss in enumerate(losses)
-        ]
+        rows = []
+        for choice in self.info.get("choices", []):
+            names = [choice["fit"].get(key) for key in keys]
+            for candidate, losses in choice["losses"].items():
+                for fold, loss in enumerate(losses):
+                    rows.append((*names, fold, candidate, loss, choice["chosen"][fold] == candidate))
         return pd.DataFrame(rows, columns=[*keys.values(), *CHOICES])
 
     @property
     def report(self) -> Path:
+        """The path of the report's page."""
         return self.folder / REPORT
 
     @cached_property
     def _figures(self) -> pd.DataFrame:
-        unranked = [label for label, entry in self.info["estimators"].items() if not entry["ranked"]]
-        kinds = unranked, further_estimands(self.info), baselines(self.info)
-        return summarise(self.estimates, self.settings, *kinds, self._truth_error)
+        ranges = [label for label, estimator in self.info["estimators"].items() if not estimator["ranked"]]
+        further = further_estimands(self.info)
+        return summarise(self.estimates, self.settings, ranges, further, baselines(self.info), self._truth_error)
 
     @cached_property
     def _truth_error(self) -> pd.Series:
-        return self.estimates["draw"].map(self.info.get("truth_errors", {})).astype(float).fillna(0)
+        errors = self.estimates["draw"].map(self.info.get("truth_errors", {}))
+        return errors.astype(float).fillna(0)
 
     @cached_property
     def honesty(self) -> pd.DataFrame:
         """Row for row with `summary`: the shares of silent misses, of false alarms and of draws with no answer."""
-        fitted = [
-            label for label, own in self.info["estimators"].items() if own.get("needs", "nuisances") == "nuisances"
-        ]
-        shares = honesty(self.estimates, self.diagnostics, self.settings, self._truth_error, fitted)
+        needs = {label: estimator.get("needs", "nuisances") for label, estimator in self.info["estimators"].items()}
+        fit_users = [label for label in needs if needs[label] == "nuisances"]
+        shares = honesty(self.estimates, self.findings, self.settings, self._truth_error, fit_users)
         names = self.summary[[*self.settings, "method", "estimator", *self.axes]]
         return names.rename(columns=aside(names, shares.columns)).join(shares)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """Bias, RMSE, coverage and the share of bias removed, over replicates."""
-        names, figures = self.estimates.loc[self._figures.index], self._figures[["estimand", *SUMMARY, *AVERAGED]]
-        parts = [names[[*self.settings, "method", "estimator"]], figures, names[self.axes]]
-        return pd.concat(parts, axis=1).reset_index(drop=True)
+        first_rows = self.estimates.loc[self._figures.index]
+        names = first_rows[[*self.settings, "method", "estimator"]]
+        figures = self._figures[["estimand", *SUMMARY, *AVERAGED]]
+        return pd.concat([names, figures, first_rows[self.axes]], axis=1).reset_index(drop=True)
 
     @cached_property
     def overview(self) -> pd.DataFrame:
         """`summary` as reports show it, row for row: headings in place of options, and what may be ranked."""
-        further = "low", "high", "held", "answered"
-        figures = self._figures[["estimand", *SUMMARY, *AVERAGED, *further]].reset_index(drop=True)
+        columns = ["estimand", *SUMMARY, *AVERAGED, "low", "high", "held", "answered"]
+        figures = self._figures[columns].reset_index(drop=True)
         return overview(self.info, self.summary, self.settings, figures)
 
     def predictions(self, **where: Any) -> pd.DataFrame:
-        """A row for each fit and unit. Keywords such as `method="spectral"` keep to some, to spare memory."""
+        """Return a row for each fit and unit, from a suite that has `keep_predictions: true`.
+
+        Args:
+            **where: A value for any column that names a fit, such as `replicate=0`. Fewer rows take less memory.
+
+        Raises:
+            InputError: If the run kept no predictions.
+        """
+        if self.study is not None:
+            raise InputError("a study's predictions are in its predictions.csv, and in Analysis.predictions().")
         if not self.info["suite"].get("keep_predictions"):
             raise InputError(
                 f"{self.folder}: this run kept no predictions. Add keep_predictions: true to its suite and run it "

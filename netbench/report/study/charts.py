@@ -3,14 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from netbench.core.design import critical_value, freedom
 from netbench.core.records import INDIRECT
-from netbench.fitting.balance import BALANCED
-from netbench.fitting.diagnostics import Sensitivity
+from netbench.core.sensitivity import Sensitivity
 from netbench.report.blocks import Chart
 from netbench.report.pictures import MOST_LABELS
 from netbench.report.study import words
-from netbench.results.findings import Effect, Findings
+from netbench.results.study import Effect, StudyResults
 
 ESTIMATES = (
     "Each estimate with its 95% interval. A hollow mark has no interval, a thick bar is a range, and an arrow shows "
@@ -42,7 +40,7 @@ def _look(effect: Effect) -> str:
     return "unranked" if np.isnan(effect.ci_low) else ""
 
 
-def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
+def estimates(analysis: StudyResults, grouped: bool = False) -> list[Chart]:
     """Of the whole sample, or of the subgroups with a marker for each estimator."""
     rows = [
         {
@@ -63,12 +61,12 @@ def estimates(analysis: Findings, grouped: bool = False) -> list[Chart]:
     return [Chart("subgroups" if grouped else "estimates", ESTIMATES, "dots", points)]
 
 
-def exposure(analysis: Findings) -> list[Chart]:
+def exposure(analysis: StudyResults) -> list[Chart]:
     """The curves of the whole sample's peer or total effects."""
     drawn = [effect for effect in analysis.estimates if effect.group is None and len(effect.curve) > 1]
     if not drawn:
         return []
-    reach, lines = critical_value(freedom(analysis.data.t, analysis.data.design()[0])), []
+    reach, lines = analysis.sizes.critical_value, []
     for effect in drawn:
         x, y, error = np.array(effect.curve, dtype=float).T
         line = {"x": x, "y": y, "low": y - reach * error, "high": y + reach * error}
@@ -77,7 +75,7 @@ def exposure(analysis: Findings) -> list[Chart]:
     return [Chart("exposure", EXPOSURE, "curves", pd.concat(lines).assign(**labels, log=False))]
 
 
-def balance(analysis: Findings, method: str) -> Chart:
+def balance(analysis: StudyResults, method: str) -> Chart:
     """cobalt's Love plot."""
     values = analysis.balance_frame().query("method == @method")
     worst = values[["before", "after"]].abs().max(axis=1).sort_values(ascending=False, kind="stable")
@@ -86,15 +84,15 @@ def balance(analysis: Findings, method: str) -> Chart:
         pd.DataFrame({"x": values[when], "label": values["covariate"], "shape": f"{when} weighting", "look": look})
         for when, look in (("before", "unranked"), ("after", ""))
     ]
-    points = pd.concat([*marks, pd.DataFrame({"x": [-BALANCED, BALANCED], "look": "rule"})])
+    points = pd.concat([*marks, pd.DataFrame({"x": [-0.1, 0.1], "look": "rule"})])
     cut = f" The {MOST_LABELS} largest are drawn." * (len(worst) > MOST_LABELS)
     caption = f"{method}. A covariate between the dashed lines is usually called balanced.{cut}"
     return Chart(f"balance-{method}", caption, "dots", points.assign(entry=method, x_label="Standardised difference"))
 
 
-def overlap(analysis: Findings, method: str) -> Chart:
+def overlap(analysis: StudyResults, method: str) -> Chart:
     """With the sensitivity beside it, where there is an estimate to be sensitive."""
-    fit, data = analysis.fits[method], analysis.data
+    fit = analysis.fits[method]
     points, caption = Chart.overlap(fit.diagnostics).assign(panel="Overlap"), OVERLAP
     own = [effect for effect in analysis.estimates if effect.method == method and effect.group is None]
     if (target := fit.diagnostics["target"]) in INDIRECT:
@@ -102,7 +100,7 @@ def overlap(analysis: Findings, method: str) -> Chart:
         if found := next(filter(None, (words.sensitivity(effect) for effect in own if not effect.reason)), None):
             points, caption = pd.concat([points, _band(found)]), FOR_PEERS.format(target)
     elif not all(effect.reason for effect in own):
-        sensitivity = Sensitivity.of(data.t, data.y, fit.nuisances, target, data.design()[1])
+        sensitivity = Sensitivity(fit.diagnostics["sensitivity_estimate"], fit.diagnostics["sensitivity_scale"])
         points, caption = pd.concat([points, _band(sensitivity)]), f"{OVERLAP} {SENSITIVITY.format(target.upper())}"
     return Chart(f"sensitivity-{method}", f"{method}. {caption}", "curves", points.assign(entry=method))
 

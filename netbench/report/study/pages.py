@@ -10,27 +10,25 @@ from netbench.report.blocks import Block, Contents, Section, Table, Text
 from netbench.report.study import charts, tables, words
 from netbench.report.style import PALETTE
 from netbench.report.writing import render
-from netbench.results.csv_text import csv_text
-from netbench.results.findings import Findings
+from netbench.results.study import StudyResults
 
-FILES = ("estimates.csv", "estimates.json", "predictions.csv", "checks.csv")
 WIDTH = 100
 MOST_PRINTED = 8
 """Covariates, in a terminal's or a notebook's table of balance."""
 
 
-def _printed(analysis: Findings) -> list[Table]:
+def _printed(analysis: StudyResults) -> list[Table]:
     every = [tables.estimates(analysis), tables.estimates(analysis, grouped=True), tables.differences(analysis)]
     every += [tables.diagnostics(analysis), *[tables.balance(analysis, MOST_PRINTED)] * bool(analysis.covariates)]
     return [table for table in (*every, tables.checks(analysis)) if table.rows]
 
 
-def as_text(analysis: Findings, warnings: bool = True) -> str:
+def as_text(analysis: StudyResults, warnings: bool = True) -> str:
     blocks = [f"{words.title(analysis)}\n{textwrap.fill(words.sizes(analysis), WIDTH)}"]
     blocks += [
         textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in (words.answer(analysis), *analysis.remarks)
     ]
-    if analysis.data.treatments is not None:
+    if analysis.sizes.has_exposure:
         blocks.append(textwrap.fill(words.trust(analysis), WIDTH))
     headings = {"subgroups": f"By {analysis.by}\n", "balance": "Balance, as standardised mean differences\n"}
     blocks += [headings.get(table.name, "") + table_formats.as_text(table) for table in _printed(analysis)]
@@ -46,19 +44,12 @@ def as_text(analysis: Findings, warnings: bool = True) -> str:
     return "\n\n".join(blocks)
 
 
-def as_html(analysis: Findings) -> str:
+def as_html(analysis: StudyResults) -> str:
     shown = {"tables": _printed(analysis), "assumptions": words.assumptions(analysis), "answer": words.answer(analysis)}
     return render("notebook.html", title=words.title(analysis), sizes=words.sizes(analysis), analysis=analysis, **shown)
 
 
-def files(analysis: Findings) -> dict[str, str]:
-    """Every one is written every time, so that none is left from an earlier analysis."""
-    frames = analysis.to_frame(), analysis.predictions(), analysis.check_frame()
-    estimates, predictions, checks = map(csv_text, frames)
-    return dict(zip(FILES, (estimates, analysis.to_json() + "\n", predictions, checks), strict=True))
-
-
-def contents(analysis: Findings) -> Contents:
+def contents(analysis: StudyResults) -> Contents:
     warnings = [Text(without_folders(warning), "warning") for warning in analysis.warnings]
     # Where the data cannot answer, the reason comes before any figure.
     urgent = any(effect.reason for effect in analysis.estimates if effect.group is None)
@@ -92,7 +83,7 @@ def contents(analysis: Findings) -> Contents:
     return Contents(words.title(analysis), words.sizes(analysis), [*sections, _settings(analysis)], colours)
 
 
-def _settings(analysis: Findings) -> Section:
+def _settings(analysis: StudyResults) -> Section:
     settings = analysis.settings
     sampling = "netbench {version}, seed {seed}, {folds} folds, splits {splits}.".format(**settings)
     options = without_folders(settings["methods"] | settings["estimators"])

@@ -6,10 +6,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from netbench.fitting.balance import BALANCED
 from netbench.report.blocks import Table
 from netbench.report.study.words import figure_format
-from netbench.results.findings import Effect, Findings
+from netbench.results.study import Effect, StudyResults
 
 RANGE = (
     "A range has no single estimate. It spans the effects that its assumptions leave open, and their sampling error."
@@ -22,7 +21,7 @@ FITS = (
 )
 BALANCE = (
     "The treated units' mean less the others', in standard deviations, before and after propensity weights at the "
-    f"default clip. Within {BALANCED} is usually called balanced. Balance says nothing of what was not measured."
+    "default clip. Within 0.1 is usually called balanced. Balance says nothing of what was not measured."
 )
 DIFFERENCES = (
     "A small p says that the subgroups' effects differ. Of two subgroups, the difference is the second less the first. "
@@ -71,7 +70,7 @@ def _table(name: str, data: pd.DataFrame, texts: str, figures: Mapping[str, Sequ
     return replace(Table.of(name, name.capitalize(), shown, columns, *notes), data=data, stacks=len(columns) > 4)
 
 
-def estimates(analysis: Findings, grouped: bool = False) -> Table:
+def estimates(analysis: StudyResults, grouped: bool = False) -> Table:
     """Of the whole sample, or of the subgroups."""
     form, chosen = figure_format(analysis), [(effect.group is not None) == grouped for effect in analysis.estimates]
     effects = [effect for effect, kept in zip(analysis.estimates, chosen, strict=True) if kept]
@@ -86,7 +85,7 @@ def estimates(analysis: Findings, grouped: bool = False) -> Table:
     return _table(name, analysis.to_frame()[chosen], f"method estimator {texts}", figures, *notes)
 
 
-def differences(analysis: Findings) -> Table:
+def differences(analysis: StudyResults) -> Table:
     form, tests = figure_format(analysis), analysis.difference_frame().query("p_value >= 0")
     figures = {
         "subgroups": [str(number) for number in tests["groups"]],
@@ -97,14 +96,14 @@ def differences(analysis: Findings) -> Table:
     return _table("differences", tests, "method estimator", figures, DIFFERENCES)
 
 
-def diagnostics(analysis: Findings) -> Table:
+def diagnostics(analysis: StudyResults) -> Table:
     rows = [{"method": method, **fit.diagnostics} for method, fit in analysis.fits.items()]
     values = pd.DataFrame(rows, columns=["method", *DIAGNOSTICS])
     figures = {heading: [_number(x, f"z{own}") for x in values[name]] for name, (heading, own) in DIAGNOSTICS.items()}
     return _table("diagnostics", values, "method", figures, FITS)
 
 
-def balance(analysis: Findings, most: int | None = None) -> Table:
+def balance(analysis: StudyResults, most: int | None = None) -> Table:
     """With `most`, that many of each method's covariates: those that differ most after weighting."""
     values = analysis.balance_frame()
     if most:
@@ -113,7 +112,7 @@ def balance(analysis: Findings, most: int | None = None) -> Table:
     return _table("balance", values, "method covariate", figures, BALANCE)
 
 
-def calibration(analysis: Findings) -> Table:
+def calibration(analysis: StudyResults) -> Table:
     form, values = figure_format(analysis), analysis.calibration_frame()
     ends = zip(values["ci_low"], values["ci_high"], strict=True)
     figures = {
@@ -125,7 +124,7 @@ def calibration(analysis: Findings) -> Table:
     return _table("calibration", values, "method", figures, CALIBRATION)
 
 
-def checks(analysis: Findings) -> Table:
+def checks(analysis: StudyResults) -> Table:
     form, reruns = figure_format(analysis), [check.effect for check in analysis.checks]
     figures = {
         "expected": [_number(check.expected, form) for check in analysis.checks],

@@ -4,11 +4,9 @@ import math
 
 from netbench.core.columns import BASELINE
 from netbench.core.records import INDIRECT, target_of
+from netbench.core.sensitivity import Sensitivity
 from netbench.core.wording import count, listed
-from netbench.fitting.diagnostics import Sensitivity
-from netbench.fitting.leftover import BIAS_LEFT
-from netbench.fitting.overlap import CANNOT_ANSWER
-from netbench.results.findings import Effect, Findings
+from netbench.results.study import Effect, StudyResults
 
 COVERAGE = (
     "An interval shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
@@ -37,7 +35,7 @@ DIFFERENCES = {
 }
 
 
-def title(analysis: Findings) -> str:
+def title(analysis: StudyResults) -> str:
     return f"{_effect(analysis.estimates[0]).capitalize()} of {analysis.treatment} on {analysis.outcome}"
 
 
@@ -45,7 +43,7 @@ def _effect(effect: Effect) -> str:
     return f"{effect.estimand} effect" if effect.estimand in INDIRECT else "effect"
 
 
-def exposure_of(analysis: Findings, effect: Effect) -> str:
+def exposure_of(analysis: StudyResults, effect: Effect) -> str:
     return "any" if analysis.settings["estimators"][effect.estimator].get("exposure") == "any" else "share"
 
 
@@ -55,43 +53,51 @@ def sensitivity(effect: Effect) -> Sensitivity | None:
     return Sensitivity(effect.estimate, scale) if effect.estimand in INDIRECT and scale >= 0 else None
 
 
-def sizes(analysis: Findings) -> str:
-    graph, t = analysis.data.graph, analysis.data.t
+def sizes(analysis: StudyResults) -> str:
+    size = analysis.sizes
     design = f" Covariates: {', '.join(analysis.covariates)}." if analysis.covariates else ""
-    if (clusters := analysis.data.design()[0]) is not None:
-        design += f" Errors allow for {clusters.max() + 1:,} clusters of {analysis.settings['cluster']}."
-    if analysis.data.weights is not None:
+    if size.clusters:
+        design += f" Errors allow for {size.clusters:,} clusters of {analysis.settings['cluster']}."
+    if size.weighted:
         design += f" Units are weighted by {analysis.settings['survey_weight']}."
     return (
-        f"{len(t):,} units ({int(t.sum()):,} treated) in a network of {graph.n_nodes:,} nodes and "
-        f"{graph.n_edges:,} links.{design}"
+        f"{size.units:,} units ({size.treated:,} treated) in a network of {size.nodes:,} nodes and "
+        f"{size.edges:,} links.{design}"
     )
 
 
-def figure_format(analysis: Findings) -> str:
+def headline(analysis: StudyResults, effect: Effect, level: str) -> str:
+    """Return the most specific headline of one level that bears on an estimate."""
+    for subject in ((effect.method, effect.estimator), (effect.method, ""), ("", "")):
+        for finding in analysis.findings:
+            is_about_it = (finding.method, finding.estimator) == subject and finding.group is None
+            if is_about_it and finding.level == level and finding.headline:
+                return f" {finding.headline}"
+    return ""
+
+
+def figure_format(analysis: StudyResults) -> str:
     """Enough decimals for two digits of the smallest standard error, whatever the outcome's unit."""
     error = min((effect.std_error for effect in analysis.estimates if effect.std_error > 0), default=0.0)
     return f"z,.{max(0, 1 - math.floor(math.log10(error)))}f" if 1e-6 < error < 1e9 else "z.4g"
 
 
-def leading(analysis: Findings) -> Effect | None:
+def leading(analysis: StudyResults) -> Effect | None:
     """The first adjusted estimate of the whole sample. One that gives no figure comes last."""
     whole = (each for each in analysis.estimates[1:] if each.group is None and not (each.error or each.is_range))
     return min(whole, key=lambda effect: math.isnan(effect.estimate), default=None)
 
 
-def answer(analysis: Findings) -> str:
+def answer(analysis: StudyResults) -> str:
     """One sentence, and a second where it is probably biased."""
     form, baseline = figure_format(analysis), analysis.estimates[0]
     effect = leading(analysis) or baseline
     whom = "among the treated" if target_of(effect.estimand) == "att" else "on average"
     whom = CONTRASTS.get((effect.estimand, exposure_of(analysis, effect)), whom)
     question = f"{_effect(effect)} of {analysis.treatment} on {analysis.outcome}"
-    if analysis.data.doubt:
-        return f"{CANNOT_ANSWER}the {question} has no interval until the groups that shared a treatment are named."
     if effect.reason:
-        cause = effect.reason.removeprefix(CANNOT_ANSWER).partition(". ")[0].rstrip(".")
-        return f"{CANNOT_ANSWER}the {question} has no trustworthy estimate, because {cause[:1].lower()}{cause[1:]}."
+        cause = headline(analysis, effect, "withhold")
+        return f"The data cannot answer: the {question} has no trustworthy estimate.{cause}"
     if effect.error:
         return f"There is no estimate of the {question}."
     ends = f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
@@ -100,11 +106,11 @@ def answer(analysis: Findings) -> str:
         return f"With no adjustment, the {question} is estimated at {found}."
     naive = {"peer": "slope", "total": "figure"}.get(baseline.estimand, "difference")
     beside = "" if baseline.error else f", where the unadjusted {naive} is {baseline.estimate:{form}}"
-    left = " Bias is probably left, which that interval does not allow for." * bool(effect.diagnostics.get(BIAS_LEFT))
+    left = headline(analysis, effect, "warning")
     return f"By {effect.name}, the {question} is estimated at {found}{beside}.{left}"
 
 
-def trust(analysis: Findings) -> str:
+def trust(analysis: StudyResults) -> str:
     """How far to trust the answer."""
     effect = leading(analysis) or analysis.estimates[0]
     if effect.reason or effect.error:
@@ -118,7 +124,7 @@ def trust(analysis: Findings) -> str:
             f"To bring the estimate to 0, it would have to explain {own.robustness_value:.1%} of what is left of both "
             "the exposure and the outcome."
         )
-    elif fit := analysis.fits.get(effect.method):
+    elif (fit := analysis.fits.get(effect.method)) and "robustness_value" in fit.diagnostics:
         share = fit.diagnostics["robustness_value"]
         sentences.append(f"A missing confounder would have to explain {share:.1%} of both to bring it to 0.")
     ranges = (each for each in analysis.estimates if each.is_range and each.group is None)
@@ -132,7 +138,7 @@ def trust(analysis: Findings) -> str:
     return " ".join(sentences)
 
 
-def unit_effects(analysis: Findings) -> list[str]:
+def unit_effects(analysis: StudyResults) -> list[str]:
     """For each method, whether the column `effect` of its predictions tells units apart."""
     sentences = []
     for own in analysis.calibration_frame().to_dict("records"):
@@ -141,7 +147,7 @@ def unit_effects(analysis: Findings) -> list[str]:
     return sentences
 
 
-def assumptions(analysis: Findings) -> list[str]:
+def assumptions(analysis: StudyResults) -> list[str]:
     sharing: dict[str, dict[str, None]] = {}
     for effect in analysis.estimates:
         if not effect.error:

@@ -62,6 +62,8 @@ keys = {"package": netbench.__file__, "cluster": remote.environment([])["code"][
 for name in ["spectral", "vectors", "in_script", "reads_in_script", *(file[:-3] for file in files)]:
     options = {"path": "vectors.csv"} if name == "vectors" else {}
     keys[name] = maker.prepare(registry.find(name, netbench.Method)(**options)).key
+drawn = netbench.cached_arrays("drawn", lambda: {"x": np.random.default_rng().random(1)})
+keys["prepared"] = drawn["x"].item()
 print(json.dumps(keys))
 """
 
@@ -102,7 +104,7 @@ ORDINARY = {"spectral", "ordinary", "in_script"}
 
 
 def test_an_edit_to_the_reader_changes_only_the_keys_of_plugins_that_may_read_files(changed_by):
-    assert changed_by("reading/formats/__init__.py") == READERS | {"cluster"}
+    assert changed_by("reading/formats/__init__.py") == READERS | {"cluster", "prepared"}
     # Only the top folder of that name is the reader.
     assert changed_by("fitting/reading/more.py") == READERS | ORDINARY | {"cluster"}
 

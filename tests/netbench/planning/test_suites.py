@@ -113,7 +113,7 @@ def test_yaml_values_mean_what_was_typed(write, tmp_path, monkeypatch):
 def test_a_suite_in_a_code_page_is_read_with_a_warning_and_pasted_spaces_are_spaces(write):
     plan = plan_suite(read_suite(write(f"name:\xa0café\n{START.replace('  ', chr(0xA0) * 2)}", "cp1252")))
     assert plan.suite.name == "café"
-    assert "read as cp1252" in plan.notes[0]
+    assert "is not UTF-8, and was read as cp125" in plan.notes[0]
 
 
 def test_the_plan_crosses_axes_and_pairs_estimators_with_what_supplies_them(write):

@@ -1,0 +1,97 @@
+"""Claims a folder for one run, study or report, so that nothing else in it is written over."""
+
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from netbench.core.errors import InputError
+from netbench.core.folders import write_atomically, writing_to
+
+FORMAT_VERSION = 1
+"""The version of a run's folder. A file that is only added, and that a reader can do without, does not raise it."""
+MARKER = ".netbench"
+"""The file that says what a folder was last claimed for."""
+LOCK = ".netbench.lock"
+LITTER = {".DS_Store", "Thumbs.db", LOCK}
+"""The files that a folder may hold and still count as empty."""
+MAX_NAME_LENGTH = 60
+
+
+def safe_name(text: str) -> str:
+    """Return text as one harmless part of a path."""
+    name = re.sub(r"[^\w.-]+", "-", text).strip(".-")
+    return name[:MAX_NAME_LENGTH] or "run"
+
+
+def holder_of(info: Any) -> str:
+    """Return what a message calls the run or the study that run.json describes. Its folder is claimed for that."""
+    if "study" in info:
+        return study_holder(info["study"]["treatment"], info["study"]["outcome"])
+    return f'the run "{info["name"]}"'
+
+
+def study_holder(treatment: str, outcome: str) -> str:
+    """Return what a message calls a study."""
+    return f'an estimate of the effect of "{treatment}" on "{outcome}"'
+
+
+def check_version(folder: Path, info: Any) -> None:
+    """Refuse a run that a later netbench wrote."""
+    if info["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{folder / 'run.json'}: this run has format_version {info['format_version']}, and this netbench reads "
+            f"up to {FORMAT_VERSION}. Upgrade netbench to open it."
+        )
+
+
+@contextmanager
+def claim(folder: Path, holder: str) -> Iterator[None]:
+    """Hold a folder while writing to it. It must be new, empty, or last claimed for the same `holder`."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK, timeout=0)
+    with writing_to(folder, "Choose another --out.", InputError):
+        _require_free(folder, holder)
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(f"{folder}: another run is writing here. Wait for it, or choose another --out.") from None
+    try:
+        # Another run may have finished here between the first look and the lock.
+        _require_free(folder, holder)
+        if _last_holder(folder) != holder:
+            write_atomically(folder / MARKER, [holder.encode()])
+        yield
+    finally:
+        lock.release()
+
+
+def _require_free(folder: Path, holder: str) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, not a folder. Choose another --out.")
+    is_empty = all(item.name in LITTER for item in folder.iterdir())
+    if is_empty:
+        return
+    last_holder = _last_holder(folder)
+    if last_holder != holder:
+        contents = last_holder or "files that netbench did not write"
+        raise InputError(f"{folder}: this folder holds {contents}. Nothing was changed. Choose another --out.")
+
+
+def _last_holder(folder: Path) -> str | None:
+    """Return what netbench last wrote into this folder, or None where it holds something else."""
+    try:
+        info = json.loads((folder / "run.json").read_bytes())
+        check_version(folder, info)
+        return holder_of(info)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        marker = folder / MARKER
+        return marker.read_text("utf-8", "replace") if marker.is_file() else None
