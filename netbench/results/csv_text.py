@@ -1,29 +1,40 @@
-"""CSV in which users' text stays text, even in a spreadsheet."""
+"""CSV in which users' text stays text, even in a spreadsheet.
+
+Spreadsheets run a cell that starts like a formula. A leading apostrophe stops them. Text that already has such an
+apostrophe gets another, so that reading undoes writing exactly.
+"""
 
 import re
 from typing import Any
 
 import pandas as pd
 
-# Spreadsheets run a cell that starts like a formula. A leading apostrophe stops them, and is itself
-# escaped the same way so that reading undoes writing exactly.
-_FORMULA = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
+_FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 
 def guarded(value: Any) -> Any:
-    risky = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if risky else value
+    """Return a value as it is written: text that a spreadsheet would run gets a leading apostrophe."""
+    if not isinstance(value, str):
+        return value
+    if _FORMULA_START.match(value) and not _NUMBER.fullmatch(value):
+        return f"'{value}"
+    return value
 
 
 def unguarded(value: str) -> str:
-    return value[1:] if value.startswith("'") and guarded(value[1:]) == value else value
+    """Return text without the apostrophe that `guarded` gave it, if any."""
+    if value.startswith("'") and guarded(value[1:]) == value:
+        return value[1:]
+    return value
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """The table without its index."""
-    safe = table.rename(columns=guarded)
-    for position, dtype in enumerate(safe.dtypes):
+    """Return a table as CSV, without its index, and with its headings and its text guarded."""
+    safe_table = table.rename(columns=guarded)
+    # Columns are taken by position, since two may have the same heading.
+    for position, dtype in enumerate(safe_table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
-            safe.isetitem(position, safe.iloc[:, position].astype(object).map(guarded))
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+            column = safe_table.iloc[:, position].astype(object)
+            safe_table.isetitem(position, column.map(guarded))
+    return str(safe_table.to_csv(index=False, lineterminator="\n"))

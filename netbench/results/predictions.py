@@ -14,27 +14,46 @@ PREDICTIONS_FILE = "predictions.parquet"
 
 
 def write_predictions(path: Path, names: pd.DataFrame, fits: Iterable[Mapping[str, np.ndarray]]) -> None:
-    """`names` has a row for each fit, which is repeated beside that fit's units."""
+    """Write a row for each fit and unit.
+
+    Args:
+        path: The Parquet file to write.
+        names: A row for each fit, which is repeated beside that fit's units.
+        fits: For each fit, an array over its units for each column in `PREDICTIONS`.
+    """
     import pyarrow as pa
     from pyarrow import parquet
 
     keys = pa.Table.from_pandas(names, preserve_index=False).replace_schema_metadata()
-    own = [pa.field(name, pa.string() if name == "id" else pa.float64()) for name in PREDICTIONS]
-    with parquet.ParquetWriter(path, pa.schema([*keys.schema, *own]), compression="zstd") as writer:
-        for row, units in enumerate(fits):
-            columns = [*keys.take(np.full(len(units["id"]), row)).columns, *(units[name] for name in PREDICTIONS)]
+    fields = list(keys.schema)
+    for name in PREDICTIONS:
+        column_type = pa.string() if name == "id" else pa.float64()
+        fields.append(pa.field(name, column_type))
+
+    with parquet.ParquetWriter(path, pa.schema(fields), compression="zstd") as writer:
+        for row, fit in enumerate(fits):
+            n_units = len(fit["id"])
+            columns = keys.take(np.full(n_units, row)).columns
+            columns += [fit[name] for name in PREDICTIONS]
             writer.write_table(pa.table(columns, schema=writer.schema))
 
 
 def read_predictions(path: Path, where: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows that have the values in `where`. No other row is held in memory.
+
+    Raises:
+        InputError: If the file cannot be read, or `where` does not suit its columns.
+    """
     import pyarrow as pa
     from pyarrow import parquet
 
     try:
         columns = parquet.read_schema(path).names
-        for name in where.keys() - set(columns):
-            raise InputError(f'{path}: there is no column "{name}". {suggest(name, columns, "Columns")}')
-        return parquet.read_table(path, filters=[(name, "=", x) for name, x in where.items()] or None).to_pandas()
+        for name in where:
+            if name not in columns:
+                raise InputError(f'{path}: there is no column "{name}". {suggest(name, columns, "Columns")}')
+        filters = [(name, "=", value) for name, value in where.items()]
+        return parquet.read_table(path, filters=filters or None).to_pandas()
     except (pa.ArrowNotImplementedError, pa.ArrowTypeError):
         raise InputError(f"{path}: give one number for a column of numbers, and text for the others.") from None
     except (OSError, pa.ArrowException) as error:

@@ -5,26 +5,45 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from netbench.core.columns import BASELINE, FIGURES
+from netbench.core import defaults
+from netbench.core.columns import FIGURES
 from netbench.core.design import Z95
 
-CLEAR_BIAS = 3.0
-"""How many standard errors from 0 the unadjusted bias must be before a share of it means anything."""
+BASELINE_BIAS_Z_THRESHOLD = 3.0
+"""How many standard errors from 0 the baseline's bias must be before a share of that bias means anything."""
+
 AVERAGED = tuple(name for name in FIGURES if name != "estimand")
+"""The columns of the estimates whose means the summary has."""
 
 
 def groups(table: pd.DataFrame, keys: Sequence[str]) -> np.ndarray:
-    """Each row's group, numbered in the order in which they first appear."""
-    return np.asarray(table.groupby(list(keys), sort=False, dropna=False).ngroup())
+    """Return the number of each row's group. Groups are numbered in the order in which they first appear."""
+    grouped = table.groupby(list(keys), sort=False, dropna=False)
+    return np.asarray(grouped.ngroup())
 
 
 def holds(estimates: pd.DataFrame, truth_error: pd.Series | float) -> pd.Series:
-    """Whether each interval holds the truth, once each end has taken on the truth's own error in quadrature."""
-    low, high, truth = (estimates[name].astype(float) for name in ("ci_low", "ci_high", "truth"))
-    # A range has no centre from which to measure, so there the two errors add.
-    centre, reach = estimates["estimate"].astype(float).where(lambda x: x.between(low, high)), Z95 * truth_error
-    below, above = (np.hypot(gap := (end - centre).abs().fillna(0), reach) - gap for end in (low, high))
-    return (low - below.fillna(0) <= truth) & (truth <= high + above.fillna(0))
+    """Return whether each interval holds the truth, once each end has taken on the truth's own standard error."""
+    low = estimates["ci_low"].astype(float)
+    high = estimates["ci_high"].astype(float)
+    truth = estimates["truth"].astype(float)
+    estimate = estimates["estimate"].astype(float)
+
+    centre = estimate.where(estimate.between(low, high))
+    truth_margin = Z95 * truth_error
+    widened_low = low - _widening(low, centre, truth_margin)
+    widened_high = high + _widening(high, centre, truth_margin)
+    return (widened_low <= truth) & (truth <= widened_high)
+
+
+def _widening(end: pd.Series, centre: pd.Series, truth_margin: pd.Series | float) -> pd.Series:
+    """Return how far one end of each interval moves out when the truth's margin is added in quadrature.
+
+    A range has no centre from which to measure, so there the whole margin is added.
+    """
+    margin = (end - centre).abs().fillna(0)
+    widening = np.hypot(margin, truth_margin) - margin
+    return widening.fillna(0)
 
 
 def summarise(
@@ -32,63 +51,130 @@ def summarise(
     settings: Sequence[str],
     unranked: Collection[str] = (),
     further: Collection[str] = (),
-    baselines: Collection[str] = (BASELINE,),
+    baselines: Collection[str] = (defaults.BASELINE,),
     truth_error: pd.Series | float = 0.0,
 ) -> pd.DataFrame:
-    """The figures of each simulation, method and estimator. The index is that of its first row in `estimates`.
+    """Return the figures of each simulation, method and estimator. Those that need a truth are NaN without one.
 
-    An `unranked` estimator gets no share of bias removed. Nor does an estimate of one of the `further`
-    estimands, unless one of the `baselines` is of that too.
+    Args:
+        estimates: A run's estimates.
+        settings: The columns that name a simulation.
+        unranked: The estimators that get no share of bias removed.
+        further: The estimands that are not scored against the direct effect. An estimate of one gets a share of
+            bias removed only if a baseline estimates it too.
+        baselines: The estimators against which bias removed is measured.
+        truth_error: The standard error of each row's truth.
+
+    Returns:
+        A row for each simulation, method and estimator, under the index of its first row in `estimates`.
     """
-    group, ok = groups(estimates, [*settings, "method", "estimator"]), estimates["status"] == "ok"
-    rows = _by_replicate(estimates, ok, settings, unranked, further, baselines, truth_error)
+    group = groups(estimates, [*settings, "method", "estimator"])
+    succeeded = estimates["status"] == "ok"
+
+    replicates = _figures_by_replicate(estimates, truth_error)
+    paired = _paired_with_baseline(estimates, replicates, settings, unranked, further, baselines)
+    replicates = replicates.join(paired).where(succeeded)
+
     # Replicates that are the same draw differ only in their folds. They are not independent, and count as one.
-    draws = rows.where(ok).groupby([group, estimates["draw"].fillna("")]).mean()
-    over = draws.groupby(level=0)
-    table, error, count = over.mean(), over.sem(), over.count()
-    table["estimand"] = estimates["estimand"].where(ok).groupby(group).first()
-    table["replicates"], table["failed"] = ok.groupby(group).sum(), (~ok).groupby(group).sum()
-    # The truth's error is the same in every replicate, so more of them do not shrink it.
-    doubt, table["rmse"] = table["truth_error"], np.sqrt(table["square"])
-    table["bias_mcse"] = np.hypot(error["bias"], doubt)
-    table["rmse_mcse"] = np.hypot(error["square"], 2 * table["bias"] * doubt) / (2 * table["rmse"]).replace(0, 1)
-    covered = table["coverage"].where(count["coverage"] > 1)
-    table["coverage_mcse"] = np.sqrt(covered * (1 - covered) / count["coverage"])
+    draws = replicates.groupby([group, estimates["draw"].fillna("")]).mean()
+    over_draws = draws.groupby(level=0)
+    n_draws = over_draws.count()
 
-    # The unadjusted estimate's own standard error is steadier than its spread over a few replicates.
-    clear = table["baseline"].abs() > CLEAR_BIAS * np.sqrt(table["baseline_variance"] / count["baseline"] + doubt**2)
-    ratio = (table["paired"] / table["baseline"]).where(clear)
-    # 1 − |mean error| / |mean unadjusted error| on shared draws, with its error by the delta method.
-    residual = draws["paired"] - draws["baseline"].mul(ratio, level=0)
-    table["bias_removed"] = 1 - ratio.abs()
-    table["bias_removed_mcse"] = (
-        np.hypot(residual.groupby(level=0).sem(), (1 - ratio) * doubt) / table["baseline"].abs()
+    table = over_draws.mean()
+    table["estimand"] = estimates["estimand"].where(succeeded).groupby(group).first()
+    table["replicates"] = succeeded.groupby(group).sum()
+    table["failed"] = (~succeeded).groupby(group).sum()
+    table["rmse"] = np.sqrt(table["square"])
+    table = table.assign(**_monte_carlo_errors(table, over_draws.sem(), n_draws))
+    table = table.assign(**_bias_removed(table, draws, n_draws))
+
+    _, first_rows = np.unique(group, return_index=True)
+    return table.set_axis(estimates.index[first_rows])
+
+
+def _figures_by_replicate(estimates: pd.DataFrame, truth_error: pd.Series | float) -> pd.DataFrame:
+    """Return the figures that are averaged, for each row of the estimates.
+
+    An unbounded interval counts as covering, and `finite_share` tells how often intervals were bounded.
+    """
+    rows = estimates[list(AVERAGED)].astype(float)
+    low = rows["ci_low"]
+    high = rows["ci_high"]
+    error = rows["estimate"] - rows["truth"]
+
+    has_interval = low.notna() & high.notna()
+    is_finite = np.isfinite(low) & np.isfinite(high)
+    can_cover = has_interval & rows["truth"].notna()
+    covered = holds(rows, truth_error).astype(float).where(can_cover)
+
+    rows = rows.assign(
+        bias=error,
+        square=error**2,
+        coverage=covered,
+        finite_share=is_finite.astype(float).where(has_interval),
+        truth_error=truth_error,
+        answered=rows["estimate"].notna().astype(float),
     )
-    return table.set_axis(estimates.index[np.unique(group, return_index=True)[1]])
+    intervals = pd.DataFrame({"ci_width": high - low, "low": low, "high": high, "held": covered})
+    return rows.join(intervals[is_finite])
 
 
-def _by_replicate(
+def _paired_with_baseline(
     estimates: pd.DataFrame,
-    ok: pd.Series,
+    figures: pd.DataFrame,
     settings: Sequence[str],
     unranked: Collection[str],
     further: Collection[str],
     baselines: Collection[str],
-    truth_error: pd.Series | float,
 ) -> pd.DataFrame:
-    """What is averaged. An unbounded interval counts as covering, and `finite_share` tells how often that was."""
-    rows = estimates[list(AVERAGED)].astype(float)
-    low, high, truth, error = rows["ci_low"], rows["ci_high"], rows["truth"], rows["estimate"] - rows["truth"]
-    given, finite = low.notna() & high.notna(), np.isfinite(low) & np.isfinite(high)
-    covered = holds(rows, truth_error).astype(float).where(given & truth.notna())
-    rows = rows.assign(bias=error, square=error**2, coverage=covered, finite_share=finite.astype(float).where(given))
-    rows = rows.assign(truth_error=truth_error, answered=rows["estimate"].notna().astype(float))
-    rows = rows.join(pd.DataFrame({"ci_width": high - low, "low": low, "high": high, "held": covered})[finite])
+    """Return the rows that can be set against a baseline of the same replicate and estimand.
 
-    target = pd.factorize(estimates["estimand"].where(estimates["estimand"].isin(further), ""))[0]
-    own = pd.DataFrame({"baseline": error, "baseline_variance": rows["std_error"] ** 2})
-    alike = [groups(estimates, [*settings, "replicate"]), target]
-    baseline = own.where(ok & estimates["estimator"].isin(baselines)).groupby(alike).transform("first")
-    baseline["paired"] = error
-    shared = baseline["baseline"].notna() & error.notna() & ~estimates["estimator"].isin(unranked)
-    return rows.join(baseline[shared])
+    Each has its own error as `paired`, that baseline's error as `baseline`, and `baseline_variance`.
+    """
+    error = figures["bias"]
+    is_baseline = (estimates["status"] == "ok") & estimates["estimator"].isin(baselines)
+
+    replicate_number = groups(estimates, [*settings, "replicate"])
+    target = estimates["estimand"].where(estimates["estimand"].isin(further), "")
+    target_number, _ = pd.factorize(target)
+
+    candidates = pd.DataFrame({"baseline": error, "baseline_variance": figures["std_error"] ** 2})
+    pairs = candidates.where(is_baseline).groupby([replicate_number, target_number]).transform("first")
+    pairs["paired"] = error
+
+    has_both = pairs["baseline"].notna() & error.notna()
+    is_ranked = ~estimates["estimator"].isin(unranked)
+    return pairs[has_both & is_ranked]
+
+
+def _monte_carlo_errors(
+    means: pd.DataFrame, standard_errors: pd.DataFrame, n_draws: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """Return the Monte Carlo errors of the bias, the RMSE and the coverage."""
+    # The truth's error is the same in every replicate, so more replicates do not shrink it.
+    truth_error = means["truth_error"]
+    bias_error = np.hypot(standard_errors["bias"], truth_error)
+
+    # By the delta method, from the error of the mean square.
+    mean_square_error = np.hypot(standard_errors["square"], 2 * means["bias"] * truth_error)
+    rmse_error = mean_square_error / (2 * means["rmse"]).replace(0, 1)
+
+    coverage = means["coverage"].where(n_draws["coverage"] > 1)
+    coverage_error = np.sqrt(coverage * (1 - coverage) / n_draws["coverage"])
+    return {"bias_mcse": bias_error, "rmse_mcse": rmse_error, "coverage_mcse": coverage_error}
+
+
+def _bias_removed(means: pd.DataFrame, draws: pd.DataFrame, n_draws: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return 1 − |mean error| / |the baseline's mean error| on shared draws, and its error by the delta method."""
+    truth_error = means["truth_error"]
+    baseline_bias = means["baseline"]
+
+    # The baseline's own standard error is steadier than its spread over a few replicates.
+    baseline_error = np.sqrt(means["baseline_variance"] / n_draws["baseline"] + truth_error**2)
+    has_clear_bias = baseline_bias.abs() > BASELINE_BIAS_Z_THRESHOLD * baseline_error
+    ratio = (means["paired"] / baseline_bias).where(has_clear_bias)
+
+    residuals = draws["paired"] - draws["baseline"].mul(ratio, level=0)
+    residual_error = residuals.groupby(level=0).sem()
+    ratio_error = np.hypot(residual_error, (1 - ratio) * truth_error) / baseline_bias.abs()
+    return {"bias_removed": 1 - ratio.abs(), "bias_removed_mcse": ratio_error}
