@@ -6,130 +6,231 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from netbench.core.columns import BASELINE, NO_METHOD, SCORES
-from netbench.core.records import INDIRECT
-from netbench.report.standings import Measure, Standings, standings
+from netbench.core import defaults
+from netbench.core.columns import NO_METHOD, SCORES
+from netbench.report.standings import Measure, Standings, standings, worst_score
 from netbench.report.style import GREY, PALETTE
 from netbench.results.axes import aside, family
-from netbench.results.overview import baselines, named_entries
+from netbench.results.overview import baselines, exposure_estimands, named_entries
 from netbench.results.run import Run
 
-FEWEST_ANSWERS = 2 / 3
-"""The share of each simulation's draws."""
+MIN_ANSWERED_SHARE = 2 / 3
+"""The share of each simulation's draws in which an entry must give an estimate, if it is to be ranked.
+
+An entry that often gives none would choose the draws on which all are judged.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """A run's entries, simulations and measures, each worked out once for all sections of its report."""
+
     run: Run
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
         """A row for each simulation on each dataset, by its number."""
-        return self.run.overview.groupby("scenario")[["dataset", "network", "simulation", "main"]].first()
+        by_scenario = self.run.overview.groupby("scenario")
+        return by_scenario[["dataset", "network", "simulation", "main"]].first()
 
     @cached_property
     def settings(self) -> pd.DataFrame:
-        """The same rows, with the columns of the estimates that name them."""
+        """The rows of `scenarios`, with the columns of the estimates that name each simulation."""
         return self.run.summary[self.run.settings].drop_duplicates(ignore_index=True)
 
     @property
     def main(self) -> pd.DataFrame:
+        """The rows of `scenarios` on which the first screen rests."""
         return self.scenarios[self.scenarios["main"]]
 
     @cached_property
     def entries(self) -> pd.DataFrame:
         """By name: each method with each of its estimators, then each fit alone. `row` is its place in a measure."""
         pairs = self.run.overview.drop_duplicates("entry")
-        fits = named_entries(self.run.info, pd.DataFrame({"method": list(self.run.info["methods"]), "estimator": ""}))
-        # A method may have the name of an estimator that takes none.
-        fits["entry"] = [f"{name} (fit)" if name in set(pairs["entry"]) else name for name in fits["entry"]]
-        table = pd.concat([pairs[[*fits.columns, "headline"]], *[fits.assign(headline=True)] * bool(len(fits))])
-        return table.assign(row=range(len(table))).set_index("entry")
+        methods = pd.DataFrame({"method": list(self.run.info["methods"]), "estimator": ""})
+        fits = named_entries(self.run.info, methods)
+
+        # A method may have the name of an estimator that takes no method.
+        taken = set(pairs["entry"])
+        fits["entry"] = [f"{name} (fit)" if name in taken else name for name in fits["entry"]]
+
+        parts = [pairs[[*fits.columns, "headline"]]]
+        if len(fits):
+            parts.append(fits.assign(headline=True))
+        entries = pd.concat(parts)
+        entries["row"] = range(len(entries))
+        return entries.set_index("entry")
 
     @cached_property
     def colours(self) -> dict[str, str]:
-        """For each entry. A method has one, whatever its estimator and its place on a numeric axis."""
-        pairs = zip(self.entries["method"], self.entries["estimator"], strict=True)
-        owners = [
-            ("estimator", estimator) if method == NO_METHOD else ("method", method) for method, estimator in pairs
-        ]
-        families = [(kind, family(self.run.info, kind, label)) for kind, label in owners]
-        order = sorted(dict.fromkeys(families), key=lambda each: (each[0] != "method", each[1] == BASELINE))
-        colours = {each: PALETTE[place % len(PALETTE)] for place, each in enumerate(order)}
-        return dict(zip(self.entries.index, map(colours.__getitem__, families), strict=True)) | dict.fromkeys(
-            baselines(self.run.info), GREY
-        )
+        """Each entry's colour. A method has one colour, whatever its estimator and its place on a numeric axis."""
+        families = {}
+        for name, method, estimator in self.entries[["method", "estimator"]].itertuples():
+            if method == NO_METHOD:
+                families[name] = ("estimator", family(self.run.info, "estimator", estimator))
+            else:
+                families[name] = ("method", family(self.run.info, "method", method))
+
+        ordered_families = sorted(dict.fromkeys(families.values()), key=_methods_first_and_baseline_last)
+        colours = {}
+        for name, entry_family in families.items():
+            place = ordered_families.index(entry_family)
+            colours[name] = PALETTE[place % len(PALETTE)]
+        for label in baselines(self.run.info):
+            colours[label] = GREY
+        return colours
 
     def locate(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The `scenario`, `entry` and `row` of each row of a table that is keyed like the estimates."""
-        scenario = table[self.run.settings].merge(self.settings.reset_index(names="_number"), how="left")["_number"]
-        found = table[["method", "estimator"]].merge(self.entries.reset_index(), how="left")
-        return found[["entry", "row"]].assign(scenario=scenario).set_axis(table.index)
+        """Return the `entry`, `row` and `scenario` of each row of a table that is keyed like the estimates."""
+        numbered_settings = self.settings.reset_index(names="_number")
+        scenario = table[self.run.settings].merge(numbered_settings, how="left")["_number"]
+        entries = table[["method", "estimator"]].merge(self.entries.reset_index(), how="left")
+        located = entries[["entry", "row"]].assign(scenario=scenario)
+        return located.set_axis(table.index)
 
     @cached_property
     def _errors(self) -> pd.DataFrame:
-        """Of the estimates that succeeded, each with the number of its draw among its simulation's distinct draws."""
-        done = self.run.estimates[self.run.estimates["status"] == "ok"]
-        found = self.locate(done).assign(replicate=done["replicate"], value=done["estimate"] - done["truth"])
-        return found.assign(draw=done["draw"].groupby(found["scenario"]).transform(lambda d: pd.factorize(d)[0]))
+        """A located row for each estimate that succeeded, whose `value` is its error.
 
-    def _cube(self, points: pd.DataFrame) -> np.ndarray:
-        """Replicates that are the same draw count as one."""
-        cube = np.full((len(self.entries), len(self.scenarios), max(self._errors["draw"], default=0) + 1), np.nan)
-        means = points.groupby(["row", "scenario", "draw"], as_index=False)["value"].mean()
-        cube[tuple(means[key].to_numpy(dtype=int) for key in ("row", "scenario", "draw"))] = means["value"]
-        return cube
+        `draw` numbers the distinct draws of each simulation.
+        """
+        succeeded = self.run.estimates[self.run.estimates["status"] == "ok"]
+        errors = self.locate(succeeded)
+        errors["replicate"] = succeeded["replicate"]
+        errors["value"] = succeeded["estimate"] - succeeded["truth"]
+        draws_by_scenario = succeeded["draw"].groupby(errors["scenario"])
+        errors["draw"] = draws_by_scenario.transform(lambda draws: pd.factorize(draws)[0])
+        return errors
+
+    def _errors_of(self, overview_rows: pd.DataFrame) -> pd.DataFrame:
+        """Return the errors behind some rows of the run's overview."""
+        return self._errors.merge(overview_rows[["scenario", "entry"]])
+
+    def _as_array(self, points: pd.DataFrame) -> np.ndarray:
+        """Return the points' values as (entries, simulations, draws). Replicates of the same draw count as one."""
+        n_draws = max(self._errors["draw"], default=0) + 1
+        values = np.full((len(self.entries), len(self.scenarios), n_draws), np.nan)
+
+        keys = ["row", "scenario", "draw"]
+        means = points.groupby(keys, as_index=False)["value"].mean()
+        positions = tuple(means[key].to_numpy(dtype=int) for key in keys)
+        values[positions] = means["value"]
+        return values
 
     @cached_property
     def absolute_error(self) -> Measure:
-        points = self._errors.merge(self.run.overview.query("comparable and not is_range")[["scenario", "entry"]])
-        return Measure("Absolute error", self._cube(points.assign(value=points["value"].abs())), "lower")
+        """The distance of each point estimate from the truth."""
+        point_estimates = self.run.overview.query("comparable and not is_range")
+        errors = self._errors_of(point_estimates)
+        errors["value"] = errors["value"].abs()
+        return Measure("Absolute error", self._as_array(errors), "lower")
 
     @cached_property
     def removed(self) -> Measure:
-        table = self.run.overview
-        table = table.assign(target=table["estimand"].where(table["estimand"].isin(INDIRECT), ""))
-        rows = table.dropna(subset="bias_removed").query("comparable and not is_baseline")
-        own = table.query("is_baseline").merge(rows[["scenario", "target"]].drop_duplicates())
-        baseline = self._cube(self._errors.merge(own[["scenario", "entry"]]).assign(row=0))[0]
-        errors = self._cube(self._errors.merge(rows[["scenario", "entry"]]))
-        return Measure("Bias removed", np.where(np.isnan(baseline), np.nan, errors), "higher", baseline)
+        """The share of the baseline's bias that each entry removes."""
+        overview = self.run.overview
+        # Every direct effect shares one baseline, and an effect that needs exposure has its own.
+        needs_exposure = overview["estimand"].isin(exposure_estimands())
+        overview = overview.assign(target=overview["estimand"].where(needs_exposure, ""))
+
+        adjusted = overview.dropna(subset="bias_removed").query("comparable and not is_baseline")
+        targets = adjusted[["scenario", "target"]].drop_duplicates()
+        baseline_rows = overview.query("is_baseline").merge(targets)
+
+        baseline_errors = self._errors_of(baseline_rows).assign(row=0)
+        baseline = self._as_array(baseline_errors)[0]
+        errors = self._as_array(self._errors_of(adjusted))
+        paired_errors = np.where(np.isnan(baseline), np.nan, errors)
+        return Measure("Bias removed", paired_errors, "higher", baseline)
 
     @cached_property
     def metrics(self) -> list[Measure]:
-        if (scores := self.run.scores).empty:
+        """A measure for each metric of the run."""
+        if self.run.scores.empty:
             return []
-        keys = {new: old for old, new in aside(self.run.settings, SCORES).items()}
-        points = self.locate(scores.drop(columns=list(SCORES)).rename(columns=keys))
+
+        scores = self._located_scores()
+        measures = []
+        for name, record in self.run.info["metrics"].items():
+            points = _with_worst_prevailing(scores[scores["metric"] == name], record["better"])
+            measures.append(Measure(name, self._as_array(points), record["better"]))
+        return measures
+
+    def _located_scores(self) -> pd.DataFrame:
+        """Return a located row for each score, with its `metric`, its `value` and its `draw`."""
+        scores = self.run.scores
+        names_in_scores = aside(self.run.settings, SCORES)
+        names_in_estimates = {renamed: name for name, renamed in names_in_scores.items()}
+        keys = scores.drop(columns=list(SCORES)).rename(columns=names_in_estimates)
+
+        points = self.locate(keys)
         points = points.assign(replicate=scores["replicate"], metric=scores["metric"], value=scores["score"])
-        points = points.merge(self._errors[["scenario", "replicate", "draw"]].drop_duplicates())
-        records = self.run.info["metrics"].items()
-        return [Measure(name, self._cube(points[points["metric"] == name]), own["better"]) for name, own in records]
+        draws = self._errors[["scenario", "replicate", "draw"]].drop_duplicates()
+        return points.merge(draws)
 
     def standings(self, measure: Measure, scenarios: pd.DataFrame | None = None) -> Standings:
-        """Of the headline entries. By default, on the main simulations.
+        """Return the standings of the headline entries on some rows of `scenarios`, by default the main ones."""
+        if scenarios is None:
+            scenarios = self.main
 
-        One that often gives no estimate is not ranked, or it would choose the draws on which all are judged.
-        """
-        numbers, rows = (self.main if scenarios is None else scenarios).index, self.run.overview
-        choosy = rows.loc[rows["scenario"].isin(numbers) & (rows["answered"] < FEWEST_ANSWERS), "entry"]
+        overview = self.run.overview
+        is_in_scope = overview["scenario"].isin(scenarios.index)
+        often_declines = overview["answered"] < MIN_ANSWERED_SHARE
+        declining_entries = overview.loc[is_in_scope & often_declines, "entry"]
+
         entries = self.entries.query("headline")
-        return standings(measure, entries.assign(ranked=entries["ranked"] & ~entries.index.isin(choosy)), numbers)
+        is_ranked = entries["ranked"] & ~entries.index.isin(declining_entries)
+        return standings(measure, entries.assign(ranked=is_ranked), scenarios.index)
 
     @property
     def asked(self) -> Measure | None:
         """The metric that the suite names as `rank_by`."""
         name = self.run.info["suite"].get("rank_by")
-        return next((each for each in self.metrics if each.title == name), None)
+        for metric in self.metrics:
+            if metric.title == name:
+                return metric
+        return None
 
     @cached_property
     def ranking(self) -> Standings:
-        """As asked, or by bias removed. Where that means nothing, by the first metric that ranks, or absolute error."""
-        measures = [self.asked, self.removed, *(metric for metric in self.metrics if metric.better)]
-        tables = map(self.standings, filter(None, measures))
-        return next((table for table in tables if len(table.ranked)), None) or self.standings(self.absolute_error)
+        """The first screen's standings, by the first measure that ranks any entry.
+
+        The measures are tried in this order: `rank_by`, bias removed, the metrics, and absolute error.
+        """
+        candidates = [self.removed]
+        candidates += [metric for metric in self.metrics if metric.better]
+        if self.asked is not None:
+            candidates.insert(0, self.asked)
+
+        for measure in candidates:
+            table = self.standings(measure)
+            if len(table.ranked):
+                return table
+        return self.standings(self.absolute_error)
 
     @cached_property
     def by_dataset(self) -> dict[str, Standings]:
-        parts = self.main.groupby("dataset", sort=False)
-        return {str(name): self.standings(self.ranking.measure, own) for name, own in parts}
+        """The standings on each dataset, by the measure of `ranking`."""
+        tables = {}
+        for dataset, scenarios in self.main.groupby("dataset", sort=False):
+            tables[str(dataset)] = self.standings(self.ranking.measure, scenarios)
+        return tables
+
+
+def _methods_first_and_baseline_last(entry_family: tuple[str, str]) -> tuple[bool, bool]:
+    kind, label = entry_family
+    return kind != "method", label == defaults.BASELINE
+
+
+def _with_worst_prevailing(points: pd.DataFrame, better: str | None) -> pd.DataFrame:
+    """Return the scores, with no infinitely good one left to cancel an infinitely bad one in the same simulation.
+
+    The mean of the two would be NaN, which stands for no score at all.
+    """
+    worst = worst_score(better)
+    is_worst = points["value"] == worst
+    if not is_worst.any():
+        return points
+    shares_a_mean_with_worst = is_worst.groupby([points["row"], points["scenario"]]).transform("any")
+    would_cancel = shares_a_mean_with_worst & (points["value"] == -worst)
+    return points.assign(value=points["value"].mask(would_cancel, worst))

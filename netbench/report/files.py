@@ -2,10 +2,9 @@
 
 import contextlib
 import hashlib
-import itertools
 import json
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from netbench.core.folders import write_atomically
@@ -13,42 +12,78 @@ from netbench.discovery.fingerprints import path_digest
 from netbench.results.folder import safe_name
 
 MANIFEST = ".netbench-report.json"
-FOLDERS = ("tables", "figures")
-HASH_LENGTH = 16
+"""The file that lists what netbench wrote in a report's folder."""
+
+SUBFOLDERS = ("tables", "figures")
+
+MANIFEST_HASH_LENGTH = 16
+"""The characters of each file's SHA-256 that the manifest keeps."""
+
+MAX_STEM_BYTES = 200
+"""File systems limit a name's bytes, of which a character may take four."""
+
+Manifest = set[tuple[str, str]]
+"""The name of each file within the report's folder, with the hash of its content."""
 
 
 def stems(names: Iterable[str]) -> list[str]:
-    """Harmless stems that differ even on a file system that ignores case and Unicode form."""
-    taken: dict[str, str] = {}
+    """Return a harmless stem for each name. They differ even on a file system that ignores case and Unicode form."""
+    chosen = []
+    taken = set()
     for name in names:
-        # File systems limit a name's bytes, of which a character may take four.
-        safe = safe_name(name).encode()[:200].decode(errors="ignore")
-        for stem in itertools.chain([safe], (f"{safe}-{number}" for number in itertools.count(2))):
-            if (folded := unicodedata.normalize("NFKC", stem).casefold()) not in taken:
-                taken[folded] = stem
-                break
-    return list(taken.values())
+        base = safe_name(name).encode()[:MAX_STEM_BYTES].decode(errors="ignore")
+        stem = base
+        number = 1
+        while _folded(stem) in taken:
+            number += 1
+            stem = f"{base}-{number}"
+        chosen.append(stem)
+        taken.add(_folded(stem))
+    return chosen
 
 
-def _written_before(folder: Path) -> set[tuple[str, str]]:
+def _folded(stem: str) -> str:
+    return unicodedata.normalize("NFKC", stem).casefold()
+
+
+def publish(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write a report's files. An old one is removed only if the manifest shows that netbench wrote those very bytes."""
+    old_manifest = _read_manifest(folder)
+    new_manifest = set()
+    for name, content in files.items():
+        digest = hashlib.sha256(content).hexdigest()
+        new_manifest.add((name, digest[:MANIFEST_HASH_LENGTH]))
+
+    # Both are listed meanwhile, so that an interruption strands no file.
+    _write_manifest(folder, old_manifest | new_manifest)
+    _remove_stale_files(folder, old_manifest, current_names=files)
+    for name, content in files.items():
+        write_atomically(folder / name, [content])
+    _write_manifest(folder, new_manifest)
+
+
+def _read_manifest(folder: Path) -> Manifest:
+    """Return the folder's manifest, or nothing where it is missing or damaged."""
     try:
-        return {(str(name), str(digest)) for name, digest in json.loads((folder / MANIFEST).read_bytes())}
+        listing = json.loads((folder / MANIFEST).read_bytes())
+        return {(str(name), str(digest)) for name, digest in listing}
     except (OSError, ValueError, TypeError):
         return set()
 
 
-def publish(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write the files. An old one is removed only if the manifest shows that netbench wrote those very bytes."""
-    before = _written_before(folder)
-    now = {(name, hashlib.sha256(content).hexdigest()[:HASH_LENGTH]) for name, content in files.items()}
-    # Both are listed meanwhile, so that an interruption strands no file.
-    write_atomically(folder / MANIFEST, [json.dumps(sorted(before | now)).encode()])
-    for part in FOLDERS:
-        for path in list((folder / part).glob("*")):
-            name = f"{part}/{path.name}"
-            if name not in files and path.is_file() and (name, path_digest(path)[:HASH_LENGTH]) in before:
+def _write_manifest(folder: Path, manifest: Manifest) -> None:
+    text = json.dumps(sorted(manifest))
+    write_atomically(folder / MANIFEST, [text.encode()])
+
+
+def _remove_stale_files(folder: Path, manifest: Manifest, current_names: Collection[str]) -> None:
+    """Remove the tables and figures that the manifest lists, unless they are current or have been edited."""
+    for subfolder in SUBFOLDERS:
+        for path in list((folder / subfolder).glob("*")):
+            name = f"{subfolder}/{path.name}"
+            if name in current_names or not path.is_file():
+                continue
+            digest = path_digest(path)[:MANIFEST_HASH_LENGTH]
+            if (name, digest) in manifest:
                 with contextlib.suppress(OSError):
                     path.unlink()
-    for name, content in files.items():
-        write_atomically(folder / name, [content])
-    write_atomically(folder / MANIFEST, [json.dumps(sorted(now)).encode()])

@@ -3,21 +3,31 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netbench.core.columns import BASELINE, LEADING, SCORES, TRAILING
+from netbench.core import defaults
+from netbench.core.columns import LEADING, SCORES, TRAILING
 from netbench.results.axes import aside
 from netbench.results.run import Run
 
 Labels = dict[str, dict[str, str]]
 """For each run, what each of its labels is called in the joined run."""
 
+Sameness = Callable[[str, str, str], bool]
+"""Given a label and the names of two runs, tells whether the label means the same in both."""
+
+Draw = tuple[str, str]
+"""A dataset's label in the joined run, and the hash of a draw on that dataset."""
+
 
 @dataclass(frozen=True)
 class Joined:
+    """Several runs as one, with what became of each run's rows and labels."""
+
     run: Run | None
     """The estimates that succeeded, each once. None where there are none."""
     rows: dict[str, pd.DataFrame]
@@ -28,144 +38,251 @@ class Joined:
 
 
 def run_names(runs: Sequence[Run]) -> dict[str, Run]:
-    """Runs go by their suite's name, or where that does not tell them apart, by their folder's."""
+    """Return the runs by their suite's name, or where that does not tell them apart, by their folder's."""
     folders = [run.folder.resolve() for run in runs]
-    short, long = [folder.name for folder in folders], [f"{folder.parent.name}/{folder.name}" for folder in folders]
-    for names in ([run.name for run in runs], short, long):
+    by_suite = [run.name for run in runs]
+    by_folder = [folder.name for folder in folders]
+    by_parent_and_folder = [f"{folder.parent.name}/{folder.name}" for folder in folders]
+    for names in (by_suite, by_folder, by_parent_and_folder):
         if len(set(names)) == len(runs):
             return dict(zip(names, runs, strict=True))
     return {f"run {place}": run for place, run in enumerate(runs, start=1)}
 
 
-def _variants(runs: Mapping[str, Run], kind: str, same: Callable[[str, str, str], bool]) -> Labels:
-    """A label that means two things gains the name of the first run that used it for each."""
-    firsts: dict[str, list[str]] = defaultdict(list)
-    origins: Labels = {name: {} for name in runs}
-    for name, run in runs.items():
-        for label in run.info.get(kind, {}):
-            origins[name][label] = next((first for first in firsts[label] if same(label, first, name)), name)
-            firsts[label] += [name] if origins[name][label] == name else []
-    return {
-        name: {label: f"{label} ({first})" if len(firsts[label]) > 1 else label for label, first in own.items()}
-        for name, own in origins.items()
-    }
-
-
-def _datasets(runs: Mapping[str, Run]) -> Labels:
-    """The same data are one dataset under any label."""
-
-    def hashes(name: str, label: str) -> str:
-        return repr(sorted(runs[name].info["datasets"][label]["hashes"].items()))
-
-    labels = _variants(runs, "datasets", lambda label, a, b: hashes(a, label) == hashes(b, label))
-    known: dict[str, str] = {}
-    for name, own in labels.items():
-        for label in own:
-            earlier = known.get(hashes(name, label))
-            own[label] = earlier if earlier and earlier not in own.values() else own[label]
-        known = {hashes(name, label): joined for label, joined in own.items()} | known
-    return labels
-
-
-def _aligned(runs: Mapping[str, Run], datasets: Labels, options: Mapping[str, str]) -> dict[str, pd.DataFrame]:
-    """A simulation that shares a draw with one of an earlier run is that simulation, whatever it is called."""
-    settings, aligned = [*LEADING, *options], {}
-    known: dict[tuple[str, str], dict[str, Any]] = {}
-    for name, run in runs.items():
-        rows = run.estimates[run.estimates["status"] == "ok"].reindex(columns=[*settings, *TRAILING])
-        rows["dataset"] = rows["dataset"].map(datasets[name])
-        for option in (option for option, kind in options.items() if kind == "text"):
-            rows[option] = rows[option].astype(object).fillna("").astype(str)
-        parts = []
-        seen: dict[tuple[str, str], dict[str, Any]] = {}
-        for _, part in rows.groupby(settings, sort=False, dropna=False):
-            own = part[settings].iloc[0].to_dict()
-            draws = [(own["dataset"], draw) for draw in part["draw"].unique()]
-            setting = next((known[draw] for draw in draws if draw in known), own)
-            if own["simulator"] == setting["simulator"] or not (rows["simulator"] == setting["simulator"]).any():
-                own = setting
-            seen |= dict.fromkeys(draws, own)
-            parts.append(part.assign(**own))
-        known = seen | known
-        aligned[name] = pd.concat(parts) if parts else rows
-    return aligned
-
-
-def _same_work(runs: Mapping[str, Run], rows: Mapping[str, pd.DataFrame], kind: str) -> Callable[[str, str, str], bool]:
-    """Same options, and the same estimates on shared draws or, where there are none, the same code and folds."""
-    column = kind.removesuffix("s")
-
-    def code(name: str, label: str) -> Any:
-        info = runs[name].info
-        wanted = (column, info[kind][label]["plugin"])
-        return [plugin["code"] for plugin in info.get("plugins", []) if (plugin["kind"], plugin["name"]) == wanted]
-
-    def same(label: str, a: str, b: str) -> bool:
-        first, second = runs[a].info[kind][label], runs[b].info[kind][label]
-        if label == BASELINE and column == "estimator":
-            return True
-        if (first["plugin"], first["options"]) != (second["plugin"], second["options"]):
-            return False
-        if column == "estimator" and first.get("needs") != "labels":
-            # A change in its estimates shows as a change in each method that it is paired with.
-            return True
-        ours, theirs = (rows[name][rows[name][column] == label] for name in (a, b))
-        shared = ours.merge(theirs, on=["dataset", "simulator", "draw", "method", "estimator"])
-        if len(shared):
-            return bool(agree(shared["estimate_x"], shared["estimate_y"]).all())
-        return code(a, label) == code(b, label) and runs[a].info["suite"]["folds"] == runs[b].info["suite"]["folds"]
-
-    return same
-
-
 def agree(first: Any, second: Any) -> np.ndarray:
-    """Equal but for the last bits, which another machine's arithmetic may change."""
+    """Return where two arrays are equal but for the last bits, which another machine's arithmetic may change."""
     return np.isclose(first, second, rtol=1e-6, atol=1e-9, equal_nan=True)
 
 
 def join(runs: Mapping[str, Run]) -> Joined:
-    options: dict[str, str] = {}
-    for run in runs.values():
-        options |= {name: kind for name, kind in run.info["option_columns"].items() if options.get(name) != "text"}
-    datasets = _datasets(runs)
-    rows = _aligned(runs, datasets, options)
-    methods, estimators = (_variants(runs, kind, _same_work(runs, rows, kind)) for kind in ("methods", "estimators"))
-    records = {name: run.info.get("metrics", {}) for name, run in runs.items()}
-    metrics = _variants(runs, "metrics", lambda label, a, b: records[a][label] == records[b][label])
-    labels = {"datasets": datasets, "methods": methods, "estimators": estimators, "metrics": metrics}
+    """Return named runs as one run. An estimate that several of them have counts once."""
+    option_columns = _option_columns(runs)
+    settings = [*LEADING, *option_columns]
 
-    info: dict[str, Any] = {"name": "comparison", "simulators": defaultdict(list), "simulations": []}
-    asked = {run.info["suite"].get("rank_by") for run in runs.values()}
-    info["suite"] = {"rank_by": asked.pop() if len(asked) == 1 else None}
-    for name, run in reversed(list(runs.items())):
-        for kind, called in labels.items():
-            info[kind] = info.get(kind, {}) | {new: run.info[kind][old] for old, new in called[name].items()}
-        for label, entries in run.info["simulators"].items():
-            info["simulators"][label] += entries
-        info["simulations"] += run.info.get("simulations", [])
-        info["truth_errors"] = info.get("truth_errors", {}) | run.info.get("truth_errors", {})
+    datasets = _dataset_labels(runs)
+    rows = _aligned_rows(runs, datasets, option_columns)
+    methods = _distinct_labels(runs, "methods", partial(_is_same_work, runs, rows, "method"))
+    estimators = _distinct_labels(runs, "estimators", partial(_is_same_work, runs, rows, "estimator"))
+    metrics = _distinct_labels(runs, "metrics", partial(_is_same_metric, runs))
 
-    def renamed(name: str, table: pd.DataFrame) -> pd.DataFrame:
-        return table.replace({"method": methods[name], "estimator": estimators[name]})
-
-    if not (parts := [renamed(name, own) for name, own in rows.items() if len(own)]):
+    estimates_by_run = []
+    scores_by_run = []
+    for name, run in runs.items():
+        new_labels = {"method": methods[name], "estimator": estimators[name]}
+        if len(rows[name]):
+            estimates_by_run.append(rows[name].replace(new_labels))
+        if len(run.scores):
+            aligned_scores = _aligned_scores(run, rows[name], settings, metrics[name])
+            scores_by_run.append(aligned_scores.replace(new_labels))
+    if not estimates_by_run:
         return Joined(None, rows, datasets, methods, estimators)
-    settings = [*LEADING, *options]
-    estimates = pd.concat(parts).drop_duplicates([*settings, "draw", "method", "estimator"], ignore_index=True)
-    by_simulation = estimates.groupby(settings, sort=False, dropna=False)["draw"]
-    estimates["replicate"] = by_simulation.transform(lambda draws: pd.factorize(draws)[0]).astype(int)
-    scored = [renamed(n, _scores(run, rows[n], settings, metrics[n])) for n, run in runs.items() if len(run.scores)]
-    scores = pd.DataFrame()
-    if scored:
-        draws = estimates[[*settings, "draw", "replicate"]].drop_duplicates().rename(columns=aside(settings, SCORES))
-        scores = pd.concat(scored).merge(draws).drop(columns="draw")
-    joined = Run(next(iter(runs.values())).folder, info, estimates, pd.DataFrame(), scores)
-    return Joined(joined, rows, datasets, methods, estimators)
+
+    estimates = _joined_estimates(estimates_by_run, settings)
+    scores = _joined_scores(scores_by_run, estimates, settings)
+    info = _joined_info(runs, {"datasets": datasets, "methods": methods, "estimators": estimators, "metrics": metrics})
+    first_run = next(iter(runs.values()))
+    joined_run = Run(first_run.folder, info, estimates, diagnostics=pd.DataFrame(), scores=scores)
+    return Joined(joined_run, rows, datasets, methods, estimators)
 
 
-def _scores(run: Run, aligned: pd.DataFrame, settings: list[str], metrics: Mapping[str, str]) -> pd.DataFrame:
-    """A run's scores under the joined run's simulations and metrics, each with its draw in place of its replicate."""
-    keys = run.estimates.loc[aligned.index, [*run.settings, "replicate"]].drop_duplicates()
-    own = run.scores.merge(keys.rename(columns=aside(run.settings, SCORES)).reset_index(names="_row"))
-    names = aligned.loc[own["_row"], [*settings, "draw"]].rename(columns=aside(settings, SCORES)).reset_index(drop=True)
-    return names.join(own[["method", "estimator", "score"]]).assign(metric=own["metric"].map(metrics))
+def _option_columns(runs: Mapping[str, Run]) -> dict[str, str]:
+    """Return every run's option columns with their kinds. A column is "text" if it is so in any run."""
+    kinds: dict[str, str] = {}
+    for run in runs.values():
+        for name, kind in run.info["option_columns"].items():
+            if kinds.get(name) != "text":
+                kinds[name] = kind
+    return kinds
+
+
+def _distinct_labels(runs: Mapping[str, Run], kind: str, is_same: Sameness) -> Labels:
+    """Return the joined labels of one kind of plugin.
+
+    A label with several meanings gains, for each, the name of the first run that used it so.
+    """
+    origins_of_label: dict[str, list[str]] = defaultdict(list)
+    origin_in_run: dict[tuple[str, str], str] = {}
+    for name, run in runs.items():
+        for label in run.info.get(kind, {}):
+            matches = (origin for origin in origins_of_label[label] if is_same(label, origin, name))
+            origin = next(matches, name)
+            if origin == name:
+                origins_of_label[label].append(name)
+            origin_in_run[name, label] = origin
+
+    labels: Labels = {name: {} for name in runs}
+    for (name, label), origin in origin_in_run.items():
+        is_ambiguous = len(origins_of_label[label]) > 1
+        labels[name][label] = f"{label} ({origin})" if is_ambiguous else label
+    return labels
+
+
+def _dataset_labels(runs: Mapping[str, Run]) -> Labels:
+    """Return the joined labels of the datasets. The same data are one dataset under any label."""
+
+    def content(name: str, label: str) -> str:
+        hashes = runs[name].info["datasets"][label]["hashes"]
+        return repr(sorted(hashes.items()))
+
+    def is_same_data(label: str, first: str, second: str) -> bool:
+        return content(first, label) == content(second, label)
+
+    labels = _distinct_labels(runs, "datasets", is_same_data)
+    label_of_content: dict[str, str] = {}
+    for name, run_labels in labels.items():
+        for label in run_labels:
+            earlier_label = label_of_content.get(content(name, label))
+            # Two datasets of one run stay apart, whatever they hold.
+            if earlier_label and earlier_label not in run_labels.values():
+                run_labels[label] = earlier_label
+        in_this_run = {content(name, label): joined_label for label, joined_label in run_labels.items()}
+        label_of_content = in_this_run | label_of_content
+    return labels
+
+
+def _aligned_rows(
+    runs: Mapping[str, Run], datasets: Labels, option_columns: Mapping[str, str]
+) -> dict[str, pd.DataFrame]:
+    """Return each run's estimates that succeeded, under the joined run's datasets and simulations.
+
+    A simulation that shares a draw with one of an earlier run is that simulation, whatever it is called.
+    """
+    settings = [*LEADING, *option_columns]
+    aligned = {}
+    earlier_settings: dict[Draw, dict[str, Any]] = {}
+    for name, run in runs.items():
+        rows = _successful_rows(run, datasets[name], option_columns)
+        simulators = set(rows["simulator"])
+
+        simulations = []
+        settings_in_this_run: dict[Draw, dict[str, Any]] = {}
+        for _, simulation in rows.groupby(settings, sort=False, dropna=False):
+            own_setting = simulation[settings].iloc[0].to_dict()
+            draws = [(own_setting["dataset"], draw) for draw in simulation["draw"].unique()]
+            matches = [earlier_settings[draw] for draw in draws if draw in earlier_settings]
+            setting = own_setting
+            if matches and _may_take_setting(own_setting, matches[0], simulators):
+                setting = matches[0]
+            settings_in_this_run |= dict.fromkeys(draws, setting)
+            simulations.append(simulation.assign(**setting))
+
+        earlier_settings = settings_in_this_run | earlier_settings
+        aligned[name] = pd.concat(simulations) if simulations else rows
+    return aligned
+
+
+def _may_take_setting(own_setting: Mapping[str, Any], earlier_setting: Mapping[str, Any], simulators: set[str]) -> bool:
+    """Return whether a simulation can be renamed without taking the label of another of its run's `simulators`."""
+    label = earlier_setting["simulator"]
+    return label == own_setting["simulator"] or label not in simulators
+
+
+def _successful_rows(run: Run, dataset_labels: Mapping[str, str], option_columns: Mapping[str, str]) -> pd.DataFrame:
+    """Return a run's estimates that succeeded, with the joined run's columns and its labels of datasets."""
+    rows = run.estimates[run.estimates["status"] == "ok"]
+    rows = rows.reindex(columns=[*LEADING, *option_columns, *TRAILING])
+    rows["dataset"] = rows["dataset"].map(dataset_labels)
+    for option, kind in option_columns.items():
+        if kind == "text":
+            rows[option] = rows[option].astype(object).fillna("").astype(str)
+    return rows
+
+
+def _is_same_work(
+    runs: Mapping[str, Run], rows: Mapping[str, pd.DataFrame], kind: str, label: str, first: str, second: str
+) -> bool:
+    """Return whether the label of a method or an estimator means the same in two runs.
+
+    It must have the same options, and the same estimates on shared draws. Where no draw is shared, the same code and
+    the same number of folds will do.
+    """
+    if kind == "estimator" and label == defaults.BASELINE:
+        return True
+
+    first_record = runs[first].info[f"{kind}s"][label]
+    second_record = runs[second].info[f"{kind}s"][label]
+    if first_record["plugin"] != second_record["plugin"] or first_record["options"] != second_record["options"]:
+        return False
+    if kind == "estimator" and first_record.get("needs") != "labels":
+        # A change in its estimates shows as a change in each method that it is paired with.
+        return True
+
+    first_rows = rows[first][rows[first][kind] == label]
+    second_rows = rows[second][rows[second][kind] == label]
+    shared = first_rows.merge(second_rows, on=["dataset", "simulator", "draw", "method", "estimator"])
+    if len(shared):
+        return bool(agree(shared["estimate_x"], shared["estimate_y"]).all())
+
+    plugin = first_record["plugin"]
+    if _code_hashes(runs[first], kind, plugin) != _code_hashes(runs[second], kind, plugin):
+        return False
+    return bool(runs[first].info["suite"]["folds"] == runs[second].info["suite"]["folds"])
+
+
+def _code_hashes(run: Run, kind: str, name: str) -> list[str]:
+    """Return the hash of a plugin's code, or nothing where the run did not record it."""
+    plugins = run.info.get("plugins", [])
+    return [plugin["code"] for plugin in plugins if plugin["kind"] == kind and plugin["name"] == name]
+
+
+def _is_same_metric(runs: Mapping[str, Run], label: str, first: str, second: str) -> bool:
+    return bool(runs[first].info["metrics"][label] == runs[second].info["metrics"][label])
+
+
+def _joined_info(runs: Mapping[str, Run], labels_by_kind: Mapping[str, Labels]) -> dict[str, Any]:
+    """Return the joined run's record. It has a `rank_by` only if every run has the same one."""
+    rank_by = {run.info["suite"].get("rank_by") for run in runs.values()}
+    info: dict[str, Any] = {
+        "name": "comparison",
+        "suite": {"rank_by": rank_by.pop() if len(rank_by) == 1 else None},
+        "simulators": defaultdict(list),
+        "simulations": [],
+        "truth_errors": {},
+    }
+    info |= {kind: {} for kind in labels_by_kind}
+
+    # The first run comes last, so that its records prevail.
+    for name in reversed(list(runs)):
+        run_info = runs[name].info
+        for kind, labels in labels_by_kind.items():
+            for label, joined_label in labels[name].items():
+                info[kind][joined_label] = run_info[kind][label]
+        for label, records in run_info["simulators"].items():
+            info["simulators"][label] += records
+        info["simulations"] += run_info.get("simulations", [])
+        info["truth_errors"] |= run_info.get("truth_errors", {})
+    return info
+
+
+def _joined_estimates(estimates_by_run: Sequence[pd.DataFrame], settings: list[str]) -> pd.DataFrame:
+    """Return each estimate once, with each simulation's distinct draws numbered as its replicates."""
+    estimates = pd.concat(estimates_by_run)
+    estimates = estimates.drop_duplicates([*settings, "draw", "method", "estimator"], ignore_index=True)
+    draws_by_simulation = estimates.groupby(settings, sort=False, dropna=False)["draw"]
+    draw_numbers = draws_by_simulation.transform(lambda draws: pd.factorize(draws)[0])
+    estimates["replicate"] = draw_numbers.astype(int)
+    return estimates
+
+
+def _aligned_scores(run: Run, aligned: pd.DataFrame, settings: list[str], metrics: Mapping[str, str]) -> pd.DataFrame:
+    """Return a run's scores under the joined run's simulations and metrics, with draws in place of replicates.
+
+    `aligned` has the run's `_aligned_rows`, under the index of its estimates.
+    """
+    replicates = run.estimates.loc[aligned.index, [*run.settings, "replicate"]].drop_duplicates()
+    replicates = replicates.rename(columns=aside(run.settings, SCORES)).reset_index(names="_row")
+    scores = run.scores.merge(replicates)
+
+    keys = aligned.loc[scores["_row"], [*settings, "draw"]]
+    keys = keys.rename(columns=aside(settings, SCORES)).reset_index(drop=True)
+    aligned_scores = keys.join(scores[["method", "estimator", "score"]])
+    return aligned_scores.assign(metric=scores["metric"].map(metrics))
+
+
+def _joined_scores(scores_by_run: Sequence[pd.DataFrame], estimates: pd.DataFrame, settings: list[str]) -> pd.DataFrame:
+    """Return all runs' aligned scores, under the replicates of the joined `estimates`."""
+    if not scores_by_run:
+        return pd.DataFrame()
+    replicates = estimates[[*settings, "draw", "replicate"]].drop_duplicates()
+    replicates = replicates.rename(columns=aside(settings, SCORES))
+    return pd.concat(scores_by_run).merge(replicates).drop(columns="draw")

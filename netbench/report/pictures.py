@@ -17,43 +17,76 @@ from netbench.planning.packing import Stored
 from netbench.report.blocks import Chart, Picture
 from netbench.report.style import INK
 
-MOST_PANELS = 18
+MAX_PANELS = 18
+"""The most panels that one chart draws."""
+
 MOST_LABELS = 16
-NUMBERS = ("x", "y", "low", "high", "log")
-WORDS = ("panel", "entry", "label", "look", "shape", "x_label", "y_label")
+"""The most rows or lines that one chart draws."""
+
+NUMBER_COLUMNS = ("x", "y", "low", "high", "log")
+TEXT_COLUMNS = ("panel", "entry", "label", "look", "shape", "x_label", "y_label")
+
+
+def picture(chart: Chart, colours: Mapping[str, str], store: Store | None) -> Picture:
+    """Return a chart drawn in the entries' colours. The picture is kept in the store, if there is one."""
+    points, caption = drawable(chart, colours)
+    # A drawing is given only what the key holds, so a cached picture cannot be stale.
+    key = digest(chart.drawing, points.to_csv(index=False), _drawing_code_digest())
+
+    stored = store.get(key) if store else None
+    if not stored:
+        stored = _draw(chart.drawing, points)
+        if store:
+            with contextlib.suppress(StorageError):
+                store.put(key, stored)
+    return Picture(chart.name, caption, png=stored.arrays["png"].tobytes(), pdf=stored.arrays["pdf"].tobytes())
+
+
+def _draw(drawing: str, points: pd.DataFrame) -> Stored:
+    """Return a picture's bytes in each format, as the store keeps them."""
+    from netbench.report.drawing import draw
+
+    files = draw(drawing, points)
+    return Stored(arrays={suffix: np.frombuffer(content, np.uint8) for suffix, content in files.items()})
 
 
 @cache
-def _drawing_digest() -> str:
-    sources = [path_digest(Path(__file__).with_name(name)) for name in ("drawing.py", "style.py")]
+def _drawing_code_digest() -> str:
+    """Return a hash of all the code that decides how a picture looks."""
+    folder = Path(__file__).parent
+    sources = [path_digest(folder / name) for name in ("drawing.py", "style.py")]
     return digest(sources, version("matplotlib"))
 
 
 def drawable(chart: Chart, colours: Mapping[str, str]) -> tuple[pd.DataFrame, str]:
-    """The points with every column filled in and as many as fit, and the caption that says so."""
-    given = chart.points.reset_index(drop=True).reindex(columns=[*NUMBERS, *WORDS])
-    # As lists, since pandas takes far longer over a few words than Python does.
-    columns: dict[str, Any] = {name: given[name].astype(float) for name in NUMBERS}
-    columns |= {name: ["" if pd.isna(word) is True else str(word) for word in given[name].tolist()] for name in WORDS}
+    """Return as many of a chart's points as fit, with every column filled in, and a caption that tells of any cut."""
+    points = _with_every_column(chart.points, colours)
+
+    panel_numbers, _ = pd.factorize(points["panel"])
+    # A rule has no label, and gets the number −1.
+    label_numbers, _ = pd.factorize(points["label"].mask(points["look"] == "rule"))
+    fits = (panel_numbers < MAX_PANELS) & (label_numbers < MOST_LABELS)
+
+    caption = chart.caption
+    if not fits.all():
+        caption += f" At most {MAX_PANELS} panels and {MOST_LABELS} entries are drawn."
+    return points[fits], caption
+
+
+def _with_every_column(points: pd.DataFrame, colours: Mapping[str, str]) -> pd.DataFrame:
+    """Return the points with NaN for a missing number, "" for missing text, and each point's `colour`."""
+    given = points.reset_index(drop=True).reindex(columns=[*NUMBER_COLUMNS, *TEXT_COLUMNS])
+    columns: dict[str, Any] = {name: given[name].astype(float) for name in NUMBER_COLUMNS}
+
+    # Text is handled in lists, since pandas takes far longer over a few words than Python does.
+    for name in TEXT_COLUMNS:
+        columns[name] = [_as_text(value) for value in given[name].tolist()]
     columns["label"] = [label or entry for label, entry in zip(columns["label"], columns["entry"], strict=True)]
-    points = pd.DataFrame(columns | {"colour": [colours.get(entry, INK) for entry in columns["entry"]]})
-    place = pd.factorize(points["label"].mask(points["look"] == "rule"))[0]
-    fits = (pd.factorize(points["panel"])[0] < MOST_PANELS) & (place < MOST_LABELS)
-    cut = "" if fits.all() else f" At most {MOST_PANELS} panels and {MOST_LABELS} entries are drawn."
-    return points[fits], chart.caption + cut
+    columns["colour"] = [colours.get(entry, INK) for entry in columns["entry"]]
+    return pd.DataFrame(columns)
 
 
-def picture(chart: Chart, colours: Mapping[str, str], store: Store | None) -> Picture:
-    points, caption = drawable(chart, colours)
-    # A drawing is given only what the key holds, so a cached picture cannot be stale.
-    key = digest(chart.drawing, points.to_csv(index=False), _drawing_digest())
-    if not (stored := store.get(key) if store else None):
-        from netbench.report.drawing import draw
-
-        stored = Stored(
-            arrays={kind: np.frombuffer(data, np.uint8) for kind, data in draw(chart.drawing, points).items()}
-        )
-        with contextlib.suppress(StorageError):
-            if store:
-                store.put(key, stored)
-    return Picture(chart.name, caption, **{kind: data.tobytes() for kind, data in stored.arrays.items()})
+def _as_text(value: Any) -> str:
+    # Given a list, isna returns an array.
+    is_missing = pd.isna(value) is True
+    return "" if is_missing else str(value)

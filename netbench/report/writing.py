@@ -1,7 +1,7 @@
 """Writes a report's page, tables and figures."""
 
 import base64
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,35 +16,68 @@ from netbench.report.pictures import picture
 from netbench.report.table_formats import as_csv, as_markdown
 from netbench.results.run import REPORT
 
-FORMATS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
+TABLE_FORMATS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
+"""For each suffix, the function that gives a table's text."""
+
+IMAGE_SCALE = 0.8
+"""The page shows a picture at this share of its width in pixels, which keeps it sharp."""
+
+_PNG_WIDTH_BYTES = slice(16, 20)
+"""Where a PNG's header holds its width."""
 
 
 def write_report(
     report: Contents, folder: Path, cache: Store | None = None, files: Mapping[str, str] | None = None
 ) -> Path:
-    """Write report.html, tables/ and figures/ into a folder that the caller has claimed.
+    """Write report.html, tables/ and figures/, and return the path of the page.
 
-    Figures are kept in `cache`, if there is one. `files` are written too, and the page links to them.
+    Args:
+        report: What the report says.
+        folder: A folder that the caller has claimed.
+        cache: Where to keep figures, so that each is drawn once.
+        files: The text of further files, by name. They are written too, and the page links to them.
     """
-    tables, charts = report.every(Table), report.every(Chart | Picture)
-    table_stems = dict(zip(tables, stems(table.name for table in tables), strict=True))
-    texts, pictures, images = dict(files or {}), dict[str, bytes](), {}
+    files = files or {}
+    texts = dict(files)
+    table_stems = _stems_of(report.every(Table))
     for table, stem in table_stems.items():
-        texts |= {f"tables/{stem}.{suffix}": write(table) for suffix, write in FORMATS.items()}
-    for chart, stem in zip(charts, stems(chart.name for chart in charts), strict=True):
+        for suffix, as_format in TABLE_FORMATS.items():
+            texts[f"tables/{stem}.{suffix}"] = as_format(table)
+
+    contents = {}
+    images = {}
+    for chart, stem in _stems_of(report.every(Chart | Picture)).items():
         drawn = picture(chart, report.colours, cache) if isinstance(chart, Chart) else chart
-        pictures |= {f"figures/{stem}.png": drawn.png, f"figures/{stem}.pdf": drawn.pdf}
-        # Somewhat under the width in the PNG's header, which keeps it sharp.
-        width = round(0.8 * int.from_bytes(drawn.png[16:20]))
-        png = base64.b64encode(drawn.png).decode()
-        images[chart] = {"stem": stem, "png": png, "width": width, "caption": drawn.caption}
-    texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=list(files or ()))
-    publish(folder, pictures | {name: text.encode(errors="backslashreplace") for name, text in texts.items()})
+        contents[f"figures/{stem}.png"] = drawn.png
+        contents[f"figures/{stem}.pdf"] = drawn.pdf
+        images[chart] = _inline_image(drawn, stem)
+
+    texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=list(files))
+    for name, text in texts.items():
+        contents[name] = text.encode(errors="backslashreplace")
+    publish(folder, contents)
     return folder / REPORT
 
 
+def _stems_of(blocks: Sequence[Any]) -> dict[Any, str]:
+    """Return the stem of the files of each table or chart."""
+    names = [block.name for block in blocks]
+    return dict(zip(blocks, stems(names), strict=True))
+
+
+def _inline_image(drawn: Picture, stem: str) -> dict[str, Any]:
+    """Return what the page needs to hold a picture within itself."""
+    width_in_pixels = int.from_bytes(drawn.png[_PNG_WIDTH_BYTES])
+    return {
+        "stem": stem,
+        "png": base64.b64encode(drawn.png).decode(),
+        "width": round(IMAGE_SCALE * width_in_pixels),
+        "caption": drawn.caption,
+    }
+
+
 def render(template: str, **context: Any) -> str:
-    """Every value is escaped."""
+    """Return the HTML of a file in templates/. Every value is escaped."""
     return _environment().get_template(template).render(**context)
 
 

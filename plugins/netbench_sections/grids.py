@@ -9,38 +9,33 @@ import pandas as pd
 
 import netbench
 from netbench_sections import published
+from netbench_sections.estimands import is_average_effect
 
-RECORDED = ["dataset", "simulation", "method", "estimator", "estimand", "truth", "estimate", "fold_std", "bias"]
-RECORDED += ["bias_mcse", "replicates", "failed", "ci_low", "ci_high", "ranked", "best"]
+CSV_COLUMNS = [
+    "dataset",
+    "simulation",
+    "method",
+    "estimator",
+    "estimand",
+    "truth",
+    "estimate",
+    "fold_std",
+    "bias",
+    "bias_mcse",
+    "replicates",
+    "failed",
+    "ci_low",
+    "ci_high",
+    "ranked",
+    "best",
+]
 NOTE = (
     "Mean estimate ± the standard deviation over folds, which is not a standard error. Bold marks the entry nearest "
     "the truth, whether or not its lead exceeds Monte Carlo error."
 )
 
-
-def _number(value: float, truth: float) -> str:
-    """With enough decimals to tell estimates of a small effect apart."""
-    digits = min(6, max(3, 1 - math.floor(math.log10(abs(truth))))) if 1e-9 < abs(truth) < 0.5 else 2
-    text = f"{value:.2e}" if abs(value) >= 1e6 else f"{value:z.{digits}f}"
-    return "–" if math.isnan(value) else text.replace("-", "−")
-
-
-def range_text(row: Any) -> str:
-    return (
-        "no finite bound" if math.isnan(row.low) else f"[{_number(row.low, row.truth)}, {_number(row.high, row.truth)}]"
-    )
-
-
-def _text(row: Any) -> str:
-    if not row.replicates:
-        return "failed"
-    text = _number(row.estimate, row.truth)
-    if row.is_range and not math.isnan(row.finite_share):
-        text = range_text(row)
-    elif not math.isnan(row.fold_std):
-        text += f" ± {_number(row.fold_std, row.truth)}"
-    text += "" if row.comparable else f" († {_number(row.truth, row.truth)})"
-    return f"{text} ‡" if row.failed else text
+MAX_FIXED_POINT = 1e6
+"""A number of this size or more is shown with an exponent."""
 
 
 def estimate_grid(
@@ -51,47 +46,147 @@ def estimate_grid(
     headings: Mapping[str, str],
     figures: published.Figures | None = None,
 ) -> netbench.Table:
-    """`rows` are of the run's overview, and `headings` says which entries to show, in what order and under what."""
-    judged = rows[rows["comparable"]].drop_duplicates("scenario").set_index("scenario")
-    columns = rows.drop_duplicates("scenario")
-    truths = columns.assign(row="Truth", text=[_number(x, x) for x in columns["scenario"].map(judged["truth"])])
-    rows = rows[rows["entry"].isin(headings.keys())]
-    rows = rows.iloc[np.argsort(rows["entry"].map(list(headings).index), kind="stable")]
-    rows = rows.assign(
-        row=rows["entry"].map(headings) + np.where(rows["ranked"], "", " (not ranked)"),
-        text=list(map(_text, rows.itertuples())),
-        ranked=rows["ranked"] & rows["comparable"],
-        ci_low=rows["low"],
-        ci_high=rows["high"],
-    )
-    bias = rows["bias"].abs().where(rows["ranked"]).astype(float)
-    rivals = bias.groupby(rows["scenario"])
-    rows["best"] = np.isclose(bias, rivals.transform("min"), rtol=1e-9, atol=0) & (rivals.transform("count") > 1)
-    rows["look"] = np.select([rows["best"], ~rows["ranked"]], ["best", "unranked"], "")
+    """Return a table of mean estimates.
 
-    notes = [NOTE]
-    if estimands := set(rows.loc[rows["ranked"], "estimand"]) - {"ate", "weighted ate"}:
-        notes.append(f"The truth is that of the estimand {', '.join(sorted(estimands))}.")
-    if len(others := rows[~rows["comparable"] & (rows["replicates"] > 0)]):
-        named = ", ".join(dict.fromkeys(others["entry"].map(headings) + ": " + others["estimand"]))
-        notes.append(f"† Another estimand ({named}), shown with its own truth and not ranked.")
-    if ((rows["failed"] > 0) & (rows["replicates"] > 0)).any():
-        notes.append("‡ Some replicates failed.")
-    cells, data = [truths, rows], [rows.sort_values("scenario", kind="stable")[RECORDED]]
-    if len(theirs := _published(run, columns, figures or {})):
-        cells, data = [*cells, theirs], [*data, theirs[theirs.columns.intersection([*RECORDED, "source"])]]
+    Args:
+        run: The finished run.
+        name: The stem of the table's files.
+        title: The heading above the table.
+        rows: Some rows of the run's overview.
+        headings: The entries to show, in order, each with the heading of its row.
+        figures: Published figures, which are shown for the simulations that are the paper's own.
+    """
+    simulations = rows.drop_duplicates("scenario")
+    estimates = _estimate_cells(rows, headings)
+    cells = [_truth_cells(rows, simulations), estimates]
+    data = [estimates.sort_values("scenario", kind="stable")[CSV_COLUMNS]]
+    notes = _notes(estimates, headings)
+
+    published_cells = _published_cells(run, simulations, figures or {})
+    if len(published_cells):
+        cells.append(published_cells)
+        saved_columns = published_cells.columns.intersection([*CSV_COLUMNS, "source"])
+        data.append(published_cells[saved_columns])
         notes.append(published.CREDIT)
     return netbench.Table.grid(name, title, pd.concat(cells), pd.concat(data), *notes)
 
 
-def _published(run: netbench.Run, columns: pd.DataFrame, figures: published.Figures) -> pd.DataFrame:
-    places = {index: published.column_of(run.info, run.summary.loc[index]) for index in columns.index}
-    return pd.DataFrame(
-        columns.loc[index, ["dataset", "simulation", "group", "column"]].to_dict()
-        | {"row": f"published: {name}", "text": "{:.2f} ± {:.2f}".format(*values[place]), "look": "unranked"}
-        | {"method": "published", "estimator": name, "estimate": values[place][0], "fold_std": values[place][1]}
-        | {"ranked": False, "best": False, "source": "Veitch, Wang and Blei (2019)"}
-        for name, values in figures.items()
-        for index, place in places.items()
-        if place is not None
+def _truth_cells(rows: pd.DataFrame, simulations: pd.DataFrame) -> pd.DataFrame:
+    """Return a cell for each simulation, with the truth on which it is judged."""
+    comparable = rows[rows["comparable"]].drop_duplicates("scenario")
+    truths = simulations["scenario"].map(comparable.set_index("scenario")["truth"])
+    return simulations.assign(row="Truth", text=[_number_text(truth, truth) for truth in truths])
+
+
+def _estimate_cells(rows: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """Return a cell for each simulation and each entry in `headings`. The one nearest the truth is the `best`."""
+    entries = list(headings)
+    rows = rows[rows["entry"].isin(entries)]
+    order = np.argsort(rows["entry"].map(entries.index), kind="stable")
+    rows = rows.iloc[order]
+    cells = rows.assign(
+        row=rows["entry"].map(headings) + np.where(rows["ranked"], "", " (not ranked)"),
+        text=[_estimate_text(row) for row in rows.itertuples()],
+        ranked=rows["ranked"] & rows["comparable"],
+        ci_low=rows["low"],
+        ci_high=rows["high"],
     )
+
+    bias = cells["bias"].abs().where(cells["ranked"]).astype(float)
+    by_simulation = bias.groupby(cells["scenario"])
+    is_least = np.isclose(bias, by_simulation.transform("min"), rtol=1e-9, atol=0)
+    has_rival = by_simulation.transform("count") > 1
+    cells["best"] = is_least & has_rival
+    cells["look"] = np.select([cells["best"], ~cells["ranked"]], ["best", "unranked"], "")
+    return cells
+
+
+def _notes(cells: pd.DataFrame, headings: Mapping[str, str]) -> list[str]:
+    """Return the sentences that explain the cells of the estimates."""
+    notes = [NOTE]
+
+    estimands = set(cells.loc[cells["ranked"], "estimand"])
+    unusual_estimands = sorted(name for name in estimands if not is_average_effect(name))
+    if unusual_estimands:
+        notes.append(f"The truth is that of the estimand {', '.join(unusual_estimands)}.")
+
+    succeeded = cells[cells["replicates"] > 0]
+    incomparable = succeeded[~succeeded["comparable"]]
+    if len(incomparable):
+        descriptions = incomparable["entry"].map(headings) + ": " + incomparable["estimand"]
+        notes.append(
+            f"† Another estimand ({', '.join(descriptions.unique())}), shown with its own truth and not ranked."
+        )
+
+    if (succeeded["failed"] > 0).any():
+        notes.append("‡ Some replicates failed.")
+    return notes
+
+
+def _published_cells(run: netbench.Run, simulations: pd.DataFrame, figures: published.Figures) -> pd.DataFrame:
+    """Return a cell for each published figure whose simulation is among these."""
+    paper_columns = {index: published.column_of(run.info, run.summary.loc[index]) for index in simulations.index}
+    cells = []
+    for name, values in figures.items():
+        for index, paper_column in paper_columns.items():
+            if paper_column is None:
+                continue
+            estimate, fold_std = values[paper_column]
+            headings = simulations.loc[index, ["dataset", "simulation", "group", "column"]].to_dict()
+            cells.append(
+                {
+                    **headings,
+                    "row": f"published: {name}",
+                    "text": f"{estimate:.2f} ± {fold_std:.2f}",
+                    "look": "unranked",
+                    "method": "published",
+                    "estimator": name,
+                    "estimate": estimate,
+                    "fold_std": fold_std,
+                    "ranked": False,
+                    "best": False,
+                    "source": "Veitch, Wang and Blei (2019)",
+                }
+            )
+    return pd.DataFrame(cells)
+
+
+def _estimate_text(row: Any) -> str:
+    """Return the cell for a row of the overview, such as "1.24 ± 0.04"."""
+    if not row.replicates:
+        return "failed"
+
+    text = _number_text(row.estimate, row.truth)
+    if row.is_range and not math.isnan(row.finite_share):
+        text = range_text(row)
+    elif not math.isnan(row.fold_std):
+        text += f" ± {_number_text(row.fold_std, row.truth)}"
+
+    if not row.comparable:
+        text += f" († {_number_text(row.truth, row.truth)})"
+    if row.failed:
+        text += " ‡"
+    return text
+
+
+def range_text(row: Any) -> str:
+    """Return the mean ends of the finite ranges behind a row of the overview."""
+    if math.isnan(row.low):
+        return "no finite bound"
+    return f"[{_number_text(row.low, row.truth)}, {_number_text(row.high, row.truth)}]"
+
+
+def _number_text(value: float, truth: float) -> str:
+    if math.isnan(value):
+        return "–"
+    form = ".2e" if abs(value) >= MAX_FIXED_POINT else f"z.{_count_decimals(truth)}f"
+    return format(value, form).replace("-", "−")
+
+
+def _count_decimals(truth: float) -> int:
+    """Return 2, or for a small effect that is not 0, the 3 to 6 decimals that tell its estimates apart."""
+    is_small = 1e-9 < abs(truth) < 0.5
+    if not is_small:
+        return 2
+    for_two_significant_digits = 1 - math.floor(math.log10(abs(truth)))
+    return min(6, max(3, for_two_significant_digits))

@@ -1,8 +1,13 @@
-"""The table in which papers on individual effects report their results."""
+"""The table in which papers on individual effects report their results.
+
+The columns that this module adds to a run's tables start with an underscore, so that none clashes with an option.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,14 +18,21 @@ from netbench_sections.published import INDIVIDUAL_CREDIT, published_pehe
 if TYPE_CHECKING:
     import pandas as pd
 
-TITLES = {"pehe": "√PEHE", "ate-error": "ATE error"}
-RIVAL = "netdeconf"
-MEANS = (
+SIMULATOR = "topics"
+METRIC_TITLES = {"pehe": "√PEHE", "ate-error": "ATE error"}
+
+REFERENCE_METHOD = "netdeconf"
+"""The method against which the others are set. A run that lacks it uses its first."""
+
+MIN_DRAWS_FOR_INTERVAL = 3
+"""With fewer draws, a change is shown without its interval."""
+
+MEANS_NOTE = (
     "Means over draws, of the out-of-fold predictions for every unit. Lower is better. ATE error is how far the mean "
     "predicted effect is from the true mean."
 )
-PAIRED = "The change in the mean over the draws that both methods finished, with its paired 95% interval."
-SECONDS = "On one core, for all folds of a draw. The median over draws."
+CHANGES_NOTE = "The change in the mean over the draws that both methods finished, with its paired 95% interval."
+SECONDS_NOTE = "On one core, for all folds of a draw. The median over draws."
 
 
 class Individual(netbench.ReportSection):
@@ -29,82 +41,176 @@ class Individual(netbench.ReportSection):
     name = "individual"
     title = "Individual effects"
     leads = True
+    appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
-        metrics = {own["plugin"]: label for label, own in run.info.get("metrics", {}).items()}
-        if "pehe" not in metrics or (cells := _cells(run)).empty:
+        metric_labels = {record["plugin"]: label for label, record in run.info.get("metrics", {}).items()}
+        if "pehe" not in metric_labels:
             return []
-        methods = run.info["methods"]
-        rival = next((label for label, own in methods.items() if own["plugin"] == RIVAL), next(iter(methods), ""))
-        scores = run.scores.rename(columns={"metric": "_metric", "score": "_value"})
-        scores = scores.rename(columns=lambda name: name.removeprefix("simulator.")).merge(cells, on=run.settings)
-        scores["_metric"] = scores["_metric"].map({metrics.get(plugin): title for plugin, title in TITLES.items()})
-        if (scores := scores.dropna(subset=["_metric", "_value"])).empty:
+        simulations = _simulations(run)
+        if simulations.empty:
             return []
-        parts: list[Any] = [_means(run, str(name), own) for name, own in scores.groupby("_dataset", sort=False)]
-        parts += [MEANS, *[INDIVIDUAL_CREDIT] * bool(scores["_published"].notna().any())]
-        for plugin, title in TITLES.items():
-            own = scores[scores["_metric"] == title]
-            parts += _by_cell(f"individual-{plugin}", f"{title} against {rival}", _changes(own, rival), PAIRED)
-        return [*parts, *_by_cell("individual-seconds", "Seconds", _seconds(run, cells), SECONDS)]
+        scores = _scores(run, simulations, metric_labels)
+        if scores.empty:
+            return []
+
+        parts: list[Any] = []
+        for dataset, dataset_scores in scores.groupby("_dataset", sort=False):
+            parts.append(_means_table(run, str(dataset), dataset_scores))
+        parts.append(MEANS_NOTE)
+        if scores["_published"].notna().any():
+            parts.append(INDIVIDUAL_CREDIT)
+
+        reference = _reference_method(run.info["methods"])
+        for plugin, title in METRIC_TITLES.items():
+            changes = _changes(scores[scores["_metric"] == title], reference)
+            parts += _grid_by_method(f"individual-{plugin}", f"{title} against {reference}", changes, CHANGES_NOTE)
+        parts += _grid_by_method("individual-seconds", "Seconds", _seconds(run, simulations), SECONDS_NOTE)
+        return parts
 
 
-def _cells(run: netbench.Run) -> pd.DataFrame:
-    """The settings of each simulation by `topics`, with its headings and any published figure."""
-    ours = [label for label, own in run.info["simulators"].items() if own[0]["plugin"] == "topics"]
-    first = ~run.overview["scenario"].duplicated() & run.summary["simulator"].isin(ours)
-    cells, shown = run.summary.loc[first, run.settings], run.overview[first]
-    if cells.empty:
-        return cells
-    columns = []
-    for row, own in zip(cells.to_dict("records"), shown["column"], strict=True):
-        parts = [row["simulator"]] * (row["simulator"] != "topics") + [own or f"kappa2 = {row['kappa2']:g}"]
-        columns.append(", ".join(parts).replace("kappa1", "κ₁").replace("kappa2", "κ₂"))
-    published = [published_pehe(run.info, row) for row in cells.to_dict("records")]
-    return cells.assign(_dataset=shown["dataset"], _simulation=columns, _published=published)
+def _reference_method(methods: Mapping[str, Any]) -> str:
+    for label, record in methods.items():
+        if record["plugin"] == REFERENCE_METHOD:
+            return label
+    return next(iter(methods), "")
 
 
-def _means(run: netbench.Run, dataset: str, scores: pd.DataFrame) -> netbench.Table:
+def _simulations(run: netbench.Run) -> pd.DataFrame:
+    """Return the settings of each simulation by `topics`, with its headings and any published figure."""
+    labels = [label for label, records in run.info["simulators"].items() if records[0]["plugin"] == SIMULATOR]
+    is_first_row = ~run.overview["scenario"].duplicated()
+    is_chosen = is_first_row & run.summary["simulator"].isin(labels)
+    simulations = run.summary.loc[is_chosen, run.settings]
+    if simulations.empty:
+        return simulations
+
+    overview = run.overview[is_chosen]
+    settings = simulations.to_dict("records")
+    headings = list(map(_simulation_heading, settings, overview["column"]))
+    published = [published_pehe(run.info, setting) for setting in settings]
+    return simulations.assign(_dataset=overview["dataset"], _simulation=headings, _published=published)
+
+
+def _simulation_heading(setting: Mapping[Any, Any], varied_options: str) -> str:
+    """Return the options that vary, or else κ₂, after the simulator's label if it has one of its own."""
+    heading = varied_options or f"kappa2 = {setting['kappa2']:g}"
+    if setting["simulator"] != SIMULATOR:
+        heading = f"{setting['simulator']}, {heading}"
+    return heading.replace("kappa1", "κ₁").replace("kappa2", "κ₂")
+
+
+def _scores(run: netbench.Run, simulations: pd.DataFrame, metric_labels: Mapping[str, str]) -> pd.DataFrame:
+    """Return the scores of the two metrics in these simulations, with the title as `_metric` and a `_value`."""
+    scores = run.scores.rename(columns={"metric": "_metric", "score": "_value"})
+    # An option that stepped aside for those two columns can have its name back.
+    scores = scores.rename(columns=lambda name: name.removeprefix("simulator."))
+    scores = scores.merge(simulations, on=run.settings)
+
+    title_of_label = {metric_labels.get(plugin): title for plugin, title in METRIC_TITLES.items()}
+    scores["_metric"] = scores["_metric"].map(title_of_label)
+    return scores.dropna(subset=["_metric", "_value"])
+
+
+def _means_table(run: netbench.Run, dataset: str, scores: pd.DataFrame) -> netbench.Table:
+    """Return each method's mean scores on one dataset, above any published figures."""
     import pandas as pd
 
-    table = scores.groupby(["_simulation", "_metric", "method"], sort=False)["_value"].agg(["mean", "sem", "count"])
-    table = table.reset_index().set_axis(["simulation", "metric", "method", "mean", "error", "draws"], axis=1)
-    ranked = table["method"].map({label: own["ranked"] for label, own in run.info["methods"].items()}).astype(bool)
-    least = table["mean"].where(ranked).groupby([table["simulation"], table["metric"]]).transform("min")
-    table["look"] = np.select([~ranked, table["mean"] == least], ["unranked", "best"], "")
-    if len(known := scores.groupby("_simulation", sort=False)["_published"].first().dropna()):
-        theirs = {"simulation": known.index, "mean": known.to_numpy(dtype=float), "metric": TITLES["pehe"]}
-        table = pd.concat([table, pd.DataFrame(theirs).assign(method=f"{RIVAL}, published", look="unranked")])
+    by_cell = scores.groupby(["_simulation", "_metric", "method"], sort=False)["_value"]
+    table = by_cell.agg(["mean", "sem", "count"]).reset_index()
+    table = table.set_axis(["simulation", "metric", "method", "mean", "error", "draws"], axis=1)
+
+    method_is_ranked = {label: record["ranked"] for label, record in run.info["methods"].items()}
+    is_ranked = table["method"].map(method_is_ranked).astype(bool)
+    ranked_means = table["mean"].where(is_ranked)
+    least = ranked_means.groupby([table["simulation"], table["metric"]]).transform("min")
+    is_best = (table["mean"] == least) & np.isfinite(least)
+    table["look"] = np.select([~is_ranked, is_best], ["unranked", "best"], "")
+
+    published = scores.groupby("_simulation", sort=False)["_published"].first().dropna()
+    if len(published):
+        published_rows = {
+            "simulation": published.index,
+            "mean": published.to_numpy(dtype=float),
+            "metric": METRIC_TITLES["pehe"],
+            "method": f"{REFERENCE_METHOD}, published",
+            "look": "unranked",
+        }
+        table = pd.concat([table, pd.DataFrame(published_rows)])
+
     cells = table.rename(columns={"simulation": "group", "metric": "column", "method": "row"})
-    cells["text"] = cells["mean"].map("{:.2f}".format)
+    cells["text"] = ["∞" if mean == math.inf else f"{mean:.2f}" for mean in cells["mean"]]
     return netbench.Table.grid(f"individual-on-{dataset}", dataset, cells, table.drop(columns="look"))
 
 
-def _changes(scores: pd.DataFrame, rival: str) -> pd.DataFrame:
-    """The ratio of two means on shared draws, with its interval by the delta method on the scale of logarithms."""
-    import pandas as pd
-    from scipy.special import stdtrit
+@dataclass(frozen=True)
+class _Change:
+    """The ratio of two mean scores, less 1, with its 95% interval."""
 
-    keys, rows = ["_dataset", "_simulation", "replicate"], []
-    theirs = scores.loc[scores["method"] == rival, [*keys, "_value"]].rename(columns={"_value": "_rival"})
-    pairs = scores[scores["method"] != rival].merge(theirs, on=keys)
-    for names, own in pairs.groupby([*keys[:2], "method"], sort=False):
-        ours, base = own["_value"], own["_rival"]
-        if ours.mean() and base.mean():
-            reach = (ours / ours.mean() - base / base.mean()).sem() * stdtrit(len(own) - 1, 0.975)
-            change, low, high = ours.mean() / base.mean() * np.exp([0, -reach, reach]) - 1
-            text = f"{change:+.0%}" + (f" ({low * 100:+.0f}, {high * 100:+.0f})" if len(own) > 2 else "")
-            rows.append((*names, change, low, high, len(own), text.replace("-", "−")))
+    value: float
+    low: float
+    high: float
+    n_draws: int
+
+    @property
+    def text(self) -> str:
+        if self.value == math.inf:
+            return "∞"
+        if math.isnan(self.value):
+            return "–"
+        text = f"{self.value:+.0%}"
+        if self.n_draws >= MIN_DRAWS_FOR_INTERVAL and not math.isnan(self.low):
+            text += f" ({self.low * 100:+.0f}, {self.high * 100:+.0f})"
+        return text.replace("-", "−")
+
+
+def _changes(scores: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Return each method's change from the reference in each simulation, on the draws that both have."""
+    import pandas as pd
+
+    draw_keys = ["_dataset", "_simulation", "replicate"]
+    is_reference = scores["method"] == reference
+    reference_scores = scores.loc[is_reference, [*draw_keys, "_value"]].rename(columns={"_value": "_reference"})
+    pairs = scores[~is_reference].merge(reference_scores, on=draw_keys)
+
+    rows = []
+    for names, draws in pairs.groupby(["_dataset", "_simulation", "method"], sort=False):
+        # A mean of 0 has no logarithm.
+        if draws["_value"].mean() == 0 or draws["_reference"].mean() == 0:
+            continue
+        change = _relative_change(draws["_value"], draws["_reference"])
+        rows.append((*names, change.value, change.low, change.high, change.n_draws, change.text))
     return pd.DataFrame(rows, columns=["dataset", "simulation", "method", "change", "low", "high", "draws", "text"])
 
 
-def _seconds(run: netbench.Run, cells: pd.DataFrame) -> pd.DataFrame:
-    fits = run.estimates[run.estimates["method"].isin(run.info["methods"])].dropna(subset="seconds").merge(cells)
-    table = fits.groupby(["_dataset", "_simulation", "method"], sort=False)["seconds"].median().reset_index()
-    return table.rename(columns=lambda name: name.lstrip("_")).assign(text=table["seconds"].map("{:.1f}".format))
+def _relative_change(scores: pd.Series, reference_scores: pd.Series) -> _Change:
+    """Return the change in the mean of paired scores, with its interval by the delta method on the log scale."""
+    from scipy.special import stdtrit
+
+    n_draws = len(scores)
+    mean = float(scores.mean())
+    reference_mean = float(reference_scores.mean())
+    ratio = mean / reference_mean
+    if math.isinf(mean) or math.isinf(reference_mean):
+        return _Change(ratio - 1, low=math.nan, high=math.nan, n_draws=n_draws)
+
+    influence = scores / mean - reference_scores / reference_mean
+    half_width = influence.sem() * stdtrit(n_draws - 1, 0.975)
+    value, low, high = ratio * np.exp([0, -half_width, half_width]) - 1
+    return _Change(value, low, high, n_draws)
 
 
-def _by_cell(name: str, title: str, table: pd.DataFrame, note: str) -> list[netbench.Table]:
+def _seconds(run: netbench.Run, simulations: pd.DataFrame) -> pd.DataFrame:
+    """Return each method's median seconds in each simulation."""
+    with_method = run.estimates[run.estimates["method"].isin(run.info["methods"])]
+    timed = with_method.dropna(subset="seconds").merge(simulations)
+    table = timed.groupby(["_dataset", "_simulation", "method"], sort=False)["seconds"].median().reset_index()
+    table = table.rename(columns={"_dataset": "dataset", "_simulation": "simulation"})
+    return table.assign(text=table["seconds"].map("{:.1f}".format))
+
+
+def _grid_by_method(name: str, title: str, table: pd.DataFrame, note: str) -> list[netbench.Table]:
+    """Return a table with a row for each simulation and a column for each method, or nothing where it is empty."""
     if table.empty:
         return []
     cells = table.assign(row=table["dataset"] + ", " + table["simulation"], column=table["method"])

@@ -10,32 +10,61 @@ import netbench
 if TYPE_CHECKING:
     import pandas as pd
 
+MIN_ON_LOG_AXIS = 0.1
+"""On a logarithmic axis, a smaller value is drawn at this one."""
+
 
 @dataclass(frozen=True)
 class Strip:
+    """One figure, as a panel of a chart and as a column of a table."""
+
     column: str
+    """The column that holds the figure."""
     title: str
+    """The title of the panel, and the heading of the table's column."""
     form: str = ".3f"
-    """Its format in a table. A share is drawn in %."""
+    """The figure's format in a table. A share is drawn in %."""
     rule: float | None = None
     """Where a dashed line stands."""
     log: bool = False
+    """Whether the axis is logarithmic."""
 
 
 def strip_chart(
     name: str, caption: str, strips: tuple[Strip, ...], rows: pd.DataFrame, label: str
 ) -> list[netbench.Chart]:
-    """The chart, or nothing where no strip has a value. `label` is the column that names its rows."""
+    """Return a chart with a panel for each strip that has a value, or nothing where none has.
+
+    Args:
+        name: The stem of the chart's files.
+        caption: The start of the chart's caption.
+        strips: The figures to draw.
+        rows: A row for each mark, with its `entry`, its `network` and each strip's column.
+        label: The column that names the chart's rows.
+    """
     import pandas as pd
 
-    parts = []
-    for strip in strips:
-        scale, title = (100, f"{strip.title}, %") if strip.form.endswith("%") else (1, strip.title)
-        x = rows[strip.column].astype(float).dropna() * scale
-        if len(x):
-            marks = rows.loc[x.index, ["entry"]].assign(label=rows[label], shape=rows["network"], log=strip.log)
-            marks["x"] = x.clip(lower=0.1) if strip.log else x
-            rules = [] if strip.rule is None else [pd.DataFrame({"x": [strip.rule * scale], "look": "rule"})]
-            parts.append(pd.concat([marks, *rules]).assign(panel=title))
+    panels = [_panel_points(strip, rows, label) for strip in strips if rows[strip.column].notna().any()]
+    if not panels:
+        return []
     caption += " Each mark is one simulation's mean over replicates."
-    return [netbench.Chart(name, caption, "dots", pd.concat(parts))] if parts else []
+    return [netbench.Chart(name, caption, "dots", pd.concat(panels))]
+
+
+def _panel_points(strip: Strip, rows: pd.DataFrame, label: str) -> pd.DataFrame:
+    """Return the marks and the rule of one strip."""
+    import pandas as pd
+
+    is_share = strip.form.endswith("%")
+    scale = 100 if is_share else 1
+    title = f"{strip.title}, %" if is_share else strip.title
+
+    x = rows[strip.column].astype(float).dropna() * scale
+    if strip.log:
+        x = x.clip(lower=MIN_ON_LOG_AXIS)
+    points = rows.loc[x.index, ["entry"]].assign(label=rows[label], shape=rows["network"], log=strip.log, x=x)
+
+    if strip.rule is not None:
+        rule = pd.DataFrame({"x": [strip.rule * scale], "look": "rule"})
+        points = pd.concat([points, rule])
+    return points.assign(panel=title)

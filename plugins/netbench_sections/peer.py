@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import netbench
-from netbench_sections.published import PEER
+from netbench_sections import published
+from netbench_sections.estimands import exposure_estimands
 
-ESTIMANDS = ("peer", "total")
 GUIDE = (
     "The peer effect takes a unit from no treated neighbour to all, and the total effect takes everybody from "
     "untreated to treated. What is left of the gap to the truth is homophily that passes for influence."
@@ -21,22 +21,36 @@ class Peer(netbench.ReportSection):
     name = "peer"
     title = "Peer effects"
     leads = True
+    appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
         from netbench_sections.grids import estimate_grid
 
-        rows = run.overview[run.overview["estimand"].isin(ESTIMANDS) & run.overview["truth"].notna()]
+        needs_exposure = run.overview["estimand"].isin(exposure_estimands())
+        scored = run.overview[needs_exposure & run.overview["truth"].notna()]
+        if scored.empty:
+            return []
+
         parts: list[Any] = []
-        for (network, estimand), own in rows.groupby(["network", "estimand"], sort=False):
-            entries = own.sort_values("ranked", ascending=False, kind="stable")["entry"]
-            name, title = f"{estimand}-on-{network}", f"The {estimand} effect on {network}"
-            parts.append(
-                estimate_grid(run, name, title, own.assign(comparable=True), dict(zip(entries, entries, strict=True)))
-            )
-        theirs = any(_is_theirs(entry) for entries in run.info["simulators"].values() for entry in entries)
-        return [*parts, GUIDE, *[PEER] * theirs] if parts else []
+        for (network, estimand), rows in scored.groupby(["network", "estimand"], sort=False):
+            ranked_first = rows.sort_values("ranked", ascending=False, kind="stable")
+            headings = {entry: entry for entry in ranked_first["entry"]}
+            title = f"The {netbench.Estimand.named(estimand).noun} on {network}"
+            # Each table holds one estimand, so its rows compare even if the simulation is judged on another.
+            rows = rows.assign(comparable=True)
+            parts.append(estimate_grid(run, f"{estimand}-on-{network}", title, rows, headings))
+
+        parts.append(GUIDE)
+        if _has_published_simulation(run.info):
+            parts.append(published.PEER)
+        return parts
 
 
-def _is_theirs(entry: dict[str, Any]) -> bool:
-    options = entry["options"]
-    return entry["plugin"] == "spillover" and (options.get("effect"), options["spillover"]) == (0, 1)
+def _has_published_simulation(info: Mapping[str, Any]) -> bool:
+    """Return whether a run has the paper's set-up: no direct effect, and a peer effect of 1."""
+    for records in info["simulators"].values():
+        for record in records:
+            options = record["options"]
+            if record["plugin"] == "spillover" and options.get("effect") == 0 and options["spillover"] == 1:
+                return True
+    return False

@@ -13,9 +13,14 @@ from netbench_sections.marks import Strip, strip_chart
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_CHARTS = 6
-WHERE = {"Dataset": "dataset", "Simulation": "simulation"}
-DRAWN = "main and headline and replicates > 0"
+MAX_CHARTS = 6
+"""The most networks whose estimates are drawn."""
+
+SIMULATION_COLUMNS = {"Dataset": "dataset", "Simulation": "simulation"}
+COVERAGE_STRIPS = (
+    Strip("coverage", "Coverage of the truth", form=".0%", rule=0.95),
+    Strip("ci_width", "Interval width"),
+)
 
 
 class Estimates(netbench.ReportSection):
@@ -24,16 +29,23 @@ class Estimates(netbench.ReportSection):
     name = "estimates"
     title = "Estimates against the truth"
     joins_runs = True
+    appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
-        networks = list(run.overview.query(DRAWN).groupby("network", sort=False))
-        rest = (
-            [f"The first {MOST_CHARTS} datasets are drawn. The tables hold them all."] if networks[MOST_CHARTS:] else []
-        )
-        return [*(_against_truth(str(name), rows) for name, rows in networks[:MOST_CHARTS]), *rest]
+        networks = list(_rows_to_draw(run).groupby("network", sort=False))
+        parts: list[Any] = [_estimates_chart(str(network), rows) for network, rows in networks[:MAX_CHARTS]]
+        if len(networks) > MAX_CHARTS:
+            parts.append(f"The first {MAX_CHARTS} datasets are drawn. The tables hold them all.")
+        return parts
 
 
-def _against_truth(network: str, rows: pd.DataFrame) -> netbench.Chart:
+def _rows_to_draw(run: netbench.Run) -> pd.DataFrame:
+    """Return the overview's rows for the first screen's simulations and entries, where any replicate succeeded."""
+    return run.overview.query("main and headline and replicates > 0")
+
+
+def _estimates_chart(network: str, rows: pd.DataFrame) -> netbench.Chart:
+    """Return a chart of the estimates on one network, with a panel for each simulation."""
     import pandas as pd
 
     caption = f"Mean estimates on {network}, with the mean ends of their intervals. The dashed line is the truth."
@@ -41,15 +53,22 @@ def _against_truth(network: str, rows: pd.DataFrame) -> netbench.Chart:
         caption += " Hollow marks and thick ranges are not ranked, and a range may run off the axis."
     if not rows["comparable"].all():
         caption += " A cross is the truth of another estimand."
-    panel = [", ".join(filter(None, names)) for names in zip(rows["group"], rows["column"], strict=True)]
-    rows = rows.assign(panel=panel, x=rows["truth"], x_label="Estimate").sort_values(
-        "ranked", ascending=False, kind="stable"
-    )
-    look = np.where(rows["is_range"] & rows["finite_share"].notna(), "range", rows["look"])
-    marks = rows[["panel", "entry", "low", "high", "x_label"]].assign(x=rows["estimate"], look=look)
-    truths = rows.loc[rows["comparable"], ["panel", "x"]].drop_duplicates("panel").assign(look="rule")
-    others = rows.loc[~rows["comparable"], ["panel", "entry", "x"]].assign(look="cross")
-    return netbench.Chart(f"estimates-{network}", caption, "dots", pd.concat([marks, truths, others]))
+
+    panels = [_panel_title(group, column) for group, column in zip(rows["group"], rows["column"], strict=True)]
+    rows = rows.assign(panel=panels).sort_values("ranked", ascending=False, kind="stable")
+
+    has_range = rows["is_range"] & rows["finite_share"].notna()
+    looks = np.where(has_range, "range", rows["look"])
+    estimates = rows[["panel", "entry", "low", "high"]].assign(x_label="Estimate", x=rows["estimate"], look=looks)
+
+    truths = rows[["panel", "entry"]].assign(x=rows["truth"])
+    rules = truths.loc[rows["comparable"], ["panel", "x"]].drop_duplicates("panel").assign(look="rule")
+    crosses = truths[~rows["comparable"]].assign(look="cross")
+    return netbench.Chart(f"estimates-{network}", caption, "dots", pd.concat([estimates, rules, crosses]))
+
+
+def _panel_title(group: str, column: str) -> str:
+    return f"{group}, {column}" if column else group
 
 
 class Coverage(netbench.ReportSection):
@@ -58,47 +77,69 @@ class Coverage(netbench.ReportSection):
     name = "coverage"
     title = "Bias and coverage of every estimate"
     joins_runs = True
+    appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
-        parts: list[Any] = []
-        points, done = run.overview.query(f"{DRAWN} and not is_range"), run.overview.query("replicates > 0")
-        if len(known := points["coverage"].dropna()):
-            parts.append(
-                "An interval covers the adjusted quantity. Where the network carries only part of the confounder, it "
-                f"can be narrow and still miss the truth. Here {(known < 0.5).sum():,} of {len(known):,} pairs of a "
-                "method and a simulation held the truth in under half of their replicates."
-            )
-            strips = Strip("coverage", "Coverage of the truth", ".0%", 0.95), Strip("ci_width", "Interval width")
-            caption = "Coverage and mean width of the intervals. The dashed line is the nominal 95%."
-            parts += strip_chart("coverage", caption, strips, points, "heading")
-        if len(rows := done.query("not is_range")):
-            figures = {"Bias": ("bias", ".3f"), "Monte Carlo error": ("bias_mcse", ".3f"), "RMSE": ("rmse", ".3f")}
-            figures |= {
-                "Coverage": ("coverage", ".0%"),
-                "Width": ("ci_width", ".3f"),
-                "Replicates": ("replicates", ","),
-            }
-            figures |= {"Estimate": ("estimate", ".3f"), "Truth": ("truth", ".3f")}
-            figures |= {"Draws with an estimate": ("answered", ".0%")} if (rows["answered"] < 1).any() else {}
-            columns = {**WHERE, "Method": "heading", "Estimand": ("estimand", ""), **figures}
-            parts.append(netbench.Table.of("coverage", "Bias, coverage and width of every estimate", rows, columns))
-        if len(ranges := done[done["is_range"] & done["finite_share"].notna()]):
-            parts.append(_ranges(ranges))
+        parts = _coverage_in_brief(_rows_to_draw(run).query("not is_range"))
+
+        succeeded = run.overview.query("replicates > 0")
+        point_estimates = succeeded[~succeeded["is_range"]]
+        if len(point_estimates):
+            parts.append(_coverage_table(point_estimates))
+
+        ranges = succeeded[succeeded["is_range"] & succeeded["finite_share"].notna()]
+        if len(ranges):
+            parts.append(_ranges_table(ranges))
         return parts
 
 
-def _ranges(rows: pd.DataFrame) -> netbench.Table:
+def _coverage_in_brief(rows: pd.DataFrame) -> list[Any]:
+    """Return a paragraph and a chart on coverage, or nothing where no row has an interval and a truth."""
+    coverage = rows["coverage"].dropna()
+    if coverage.empty:
+        return []
+    paragraph = (
+        "An interval covers the adjusted quantity. Where the network carries only part of the confounder, it "
+        f"can be narrow and still miss the truth. Here {(coverage < 0.5).sum():,} of {len(coverage):,} pairs of a "
+        "method and a simulation held the truth in under half of their replicates."
+    )
+    caption = "Coverage and mean width of the intervals. The dashed line is the nominal 95%."
+    return [paragraph, *strip_chart("coverage", caption, COVERAGE_STRIPS, rows, "heading")]
+
+
+def _coverage_table(rows: pd.DataFrame) -> netbench.Table:
+    columns = {
+        **SIMULATION_COLUMNS,
+        "Method": "heading",
+        "Estimand": ("estimand", ""),
+        "Bias": ("bias", ".3f"),
+        "Monte Carlo error": ("bias_mcse", ".3f"),
+        "RMSE": ("rmse", ".3f"),
+        "Coverage": ("coverage", ".0%"),
+        "Width": ("ci_width", ".3f"),
+        "Replicates": ("replicates", ","),
+        "Estimate": ("estimate", ".3f"),
+        "Truth": ("truth", ".3f"),
+    }
+    if (rows["answered"] < 1).any():
+        columns["Draws with an estimate"] = ("answered", ".0%")
+    return netbench.Table.of("coverage", "Bias, coverage and width of every estimate", rows, columns)
+
+
+def _ranges_table(rows: pd.DataFrame) -> netbench.Table:
     from netbench_sections.grids import range_text
 
-    rows = rows.assign(range=list(map(range_text, rows.itertuples())), look="")
+    # No range is ranked, so none is set apart as unranked.
+    rows = rows.assign(range=[range_text(row) for row in rows.itertuples()], look="")
     columns = {
-        **WHERE,
+        **SIMULATION_COLUMNS,
         "Estimator": "entry",
         "Truth": ("truth", "s"),
         "Range": ("range", ""),
         "Width": ("ci_width", "s"),
+        "Finite": ("finite_share", ".0%"),
+        "Holds the truth": ("held", ".0%"),
     }
-    columns |= {"Finite": ("finite_share", ".0%"), "Holds the truth": ("held", ".0%")}
     note = (
         "A range is not a point estimate, and is never ranked. Its ends, its width and how often it holds the truth "
         "are taken over the replicates in which it was finite. The warnings say why any was not."

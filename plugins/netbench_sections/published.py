@@ -7,8 +7,13 @@ CREDIT = (
     "Rows marked published are from Veitch, Wang and Blei (2019), “Using Embeddings to Correct for Unobserved "
     "Confounding in Networks”, Tables 1 and 2. They come from one draw, and are not ranked."
 )
-COLUMNS = [(confounder, beta) for confounder in ("age", "district", "join_date") for beta in (1, 10)]
+
+COLUMNS = [("age", 1), ("age", 10), ("district", 1), ("district", 10), ("join_date", 1), ("join_date", 10)]
+"""The confounder and the β of each column of Tables 1 and 2."""
+
 Figures = Mapping[str, Sequence[tuple[float, float]]]
+"""For each row of a table, the estimate and its standard deviation over folds in each of `COLUMNS`."""
+
 _AIPTW = [(1.24, 0.04), (3.40, 0.04), (1.09, 0.02), (2.03, 0.07), (1.21, 0.05), (3.26, 0.09)]
 TABLE_1: Figures = {
     "unadjusted": [(1.32, 0.02), (4.34, 0.05), (1.34, 0.03), (4.51, 0.05), (1.29, 0.03), (4.03, 0.06)],
@@ -22,13 +27,17 @@ TABLE_2: Figures = {
     "aiptw": _AIPTW,
     "tmle": [(1.21, 0.03), (3.26, 0.07), (1.09, 0.04), (2.02, 0.05), (1.20, 0.05), (3.13, 0.09)],
 }
+
 INDIVIDUAL_CREDIT = (
     "The published row is from Guo, Li and Liu (2020), “Learning Individual Causal Effects from Networked "
     "Observational Data”. It cannot be compared digit for digit: they fitted their own topics, drew their own c₁, "
     "with which √PEHE swings widely, and scored a fifth of the units after training on three fifths. "
     "Only figures on the same draws compare."
 )
+
 PEHE = {"blogcatalog": {0.5: 4.53, 1: 4.60, 2: 9.53}, "flickr": {0.5: 4.29, 1: 5.79, 2: 9.82}}
+"""The Network Deconfounder's √PEHE, for each dataset and κ₂."""
+
 PEER = (
     "On Pokec at β = 10, with district, age and join date hidden, Cristali and Veitch (2022) report unadjusted slopes "
     "of 7.40, 4.90 and 4.81, and adjusted estimates of 1.17, 1.11 and 1.10, for a peer effect of 1. Their attributes "
@@ -37,21 +46,38 @@ PEER = (
 
 
 def published_pehe(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> float | None:
-    """The Network Deconfounder's, if this row of a run's summary is one of that paper's simulations."""
-    for entry in info["simulators"][setting["simulator"]]:
-        if set(entry["changed"]) <= {"kappa2"} and all(setting[name] == x for name, x in entry["options"].items()):
-            return PEHE.get(info["datasets"][setting["dataset"]]["plugin"], {}).get(setting["kappa2"])
+    """Return the Network Deconfounder's √PEHE, if a row of a run's summary is one of that paper's simulations."""
+    for record in info["simulators"][setting["simulator"]]:
+        if not set(record["changed"]) <= {"kappa2"}:
+            continue
+        if all(setting[name] == value for name, value in record["options"].items()):
+            dataset = info["datasets"][setting["dataset"]]["plugin"]
+            return PEHE.get(dataset, {}).get(setting["kappa2"])
     return None
 
 
 def column_of(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> int | None:
-    """The paper's column for this row of a run's summary, if its simulation is one of the paper's own."""
-    place = (setting.get("confounder"), setting.get("beta"))
-    if info["datasets"][setting["dataset"]]["plugin"] != "pokec" or place not in COLUMNS:
+    """Return the position in `COLUMNS` of a row of a run's summary, if its simulation is one of the paper's own."""
+    dataset = info["datasets"][setting["dataset"]]["plugin"]
+    column = (setting.get("confounder"), setting.get("beta"))
+    if dataset != "pokec" or column not in COLUMNS:
         return None
-    for entry in info["simulators"].get(setting["simulator"], []):
-        if entry["plugin"] == "confounded" and set(entry["changed"]) <= {"confounder", "beta"}:
-            rest = {name: value for name, value in entry["options"].items() if name not in ("confounder", "beta")}
-            if all(setting.get(name, "") == ("" if value == {} else value) for name, value in rest.items()):
-                return COLUMNS.index(place)
+
+    records = info["simulators"].get(setting["simulator"], [])
+    if any(_is_papers_simulation(record, setting) for record in records):
+        return COLUMNS.index(column)
     return None
+
+
+def _is_papers_simulation(record: Mapping[str, Any], setting: Mapping[Any, Any]) -> bool:
+    """Return whether a simulator's record is the paper's in all but the confounder and β, and a row has its options."""
+    varied_in_paper = {"confounder", "beta"}
+    if record["plugin"] != "confounded" or not set(record["changed"]) <= varied_in_paper:
+        return False
+
+    for name, value in record["options"].items():
+        # A table holds an empty mapping as an empty cell.
+        cell = "" if value == {} else value
+        if name not in varied_in_paper and setting.get(name, "") != cell:
+            return False
+    return True

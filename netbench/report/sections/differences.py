@@ -1,134 +1,237 @@
 """What the ranking rests on: each pair's difference, each dataset's standings, each simulation's share, and cost."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
+from netbench.core.defaults import BASELINE
 from netbench.core.wording import figure, listed
 from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
 from netbench.report.evidence import Evidence
-from netbench.report.standings import SMALLEST_GAIN, Standings, mean_columns
+from netbench.report.standings import MIN_BIAS_REMOVED, Standings, mean_columns
 
-MOST_PAIRED = 20
+MAX_ENTRIES_ALL_PAIRED = 20
 """With more entries than this, only the leader's pairs are listed."""
-SHARES: Columns = {"Dataset": "dataset", "Method": "heading", "Bias removed": ("mean", ".0%")}
-METHOD = (
-    "Bias removed is 1 − |mean error| / |mean unadjusted error|. Figures are means over simulations. Intervals are t "
+
+MAX_NAMED_SIMULATIONS = 6
+"""The most simulations that a sentence names as left out."""
+
+MIN_DRAWN_SECONDS = 1e-3
+"""Shorter times are drawn at this one, since the axis is logarithmic."""
+
+TITLE = "Behind the ranking"
+SHARE_COLUMNS: Columns = {"Dataset": "dataset", "Method": "heading", "Bias removed": ("mean", ".0%")}
+DEFINITIONS = (
+    f"Bias removed is 1 − |mean error| / |mean {BASELINE} error|. Figures are means over simulations. Intervals are t "
     "intervals over distinct draws, widened for the number of entries that are ranked (Bonferroni)."
 )
 
 
 def differences(evidence: Evidence, comparing: bool) -> list[Section]:
-    if not (tables := {name: table for name, table in evidence.by_dataset.items() if len(table.ranked)}):
+    """Return the section behind the ranking, and where that is by bias removed, the section on cost.
+
+    `comparing` tells that the run is several runs joined.
+    """
+    tables = {dataset: table for dataset, table in evidence.by_dataset.items() if len(table.ranked)}
+    if not tables:
         return []
-    blocks: list[Block] = [Text(" ".join([METHOD, *_left_out(evidence)])), *_pairs(evidence, tables)]
+
+    introduction = " ".join([DEFINITIONS, *_sentences_on_omissions(evidence)])
+    blocks: list[Block] = [Text(introduction)]
+    blocks += _paired_differences(evidence, tables)
     if evidence.ranking.measure is not evidence.removed:
-        return [Section("Behind the ranking", blocks)]
-    frame = pd.concat(_judged(evidence, table).assign(dataset=name) for name, table in tables.items()).reset_index()
-    columns = {**SHARES, ("Interval", "from"): ("low", ".0%"), ("Interval", "to"): ("high", ".0%")}
-    columns |= {"Draws": ("draws", ","), "Against unadjusted": "verdict"}
-    blocks += [Table.of("finding", "Share of the unadjusted bias removed", frame, columns)]
-    blocks += _ranks(tables, 1 if comparing else 2)
-    blocks += [_by_simulation(evidence, str(name), own) for name, own in evidence.main.groupby("network", sort=False)]
-    return [Section("Behind the ranking", blocks), Section("Cost", _cost(frame))]
+        return [Section(TITLE, blocks)]
 
-
-def _left_out(evidence: Evidence) -> Iterator[str]:
-    scenarios = evidence.scenarios
-    names = "“" + scenarios["simulation"] + ("” on " + scenarios["dataset"] if len(evidence.by_dataset) > 1 else "”")
-    if len(left := evidence.main.index.difference(evidence.ranking.scenarios)):
-        yield "Left out, for want of a clear unadjusted bias, of independent draws, or of a result for one estimand"
-        yield f"from every entry: {listed(names[left], 6)}."
-    if not scenarios["main"].all():
-        yield f"Left out, since they build on one method's fit: {listed(names[~scenarios['main']], 6)}."
-    if not evidence.entries["headline"].all():
-        yield "Each method is ranked with one estimator, and each estimator with one method. Coverage has every pair."
-
-
-def _pairs(evidence: Evidence, tables: dict[str, Standings]) -> Iterator[Table]:
-    parts = [
-        table.leads(place).assign(dataset=name)
-        for name, table in [("all datasets", evidence.ranking)] * (len(evidence.by_dataset) > 1) + [*tables.items()]
-        for place in range(len(table.ranked) - 1 if len(table.ranked) <= MOST_PAIRED else 1)
-    ]
-    if parts:
-        frame, form = pd.concat(parts), evidence.ranking.measure.form.replace(".0", ".1")
-        doubts = [frame["ahead"], frame["draws"] == 0, frame["draws"] == 1]
-        frame["verdict"] = np.select(doubts, ["ahead", "other draws", "one draw"], "cannot be told apart")
-        columns: Columns = {
-            "Dataset": "dataset",
-            "Method": "entry",
-            "Against": "rival",
-            **mean_columns("Difference", form),
-        }
-        columns["Verdict"] = "verdict"
-        note = f"How far each is ahead in “{evidence.ranking.measure.title}”. The ranks come from these very intervals."
-        yield Table.of("paired-differences", "Paired differences between methods", frame, columns, note)
-
-
-def _judged(evidence: Evidence, table: Standings) -> pd.DataFrame:
-    """The entries, each with its verdict against the unadjusted estimate, and its seconds."""
-    rows = evidence.run.overview[evidence.run.overview["scenario"].isin(table.scenarios)]
-    own = table.entries.join(evidence.entries[["heading", "look"]])
-    verdicts = {
-        "given the true confounders": ~own["ranked"],
-        "cannot be told from one draw": own["draws"] < 2,
-        "less biased": own.index.isin(table.improved.index),
-        "too small to matter": (own["low"] > 0) | ((own["high"] < 0) & (own["mean"] > -SMALLEST_GAIN)),
-        "more biased": own["high"] < 0,
+    parts = [_against_baseline(evidence, table).assign(dataset=dataset) for dataset, table in tables.items()]
+    shares = pd.concat(parts).reset_index()
+    columns = {
+        **SHARE_COLUMNS,
+        ("Interval", "from"): ("low", ".0%"),
+        ("Interval", "to"): ("high", ".0%"),
+        "Draws": ("draws", ","),
+        f"Against {BASELINE}": "verdict",
     }
-    own["verdict"] = np.select(list(verdicts.values()), list(verdicts), "within Monte Carlo error")
-    return own.join(rows.groupby("entry")[["seconds", "embedding_seconds"]].mean())
+    blocks.append(Table.of("finding", f"Share of the {BASELINE} bias removed", shares, columns))
+    blocks += _ranks_over_datasets(tables, min_datasets=1 if comparing else 2)
+    for network, scenarios in evidence.main.groupby("network", sort=False):
+        blocks.append(_shares_by_simulation(evidence, str(network), scenarios))
+    return [Section(TITLE, blocks), Section("Cost", _cost(shares))]
 
 
-def _ranks(tables: dict[str, Standings], fewest: int) -> Iterator[Table]:
-    # Where nothing was removed, an order would be noise.
-    telling = {name: t.ranked for name, t in tables.items() if len(t.improved) or t.ranked["draws"].max() < 2}
-    telling = {name: own for name, own in telling.items() if own["mean"].max() >= SMALLEST_GAIN}
-    frame = pd.DataFrame({n: pd.Series(range(1, len(own) + 1), own.index) for n, own in enumerate(telling.values())})
-    complete = frame.dropna(axis=1)
-    if len(frame) > 1 and len(telling) >= fewest and (not complete.empty or frame.count(axis=1).max() > 1):
-        frame = frame.assign(mean=complete.mean(axis=1), entry=frame.index).sort_values("mean", kind="stable")
-        columns: Columns = {"Method": "entry", **{("", name): (n, ".0f") for n, name in enumerate(telling)}}
-        note = (
-            "By bias removed. Neighbouring ranks may lie within Monte Carlo error. The mean is over the datasets on "
-            "which every method ran, and a dataset on which none helped is left out."
+def _sentences_on_omissions(evidence: Evidence) -> list[str]:
+    """Return sentences on the simulations and entries that the ranking leaves out."""
+    scenarios = evidence.scenarios
+    names = "“" + scenarios["simulation"] + "”"
+    if len(evidence.by_dataset) > 1:
+        names = names + " on " + scenarios["dataset"]
+
+    sentences = []
+    unused = evidence.main.index.difference(evidence.ranking.scenarios)
+    if len(unused):
+        sentences.append(
+            f"Left out, for want of a clear {BASELINE} bias, of independent draws, or of a result for one estimand "
+            f"from every entry: {listed(names[unused], MAX_NAMED_SIMULATIONS)}."
         )
-        yield Table.of("ranks", "Ranks over datasets", frame, columns | {"Mean rank": ("mean", ".1f")}, note)
+    if not scenarios["main"].all():
+        built_on_a_fit = listed(names[~scenarios["main"]], MAX_NAMED_SIMULATIONS)
+        sentences.append(f"Left out, since they build on one method's fit: {built_on_a_fit}.")
+    if not evidence.entries["headline"].all():
+        sentences.append(
+            "Each method is ranked with one estimator, and each estimator with one method. Coverage has every pair."
+        )
+    return sentences
 
 
-def _by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) -> Table:
+def _paired_differences(evidence: Evidence, tables: dict[str, Standings]) -> list[Table]:
+    """Return the table of each entry's lead over each below it, or nothing where there is no pair."""
+    named_tables = list(tables.items())
+    if len(evidence.by_dataset) > 1:
+        named_tables.insert(0, ("all datasets", evidence.ranking))
+
+    parts = []
+    for dataset, table in named_tables:
+        n_ranked = len(table.ranked)
+        n_leaders = n_ranked - 1 if n_ranked <= MAX_ENTRIES_ALL_PAIRED else 1
+        for place in range(n_leaders):
+            parts.append(table.leads(place).assign(dataset=dataset))
+    if not parts:
+        return []
+
+    leads = pd.concat(parts)
+    verdicts = {"ahead": leads["ahead"], "other draws": leads["draws"] == 0, "one draw": leads["draws"] == 1}
+    leads["verdict"] = _first_that_holds(verdicts, otherwise="cannot be told apart")
+
+    measure = evidence.ranking.measure
+    form = ".1%" if measure.is_share else measure.form
+    columns = {
+        "Dataset": "dataset",
+        "Method": "entry",
+        "Against": "rival",
+        **mean_columns("Difference", form),
+        "Verdict": "verdict",
+    }
+    note = f"How far each is ahead in “{measure.title}”. The ranks come from these very intervals."
+    return [Table.of("paired-differences", "Paired differences between methods", leads, columns, note)]
+
+
+def _first_that_holds(verdicts: dict[str, pd.Series | np.ndarray], otherwise: str) -> np.ndarray:
+    """Return, for each row, the first verdict whose mask is true there."""
+    return np.select(list(verdicts.values()), list(verdicts), otherwise)
+
+
+def _against_baseline(evidence: Evidence, table: Standings) -> pd.DataFrame:
+    """Return the entries, each with its `verdict` against the baseline, and its seconds."""
+    entries = table.entries.join(evidence.entries[["heading", "look"]])
+    is_clearly_better = entries["low"] > 0
+    is_clearly_worse = entries["high"] < 0
+    is_slightly_worse = is_clearly_worse & (entries["mean"] > -MIN_BIAS_REMOVED)
+    verdicts = {
+        "given the true confounders": ~entries["ranked"],
+        "cannot be told from one draw": entries["draws"] < 2,
+        "less biased": entries.index.isin(table.improved.index),
+        "too small to matter": is_clearly_better | is_slightly_worse,
+        "more biased": is_clearly_worse,
+    }
+    entries["verdict"] = _first_that_holds(verdicts, otherwise="within Monte Carlo error")
+
+    overview = evidence.run.overview
+    rows = overview[overview["scenario"].isin(table.scenarios)]
+    seconds = rows.groupby("entry")[["seconds", "embedding_seconds"]].mean()
+    return entries.join(seconds)
+
+
+def _has_meaningful_order(table: Standings) -> bool:
+    """Return whether any bias was removed. Where none was, an order would be noise."""
+    if table.improved.empty and not table.has_one_draw:
+        return False
+    return bool(table.ranked["mean"].max() >= MIN_BIAS_REMOVED)
+
+
+def _ranks_over_datasets(tables: dict[str, Standings], min_datasets: int) -> list[Table]:
+    """Return the table of each entry's rank on each dataset, or nothing where there is too little to compare."""
+    datasets = [dataset for dataset, table in tables.items() if _has_meaningful_order(table)]
+
+    # A dataset's column goes by a number, since a dataset may have the name of another column.
+    columns: Columns = {"Method": "entry"}
+    ranks_by_dataset = {}
+    for place, dataset in enumerate(datasets):
+        names = tables[dataset].ranked.index
+        ranks_by_dataset[place] = pd.Series(range(1, len(names) + 1), index=names)
+        columns["", dataset] = (place, ".0f")
+    columns["Mean rank"] = ("mean", ".1f")
+
+    ranks = pd.DataFrame(ranks_by_dataset)
+    if len(ranks) < 2 or len(datasets) < min_datasets:
+        return []
+    complete_datasets = ranks.dropna(axis=1)
+    has_entry_on_several = ranks.count(axis=1).max() > 1
+    if complete_datasets.empty and not has_entry_on_several:
+        return []
+
+    ranks = ranks.assign(mean=complete_datasets.mean(axis=1), entry=ranks.index)
+    ranks = ranks.sort_values("mean", kind="stable")
+    note = (
+        "By bias removed. Neighbouring ranks may lie within Monte Carlo error. The mean is over the datasets on "
+        "which every method ran, and a dataset on which none helped is left out."
+    )
+    return [Table.of("ranks", "Ranks over datasets", ranks, columns, note)]
+
+
+def _shares_by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) -> Table:
+    """Return a grid of the bias that each entry removed in each simulation on one network."""
     rows = evidence.run.overview.join(evidence.entries["row"], on="entry")
     rows = rows[rows["scenario"].isin(scenarios.index) & ~rows["is_range"]]
-    # With no improvement overall, a search through the simulations for one must allow for their number.
-    searched = len(scenarios) if evidence.standings(evidence.removed, scenarios).improved.empty else 1
-    comparisons = searched * (rows.loc[rows["ranked"], "entry"].nunique() - 1)
-    gains = pd.concat(
-        evidence.removed.in_simulation(own["row"].to_numpy(), scenario, comparisons).set_axis(own.index)
-        for scenario, own in rows.groupby("scenario")
-    )
-    rows = rows.assign(bias_removed=gains["mean"], mcse=rows["bias_removed_mcse"], row=rows["heading"])
-    rows["clear"] = rows["ranked"] & (gains["mean"] >= SMALLEST_GAIN) & (gains["low"] > 0)
-    errors = [f" ± {100 * error:.1f}" if error >= 0 else "" for error in rows["mcse"].where(gains["mean"].notna())]
-    texts = rows["bias_removed"].map(lambda share: figure(share, ".0%")) + errors + np.where(rows["clear"], " *", "")
-    rows = rows.assign(text=texts.where(rows["replicates"] > 0, "failed")).query("not is_baseline")
+
+    comparisons = rows.loc[rows["ranked"], "entry"].nunique() - 1
+    if evidence.standings(evidence.removed, scenarios).improved.empty:
+        # With no improvement overall, a search through the simulations for one must allow for their number.
+        comparisons *= len(scenarios)
+
+    parts = []
+    for scenario, entries in rows.groupby("scenario"):
+        means = evidence.removed.in_simulation(entries["row"].to_numpy(), scenario, comparisons)
+        parts.append(means.set_axis(entries.index))
+    shares = pd.concat(parts)
+
+    rows = rows.assign(bias_removed=shares["mean"], mcse=rows["bias_removed_mcse"], row=rows["heading"])
+    rows["clear"] = rows["ranked"] & (shares["mean"] >= MIN_BIAS_REMOVED) & (shares["low"] > 0)
+    rows["text"] = [_share_text(row) for row in rows.to_dict("records")]
+    rows = rows.query("not is_baseline")
+
     note = (
-        f"± Monte Carlo error, in points. * At least {SMALLEST_GAIN:.0%} and clear of Monte Carlo error, allowing for "
-        "the number of methods. Blank where the unadjusted bias cannot be told from 0, or the estimand differs."
+        f"± Monte Carlo error, in points. * At least {MIN_BIAS_REMOVED:.0%} and clear of Monte Carlo error, allowing "
+        f"for the number of methods. Blank where the {BASELINE} bias cannot be told from 0, or the estimand differs."
     )
     data = rows[["dataset", "simulation", "method", "estimator", "bias_removed", "mcse", "clear"]]
-    title = f"Bias removed in each simulation on {network}"
-    return Table.grid(f"bias-removed-{network}", title, rows, data.dropna(subset="bias_removed"), note)
+    data = data.dropna(subset="bias_removed")
+    return Table.grid(f"bias-removed-{network}", f"Bias removed in each simulation on {network}", rows, data, note)
 
 
-def _cost(frame: pd.DataFrame) -> list[Block]:
-    points = frame[["entry"]].assign(panel=frame["dataset"], x=frame["seconds"].clip(lower=1e-3), y=100 * frame["mean"])
-    points = points.assign(log=True, x_label="Seconds", y_label="Bias removed, %")
+def _share_text(row: dict) -> str:
+    """Return a cell such as "62% ± 1.5 *"."""
+    if not row["replicates"]:
+        return "failed"
+    text = figure(row["bias_removed"], ".0%")
+    if pd.notna(row["bias_removed"]) and pd.notna(row["mcse"]):
+        text += f" ± {100 * row['mcse']:.1f}"
+    if row["clear"]:
+        text += " *"
+    return text
+
+
+def _cost(shares: pd.DataFrame) -> list[Block]:
+    """Return a chart and a table of the bias that each entry removed against its seconds."""
+    points = shares[["entry"]].assign(
+        panel=shares["dataset"],
+        x=shares["seconds"].clip(lower=MIN_DRAWN_SECONDS),
+        y=100 * shares["mean"],
+        log=True,
+        x_label="Seconds",
+        y_label="Bias removed, %",
+    )
     caption = "Bias removed against the seconds for one estimate: embedding, every fold and the estimator."
-    columns = {**SHARES, "Seconds": ("seconds", ".2f"), "Of which embedding": ("embedding_seconds", ".2f")}
+    columns = {**SHARE_COLUMNS, "Seconds": ("seconds", ".2f"), "Of which embedding": ("embedding_seconds", ".2f")}
     note = "An embedding is made once for a graph. Cached work keeps the time that it first took."
     return [
         Chart("cost", caption, "curves", points),
-        Table.of("cost", "Seconds for one estimate", frame, columns, note),
+        Table.of("cost", "Seconds for one estimate", shares, columns, note),
     ]

@@ -12,59 +12,100 @@ from netbench.core.wording import count, without_folders
 from netbench.report.blocks import Block, Section, Table, Text
 from netbench.results.run import Run
 
-HASH_LENGTH = 12
-OPTIONAL = ("plugins", "metrics", "keep_predictions")
+SHOWN_HASH_LENGTH = 12
+"""The characters of a hash that a report shows."""
+
+KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions")
+
+MAX_YAML_LINE_LENGTH = 4096
+"""In characters. It is so long that no entry of a suite is wrapped."""
 
 
-def _inline(value: Any) -> Any:
-    if not isinstance(value, dict | list):
-        return value
-    inline = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
-    inline.fa.set_flow_style()
-    return inline
+def repeating(runs: Mapping[str, Run]) -> Section:
+    """Return the section with each run's suite, data, versions, hardware and plugins."""
+    blocks: list[Block] = [Text("Save the suite as suite.yaml, and run: netbench run suite.yaml")]
+    for name, run in runs.items():
+        if len(runs) > 1:
+            blocks.append(Text(name, "heading"))
+
+        suite = without_folders(dict(run.info["suite"]))
+        blocks.append(Text(suite_yaml(suite), "code"))
+        if suite != run.info["suite"]:
+            blocks.append(Text("“…” stands for a folder of the machine that ran it. Put in your own.", "note"))
+        blocks += [Text(fact, "item") for fact in _facts(run)]
+
+    blocks.append(_plugins_table(runs))
+    return Section("How to repeat", blocks)
 
 
 def suite_yaml(suite: Mapping[str, Any]) -> str:
-    """The suite as a user would type it, with each entry on a line."""
-    document = {key: value for key, value in suite.items() if value is not None and (value or key not in OPTIONAL)}
-    for key, items in document.items():
-        if isinstance(items, list):
-            document[key] = [{k: _inline(v) for k, v in i.items()} if isinstance(i, dict) else i for i in items]
-    yaml, text = YAML(), io.StringIO()
-    yaml.width = 4096
+    """Return a suite as a user would type it, with each entry on a line."""
+    document = {}
+    for key, value in suite.items():
+        if value is None or (key in KEYS_OMITTED_IF_EMPTY and not value):
+            continue
+        if isinstance(value, list):
+            value = [_entry_on_one_line(entry) for entry in value]
+        document[key] = value
+
+    yaml = YAML()
+    yaml.width = MAX_YAML_LINE_LENGTH
     yaml.indent(mapping=2, sequence=4, offset=2)
+    text = io.StringIO()
     yaml.dump(document, text)
     return text.getvalue()
 
 
+def _entry_on_one_line(entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    return {plugin: _in_flow_style(options) for plugin, options in entry.items()}
+
+
+def _in_flow_style(value: Any) -> Any:
+    """Return a dict or a list in a form that YAML writes between brackets."""
+    if not isinstance(value, dict | list):
+        return value
+    collection = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
+    collection.fa.set_flow_style()
+    return collection
+
+
 def machine(run: Run) -> str:
+    """Return the system, processor, cores and memory of a run's machine, as far as they were recorded."""
     hardware = run.info.get("hardware", {})
-    parts = [hardware.get("system"), hardware.get("processor")]
-    parts += [count(hardware["cores"], "core")] if hardware.get("cores") else []
-    parts += [f"{hardware['memory_gb']} GB"] if hardware.get("memory_gb") else []
-    return ", ".join(filter(None, parts)) or "not recorded"
+    parts = [hardware[key] for key in ("system", "processor") if hardware.get(key)]
+    if hardware.get("cores"):
+        parts.append(count(hardware["cores"], "core"))
+    if hardware.get("memory_gb"):
+        parts.append(f"{hardware['memory_gb']} GB")
+    return ", ".join(parts) or "not recorded"
 
 
-def repeating(runs: Mapping[str, Run]) -> Section:
-    blocks: list[Block] = [Text("Save the suite as suite.yaml, and run: netbench run suite.yaml")]
+def _facts(run: Run) -> list[str]:
+    """Return a sentence on each dataset, one on the packages' versions and one on the hardware."""
+    facts = []
+    for label, dataset in run.info["datasets"].items():
+        size = f"{dataset['nodes']:,} nodes and {dataset['edges']:,} edges"
+        graph_hash = dataset["hashes"]["graph"][:SHOWN_HASH_LENGTH]
+        facts.append(f"{without_folders(label)}: {size}, graph hash {graph_hash}.")
+
+    packages = run.info.get("packages", {})
+    versions = ", ".join(f"{package} {version}" for package, version in packages.items())
+    facts.append(f"Versions: {versions}.")
+
+    hardware = f"Hardware: {machine(run)}."
+    if run.info.get("execution", {}).get("cluster"):
+        hardware += " The tasks ran on a cluster."
+    facts.append(hardware)
+    return facts
+
+
+def _plugins_table(runs: Mapping[str, Run]) -> Table:
     rows = []
     for name, run in runs.items():
-        info = run.info
-        suite = without_folders(dict(info["suite"]))
-        blocks += [Text(name, "heading")] if len(runs) > 1 else []
-        blocks.append(Text(suite_yaml(suite), "code"))
-        if suite != info["suite"]:
-            blocks.append(Text("“…” stands for a folder of the machine that ran it. Put in your own.", "note"))
-        cluster = " The tasks ran on a cluster." if info.get("execution", {}).get("cluster") else ""
-        facts = [
-            f"{without_folders(label)}: {dataset['nodes']:,} nodes and {dataset['edges']:,} edges, graph hash "
-            f"{dataset['hashes']['graph'][:HASH_LENGTH]}."
-            for label, dataset in info["datasets"].items()
-        ]
-        facts.append(f"Versions: {', '.join(f'{p} {version}' for p, version in info.get('packages', {}).items())}.")
-        blocks += [Text(fact, "item") for fact in (*facts, f"Hardware: {machine(run)}.{cluster}")]
-        for plugin in info.get("plugins", []):
-            origin = [plugin[key] for key in ("kind", "name", "package", "version")]
-            rows.append((name, *origin, plugin["code"][:HASH_LENGTH]))
-    table = pd.DataFrame(rows, columns=["Run", "Kind", "Plugin", "Package", "Version", "Code hash"])
-    return Section("How to repeat", [*blocks, Table.of("plugins", "Plugins", table)])
+        for plugin in run.info.get("plugins", []):
+            code_hash = plugin["code"][:SHOWN_HASH_LENGTH]
+            rows.append((name, plugin["kind"], plugin["name"], plugin["package"], plugin["version"], code_hash))
+    frame = pd.DataFrame(rows, columns=["Run", "Kind", "Plugin", "Package", "Version", "Code hash"])
+    return Table.of("plugins", "Plugins", frame)

@@ -2,78 +2,151 @@
 
 import pandas as pd
 
+from netbench.core.defaults import BASELINE
+from netbench.core.estimands import ATE, Estimand
 from netbench.core.wording import figure, listed
 from netbench.report.evidence import Evidence
-from netbench.report.standings import SMALLEST_GAIN, Standings
+from netbench.report.standings import MIN_BIAS_REMOVED, Standings, worst_score
 from netbench.results.overview import baselines
+
+MAX_NAMES = 3
+"""The most datasets or rivals that one sentence names."""
 
 
 def verdict(evidence: Evidence) -> str:
-    table, rows = evidence.ranking, evidence.run.overview.query("main and replicates > 0")
-    used = evidence.scenarios.loc[table.scenarios] if len(table.scenarios) else evidence.main
-    where = f"On {listed(used['network'], 3)}"
+    """Return the sentences with which a report opens."""
+    table = evidence.ranking
+    rows = evidence.run.overview.query("main and replicates > 0")
+    simulations = evidence.scenarios.loc[table.scenarios] if len(table.scenarios) else evidence.main
+    where = f"On {listed(simulations['network'], MAX_NAMES)}"
+
     if rows.empty:
         return f"{where}, every task failed, so there is no finding."
-    if table.ranked.index.drop(baselines(evidence.run.info), errors="ignore").empty:
-        return f"{where}, no ranked method has a result to set against the unadjusted estimate, so there is no finding."
-    over = used["simulation"].iloc[0] if len(used) == 1 else f"mean of {len(used)} simulations"
-    estimands = set(rows.loc[rows["comparable"] & rows["entry"].isin(table.ranked.index), "estimand"])
-    if estimands and not estimands & {"ate", "weighted ate"}:
-        over += f"; estimand {listed(sorted(estimands))}"
+    contenders = table.ranked.index.drop(baselines(evidence.run.info), errors="ignore")
+    if contenders.empty:
+        return f"{where}, no ranked method has a result to set against the {BASELINE} estimate, so there is no finding."
+
     if table.measure is evidence.removed:
-        claim = _on_bias(evidence, table)
+        claim = _claim_on_bias(evidence, table)
+    elif table.measure is evidence.asked:
+        claim = _claim_on_order(table)
     else:
-        claim = _in_order(table) if table.measure is evidence.asked else f"{_why_not_bias(rows)} {_in_order(table)}"
-    return f"{where} ({over}), {claim}{_on_one_draw(rows) if table.ranked['draws'].max() < 2 else ''}"
+        claim = f"{_why_not_by_bias(rows)} {_claim_on_order(table)}"
+
+    sentences = [f"{where} ({_scope(table, simulations, rows)}), {claim}"]
+    if table.has_one_draw:
+        sentences.append(_caveat_on_one_draw(rows))
+    return " ".join(sentences)
 
 
-def _on_bias(evidence: Evidence, table: Standings) -> str:
-    first = table.ranked.iloc[0]
-    share, matters = figure(first["mean"], ".0%"), first["mean"] >= SMALLEST_GAIN
-    if table.ranked["draws"].max() < 2:
-        seen = f"{first.name} came nearest the truth, with {share} less error"
-        return f"{seen if matters else 'no method came appreciably nearer the truth'} than the unadjusted estimate."
+def _scope(table: Standings, simulations: pd.DataFrame, rows: pd.DataFrame) -> str:
+    """Return the simulations on which the claim rests, and its estimand unless that is the average effect."""
+    scope = f"mean of {len(simulations)} simulations"
+    if len(simulations) == 1:
+        scope = simulations["simulation"].iloc[0]
+
+    is_compared = rows["comparable"] & rows["entry"].isin(table.ranked.index)
+    estimands = sorted(set(rows.loc[is_compared, "estimand"]))
+    if estimands and not any(map(_is_average_effect, estimands)):
+        scope += f"; estimand {listed(estimands)}"
+    return scope
+
+
+def _is_average_effect(name: str) -> bool:
+    """Return whether an estimand is the direct effect over all units, whether or not they are weighted."""
+    estimand = Estimand.named(name)
+    return estimand.is_known and estimand.base is ATE and estimand.qualifier in ("", "weighted")
+
+
+def _claim_on_bias(evidence: Evidence, table: Standings) -> str:
+    """Return what can be claimed of a ranking by the share of bias removed."""
+    leader = table.ranked.iloc[0]
+    leader_share = figure(leader["mean"], ".0%")
+    matters = leader["mean"] >= MIN_BIAS_REMOVED
+
+    if table.has_one_draw:
+        if matters:
+            return f"{leader.name} came nearest the truth, with {leader_share} less error than the {BASELINE} estimate."
+        return f"no method came appreciably nearer the truth than the {BASELINE} estimate."
+
     if table.improved.empty:
-        return (
-            f"no improvement is claimed: no method reduced the bias both by {SMALLEST_GAIN:.0%} or more and by more "
-            f"than Monte Carlo error.{' More replicates may settle it.' if matters else ''}"
+        claim = (
+            f"no improvement is claimed: no method reduced the bias both by {MIN_BIAS_REMOVED:.0%} or more and by "
+            "more than Monte Carlo error."
         )
+        return f"{claim} More replicates may settle it." if matters else claim
+
     best = table.improved.iloc[0]
-    claim = f"{best.name} removed {best['mean']:.0%} of the unadjusted bias, which exceeds Monte Carlo error"
-    claim += f" (interval {best['interval']})."
-    if best.name != first.name:
-        return f"{claim} {first.name} removed {share}, but that is within Monte Carlo error."
-    # A mean over datasets must not hide one on which the claim fails.
-    idle = [name for name, own in evidence.by_dataset.items() if own.improved.empty]
-    beaten = [name for name, own in evidence.by_dataset.items() if own.places["best"].get(best.name, 1) > 1]
-    claim += _rivals(table) + (f" Another is ahead of it on {listed(beaten, 3)}." if beaten else "")
-    return claim + (f" On {listed(idle, 3)}, no improvement is claimed." if idle else "")
+    claim = (
+        f"{best.name} removed {best['mean']:.0%} of the {BASELINE} bias, which exceeds Monte Carlo error "
+        f"(interval {best['interval']})."
+    )
+    if best.name != leader.name:
+        return f"{claim} {leader.name} removed {leader_share}, but that is within Monte Carlo error."
+    return " ".join([claim, *_sentences_on_rivals(table), *_exceptions_by_dataset(evidence, str(best.name))])
 
 
-def _why_not_bias(rows: pd.DataFrame) -> str:
+def _exceptions_by_dataset(evidence: Evidence, leader: str) -> list[str]:
+    """Return sentences on the datasets where the claim fails, which a mean over datasets must not hide."""
+    where_beaten = []
+    where_none_improved = []
+    for dataset, table in evidence.by_dataset.items():
+        if table.places["best"].get(leader, 1) > 1:
+            where_beaten.append(dataset)
+        if table.improved.empty:
+            where_none_improved.append(dataset)
+
+    sentences = []
+    if where_beaten:
+        sentences.append(f"Another is ahead of it on {listed(where_beaten, MAX_NAMES)}.")
+    if where_none_improved:
+        sentences.append(f"On {listed(where_none_improved, MAX_NAMES)}, no improvement is claimed.")
+    return sentences
+
+
+def _why_not_by_bias(rows: pd.DataFrame) -> str:
+    """Return why the entries are not ranked by the share of bias removed."""
     baseline = rows[rows["is_baseline"]]
     if baseline.empty:
-        return "the unadjusted estimate failed, so the bias removed cannot be worked out."
+        return f"the {BASELINE} estimate failed, so the bias removed cannot be worked out."
     if baseline["bias_removed"].notna().any():
-        return "no estimate can be set against the unadjusted one, so none has a share of its bias removed."
-    return "the unadjusted bias cannot be told from 0. With none to remove, no improvement is claimed."
+        return f"no estimate can be set against the {BASELINE} one, so none has a share of its bias removed."
+    return f"the {BASELINE} bias cannot be told from 0. With none to remove, no improvement is claimed."
 
 
-def _in_order(table: Standings) -> str:
-    first = table.ranked.iloc[0]
-    order = f"{table.measure.title} puts {first.name} first ({figure(first['mean'])})."
-    return f"{order}{_rivals(table) if table.ranked['draws'].max() > 1 else ''}"
+def _claim_on_order(table: Standings) -> str:
+    """Return which entry a measure puts first, and whether its lead is clear."""
+    leader = table.ranked.iloc[0]
+    score = figure(leader["mean"])
+    if leader["mean"] == worst_score(table.measure.better):
+        return f"{table.measure.title} is {score} for every ranked entry, so it puts none first."
+
+    sentences = [f"{table.measure.title} puts {leader.name} first ({score})."]
+    if not table.has_one_draw:
+        sentences += _sentences_on_rivals(table)
+    return " ".join(sentences)
 
 
-def _on_one_draw(rows: pd.DataFrame) -> str:
+def _caveat_on_one_draw(rows: pd.DataFrame) -> str:
     if rows["replicates"].max() > 1 and not rows["failed"].any():
-        return " Every replicate is the same draw, so no difference can be set against Monte Carlo error."
-    return " With one replicate, it cannot be told whether any difference exceeds Monte Carlo error: run three or more."
+        return "Every replicate is the same draw, so no difference can be set against Monte Carlo error."
+    return "With one replicate, it cannot be told whether any difference exceeds Monte Carlo error: run three or more."
 
 
-def _rivals(table: Standings) -> str:
+def _sentences_on_rivals(table: Standings) -> list[str]:
+    """Return a sentence on whether the leader can be told from the rest, or nothing where it has no rival."""
     leads = table.leads(0)
-    names = [f"{name} ({figure(table.entries.at[name, 'mean'], table.measure.form)})" for name in leads["rival"]]
-    if level := [name for name, ahead in zip(names, leads["ahead"], strict=True) if not ahead]:
-        return f" It cannot be told apart from {listed(level, 3)}."
-    return f" Its lead over the next, {names[0]}, exceeds Monte Carlo error." if names else ""
+    rivals = []
+    level_rivals = []
+    for name, is_beaten in zip(leads["rival"], leads["ahead"], strict=True):
+        mean = figure(table.entries.at[name, "mean"], table.measure.form)
+        rival = f"{name} ({mean})"
+        rivals.append(rival)
+        if not is_beaten:
+            level_rivals.append(rival)
+
+    if level_rivals:
+        return [f"It cannot be told apart from {listed(level_rivals, MAX_NAMES)}."]
+    if rivals:
+        return [f"Its lead over the next, {rivals[0]}, exceeds Monte Carlo error."]
+    return []
