@@ -81,7 +81,8 @@ def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Gen
     q0, q1 = scaled_outcomes * y_scale + y_mean
 
     # The published models predict no treatment, so the standard head does that from their representation.
-    linear = netbench.linear_heads(replace(fold, features=representation.cpu().numpy()))
+    features = representation.cpu().numpy()
+    linear = netbench.linear_heads(replace(fold, features=features))
     return netbench.Nuisances(q0, q1, linear.g)
 
 
