@@ -19,6 +19,8 @@ from typer.main import get_command
 import netbench
 import netbench.testing
 from netbench.cli import app
+from netbench.core import hookspecs
+from netbench.planning.suite import Settings
 
 PLUGINS = Path(__file__).with_name("first_plugins.py")
 OWN_SUITE = {
@@ -45,6 +47,18 @@ PAPER_SUITE = {
     "simulators": [{"confounded": {"beta": [1, 10]}}, {"exogeneity": {"exogeneity": [0, 1], "base": "oracle"}}],
     "methods": [{"spectral": {"dimensions": 2}}, "oracle"],
     "estimators": ["ols", "q", "aiptw", "proximal", "bounds"],
+}
+SCORED_SUITE = {
+    "name": "scored",
+    "replicates": 2,
+    "folds": 3,
+    "keep_predictions": True,
+    "rank_by": "pehe",
+    "datasets": [{"synthetic": {"nodes": 600, "homophily": 0.8, "confounders": ["block"]}}],
+    "simulators": ["spillover"],
+    "methods": [{"spectral": {"dimensions": [2, 4], "tune": True}}, "oracle"],
+    "estimators": [{"aiptw": {"target": ["ate", "att", "peer"]}}, "proximal"],
+    "metrics": ["pehe", "ate-error"],
 }
 
 
@@ -77,6 +91,27 @@ def flags():
         for parameter in command.params
         for word in (*parameter.opts, *parameter.secondary_opts)
     }
+
+
+def keys():
+    """The keys of a suite, and the hooks."""
+    hooks = {f"hook {name}" for name in vars(hookspecs) if name.startswith("netbench_")}
+    return hooks | {f"suite {key}" for key in Settings.model_fields}
+
+
+def handed_out(analysis):
+    """The members of the objects that a study hands out."""
+    objects = {
+        "estimate": analysis.estimates[0],
+        "check": analysis.checks[0],
+        "data": analysis.data,
+        "fit": analysis.fits["spectral"],
+        "balance": analysis.fits["spectral"].balance[0],
+        "calibration": analysis.fits["spectral"].calibration,
+        "difference": analysis.differences["spectral", "aiptw"],
+    }
+    members = {f"{name}.{member}" for name, value in objects.items() for member in dir(value) if member[0] != "_"}
+    return members | {f"settings/{key}" for key in analysis.settings}
 
 
 def built_ins():
@@ -144,16 +179,48 @@ def study_numbers(analysis):
     return [*analysis.to_frame()["estimate"], *analysis.check_frame()["estimate"], *analysis.check_frame()["expected"]]
 
 
+def scored_run(folder):
+    return netbench.run(SCORED_SUITE, folder, jobs=1, progress=False)
+
+
+def designed_study(folder, estimand):
+    """Two sides of a network confound an effect of 1, in a study with clusters, weights and subgroups."""
+    rng = np.random.default_rng(0)
+    n = 900
+    side = np.arange(n) % 2
+    source = np.repeat(np.arange(n), 4)
+    links = pd.DataFrame({"source": source, "target": 2 * rng.integers(n // 2, size=4 * n) + side[source]})
+    t = (rng.random(n) < 0.25 + 0.5 * side).astype(int)
+    people = pd.DataFrame({"id": range(n), "t": t, "y": t + 3 * side + rng.normal(size=n), "x": rng.random(n)})
+    people = people.assign(home=np.arange(n) // 6, weight=rng.uniform(1, 2, n), half=np.arange(n) < n // 2)
+    design = {"covariates": "x", "cluster": "home", "survey_weight": "weight", "by": "half", "estimand": estimand}
+    settings = {"method": "spectral", "options": {"dimensions": 4}, "folds": 3, "splits": 1, "progress": False}
+    return netbench.estimate(links, people, treatment="t", outcome="y", out=folder, jobs=1, **design, **settings)
+
+
+def record(scratch):
+    own = own_run(scratch / "own")
+    paper = paper_run(scratch / "paper")
+    scored = scored_run(scratch / "scored")
+    studies = {f"study {splits}": study(scratch / f"study {splits}", splits) for splits in (1, 3)}
+    studies |= {f"{name} study": designed_study(scratch / f"{name} study", name) for name in ("att", "peer")}
+
+    facts = {"names": names(), "flags": flags(), "options": options(), "keys": keys()}
+    facts["handed out"] = handed_out(studies["att study"])
+    facts["run"] = written(paper.folder)
+    facts["scored run"] = written(scored.folder)
+    facts["study"] = written(scratch / "study 3")
+    facts |= {name: written(scratch / name) for name in ("att study", "peer study")}
+    numbers = {
+        "own": own.estimates["estimate"],
+        "paper": paper.estimates.query("beta == 10 and replicate == 2")["estimate"],
+        "scored": scored.estimates["estimate"],
+        **{name: study_numbers(analysis) for name, analysis in studies.items()},
+    }
+    rounded = {name: np.round(values, 6).tolist() for name, values in numbers.items()}
+    return {part: sorted(found) for part, found in facts.items()} | {"numbers": rounded}
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        own, paper = own_run(Path(scratch, "own")), paper_run(Path(scratch, "paper"))
-        studies = {splits: study(Path(scratch, f"study{splits}"), splits) for splits in (1, 3)}
-        facts = {"names": names(), "flags": flags(), "options": options()}
-        facts |= {"run": written(paper.folder), "study": written(studies[3].report.parent)}
-        record = {part: sorted(found) for part, found in facts.items()}
-        record["numbers"] = {
-            "own": own.estimates["estimate"].round(6).tolist(),
-            "paper": paper.estimates.query("beta == 10 and replicate == 2")["estimate"].round(6).tolist(),
-            **{f"study {splits}": np.round(study_numbers(done), 6).tolist() for splits, done in studies.items()},
-        }
-        print(json.dumps(record, indent=1, ensure_ascii=False))
+        print(json.dumps(record(Path(scratch)), indent=1, ensure_ascii=False))
