@@ -14,7 +14,7 @@ from hypothesis import settings
 
 import netbench
 from netbench.cli import main
-from netbench.fitting.labelled import Labelled
+from netbench.fitting.labelled import Labelled, as_sample
 from netbench_datasets.synthetic import Synthetic
 from netbench_simulators.confounded import Confounded
 
@@ -102,6 +102,16 @@ def sample_of(t, y, graph=None, **arrays):
     n = len(t)
     given = {"folds": np.arange(n) % 2, "covariates": np.empty((n, 0))} | arrays
     return netbench.Sample(graph or graph_of([], n), np.arange(n), np.asarray(t, float), np.asarray(y, float), **given)
+
+
+def case_of(data, nuisances=None, exposure=None, **fields):
+    """What a diagnostic sees of these data, and of a fit to them."""
+    sample = as_sample(data, data.covariates, nuisances=nuisances, exposure=exposure)
+    return netbench.Case(sample, **{"clusters_declared": data.clusters is not None} | fields)
+
+
+def codes(findings, level=None):
+    return [finding.code for finding in findings if level in (None, finding.level)]
 
 
 def answer(estimator, sample):

@@ -8,7 +8,6 @@ from scipy.sparse import coo_array
 
 import netbench
 from netbench.planning.study import default_splits
-from netbench.results.worries import outcome_worries
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 3, "splits": 1, "jobs": 1, "progress": False}
 SPECTRAL = QUICK | {"method": "spectral", "options": {"dimensions": 2}}
@@ -108,14 +107,6 @@ def test_pooled_predictions_stay_out_of_fold_and_vary_less(study, plugin_file):
     assert many["g"].nunique() > 500
     # The mean of 200 of 600 evenly spaced positions, drawn without replacement, averaged over 16 draws.
     assert many["g"].std() == pytest.approx(np.sqrt(1 / 12 / 200 * (2 / 3) / 16), rel=0.3)
-
-
-def test_an_outcome_that_rests_on_a_few_units_is_warned_of():
-    y = np.random.default_rng(0).exponential(size=1000)
-    assert not [*outcome_worries(y), *outcome_worries(1.0 * (y > 6))]
-    assert "same for every unit" in next(outcome_worries(np.ones(50)))
-    y[7] = -999
-    assert "the furthest is -999" in next(outcome_worries(y))
 
 
 def test_larger_studies_get_fewer_splits():

@@ -11,7 +11,6 @@ from scipy.special import expit
 
 import netbench
 from builders import block_model
-from netbench.fitting.diagnostics import Sensitivity
 
 QUICK = {"treatment": "t", "outcome": "y", "folds": 5, "splits": 1, "jobs": 1, "progress": False, "debug": True}
 SPECTRAL = QUICK | {"method": "spectral"}
@@ -141,7 +140,7 @@ def test_the_estimand_sets_the_estimate_its_sensitivity_and_who_cannot_run(incom
     assert holds(adjusted, 1 + people["x"][people["t"] == 1].mean())
     assert "--estimand" in bounds.error
     fit = analysis.fits["propagation"]
-    sensitivity = Sensitivity.of(analysis.data.t, analysis.data.y, fit.nuisances, "att")
+    sensitivity = netbench.Sensitivity.of(analysis.data.t, analysis.data.y, fit.nuisances, "att")
     assert sensitivity.estimate == pytest.approx(adjusted.estimate)
     assert fit.diagnostics["robustness_value"] == pytest.approx(sensitivity.robustness_value)
 
@@ -194,7 +193,7 @@ def test_subgroups_come_from_one_fit_and_are_tested(incomes):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"estimand": "atc"}, '--estimand is "atc"'),
+        ({"estimand": "late"}, '--estimand is "late"'),
         ({"estimand": "att", "options": {"target": "ate"}}, "is set to another"),
         ({"estimand": "att", "estimator": "ols"}, '"ols" cannot run: it cannot estimate the att'),
         ({"survey_weight": "u", "estimator": "proximal"}, '"proximal" cannot run: it cannot use survey weights'),

@@ -8,19 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import expit
 
 import netbench
 from builders import block_model, draw, examples, labelled
 from netbench.discovery.registry import Registry
-from netbench.fitting.balance import balance
-from netbench.fitting.clustering import shared_treatment
 from netbench.fitting.crossfit import cross_fit
-from netbench.fitting.diagnostics import diagnose
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import draw_folds
-from netbench.fitting.overlap import Overlap
-from netbench.fitting.subgroups import by_group
+from netbench.fitting.subgroups import by_group, compare
 from netbench_estimators import AIPTW, IPTW, OLS, TMLE, Bounds, Proximal, Q, Unadjusted
 from netbench_methods import CovariatesAlone, Propagation, Spectral
 from netbench_simulators import Measured, Villages
@@ -126,27 +121,6 @@ def test_the_default_method_learns_nothing_from_the_villages_themselves(count):
         assert 0.35 < found.g.min() < found.g.max() < 0.65
 
 
-def test_a_shared_treatment_is_seen_unless_its_clusters_are_declared():
-    assert all("--cluster" in shared_treatment(trial(seed, declared=False)) for seed in range(10))
-    data = trial()
-    assert shared_treatment(data) == shared_treatment(replace(data, clusters=data.units)) == ""
-    households = np.argsort(np.argsort(data.clusters, kind="stable")) // 3
-    assert "larger than the clusters" in shared_treatment(replace(data, clusters=households))
-
-
-def test_the_strongest_confounding_of_the_papers_simulator_is_not_taken_for_clusters():
-    network = block_model(3000, blocks=2, homophily=1, degree=40)
-    assert [shared_treatment(labelled(network, draw(network, seed))) for seed in range(5)] == [""] * 5
-
-
-def test_confounding_that_whole_cluster_folds_cannot_learn_is_warned_of():
-    network = block_model(2400, blocks=24, homophily=1)
-    data = labelled(network, draw(network))
-    schools = network.attributes["block"].cat.codes.to_numpy().astype(int) // 6
-    flat = netbench.Nuisances(*np.full((3, 2400), 0.5))
-    assert "--covariates" in diagnose(replace(data, clusters=schools), flat)["warnings"][0]
-
-
 class Naive(netbench.Estimator):
     name, needs = "naive", "labels"
 
@@ -164,7 +138,8 @@ def test_an_estimator_that_knows_nothing_of_clusters_gets_a_jackknife_and_is_ref
 
 def test_the_test_of_two_subgroups_is_a_z_test_of_their_difference():
     data = replace(confounded(), groups=np.arange(600) % 2)
-    (first, second), test = by_group(Estimation(Unadjusted(), data, 0))
+    (first, second), dependence = by_group(Estimation(Unadjusted(), data, 0))
+    test = compare([first, second], dependence)
     error = np.hypot(first.std_error, second.std_error)
     assert (test.difference, test.std_error) == pytest.approx((second.estimate - first.estimate, error))
     assert test.p_value == pytest.approx(2 * stats.norm.sf(abs(test.difference) / error))
@@ -172,21 +147,8 @@ def test_the_test_of_two_subgroups_is_a_z_test_of_their_difference():
 
 def test_subgroups_that_share_villages_differ_by_less_than_their_own_errors_suggest():
     data = trial()
-    (first, _), test = by_group(Estimation(Unadjusted(), replace(data, groups=data.units % 2), 0))
-    assert test.std_error < first.std_error / 2
-
-
-@pytest.mark.parametrize("target", ["ate", "att"])
-def test_balance_is_the_standardised_difference_and_true_weights_restore_it(target):
-    network = block_model(20_000)
-    x = rng().normal(size=20_000)
-    t = rng(1).random(20_000) < expit(x)
-    data = replace(labelled(network, draw(network)), t=1.0 * t)
-    (found,), (wrong,) = (balance({"x": x}, Overlap.of(data, expit(b * x), target), None) for b in (1, 0.3))
-    variances = [x[t].var(ddof=1), x[t if target == "att" else ~t].var(ddof=1)]
-    assert found.before == pytest.approx((x[t].mean() - x[~t].mean()) / np.sqrt(np.mean(variances)))
-    assert abs(found.after) < 0.05
-    assert (found.worrying, wrong.worrying) == (False, True)
+    answers, dependence = by_group(Estimation(Unadjusted(), replace(data, groups=data.units % 2), 0))
+    assert compare(answers, dependence).std_error < answers[0].std_error / 2
 
 
 def test_the_default_method_does_not_single_out_a_rare_treatments_cases():

@@ -5,8 +5,7 @@ from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import roc_auc_score
 
 import netbench
-from builders import block_model, draw, graph_of, labelled
-from netbench.fitting.diagnostics import auc, diagnose
+from builders import graph_of
 from netbench.fitting.equations import Moments
 from netbench.fitting.labelled import draw_folds
 from netbench.fitting.regression import logistic, ridge
@@ -70,22 +69,4 @@ def test_folds_are_even_and_do_not_depend_on_the_labels():
 
 def test_auc_matches_scikit_learn_with_ties():
     x, _, t = design()
-    assert auc(t, x[:, 0].round()) == pytest.approx(roc_auc_score(t, x[:, 0].round()))
-
-
-def test_diagnostics_are_quiet_on_true_nuisances_and_name_each_fault():
-    network = block_model(5000)
-    s = draw(network)
-    data, g, zero = labelled(network, s), s.confounders[:, 0], np.zeros(5000)
-
-    def warnings(*nuisances):
-        return " ".join(diagnose(data, netbench.Nuisances(*nuisances))["warnings"])
-
-    assert warnings(s.mu0, s.mu1, g) == ""
-    assert "Overlap is poor: 10%" in warnings(s.mu0, s.mu1, np.where(np.arange(5000) < 500, s.t, g))
-    arm_means = [zero + s.y[s.t == arm].mean() for arm in (0, 1)]
-    at_chance = diagnose(data, netbench.Nuisances(*arm_means, zero + 0.5))
-    assert "not predicted better than by chance" in at_chance["remarks"][0]
-    assert at_chance["warnings"] == []
-    assert "Linked units have similar residuals" in warnings(zero, zero + 1, g)
-    assert "predicted worse" in warnings(-s.mu0, -s.mu1, g)
+    assert netbench.auc(t, x[:, 0].round()) == pytest.approx(roc_auc_score(t, x[:, 0].round()))

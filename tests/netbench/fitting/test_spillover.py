@@ -7,11 +7,11 @@ import pytest
 from scipy.special import expit
 
 import netbench
-from builders import block_model, labelled
-from netbench.fitting.diagnostics import diagnose
+from builders import block_model, case_of, codes, labelled
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import Labelled
 from netbench.fitting.spillover import find_spillover
+from netbench_diagnostics import SpilloverTest
 from netbench_estimators.bounds import Bounds
 from netbench_estimators.proximal import Proximal
 from netbench_simulators.spillover import Spillover
@@ -43,9 +43,17 @@ def test_proximal_and_bounds_take_it_out(network):
     assert blind.ci_high < 0.8
     assert point.ci_low < 1 < point.ci_high < point.ci_low + 1
     assert span.ci_low < 1 < span.ci_high
-    half = np.full(len(data.t), 0.5)
-    said = [point.warnings[0], span.warnings[0], diagnose(data, netbench.Nuisances(half, half, half))["warnings"][0]]
-    assert all(text.startswith("There seems to be spillover") for text in said)
+    # It is a finding about the data, which no estimator repeats as a warning of its own.
+    (finding,) = SpilloverTest().examine(case_of(data))
+    assert (finding.code, finding.text.startswith("There seems to be spillover")) == ("spillover", True)
+    assert finding.text not in (*point.warnings, *span.warnings)
+
+
+def test_the_threshold_of_the_warning_is_an_option_and_changes_no_slope(network):
+    clear, none = (case_of(screened(network, 0, spillover=slope)) for slope in (2, 0))
+    assert codes(SpilloverTest(z_threshold=100).examine(clear)) == codes(SpilloverTest().examine(none)) == []
+    assert codes(SpilloverTest(z_threshold=1e-6).examine(none)) == ["possible-spillover"]
+    assert clear.figures["spillover_slope"] == clear.sample.spillover.slope
 
 
 @pytest.mark.parametrize("homophily", [(6, 2), (2, 6)])
@@ -61,7 +69,8 @@ def test_two_traits_that_make_units_link_are_not_adjusted_for_as_spillover(homop
     assert (found.clear, found.sound, found.share) == (True, False, None)
     plain, told = (Estimation(Proximal(), replace(data, spillover=each), 0).answer() for each in (None, found))
     assert told.estimate == plain.estimate
-    assert "these data cannot say which" in told.warnings[0]
+    (finding,) = SpilloverTest().examine(case_of(replace(data, spillover=found)))
+    assert "these data cannot say which" in finding.text
 
 
 def test_it_is_not_looked_for_among_few_units_with_a_constant_outcome_or_where_whole_groups_are_treated(network):

@@ -84,7 +84,7 @@ def made(tmp_path):
         if edit:
             edit(info)
         estimates = pd.DataFrame(rows, columns=[*LEADING, *options, *TRAILING])
-        return save(tmp_path / (folder or f"run{next(numbers)}"), info, {"estimates": estimates}, [])
+        return save(tmp_path / (folder or f"run{next(numbers)}"), info, {"estimates": estimates}, {})
 
     return make
 

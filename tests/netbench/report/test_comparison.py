@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 from netbench.cli import app
 from netbench.core.errors import InputError
-from netbench.results.folder import claim
+from netbench.results.claiming import claim
 
 GOOD, SLOW = [1.0, 1.11, 0.89], [2.0, 2.1, 1.9]
 

@@ -83,14 +83,6 @@ def test_an_interval_takes_on_the_truths_error(estimate, limit):
     assert holds(table, 4.0).tolist() == [False, True, True, False]
 
 
-def test_a_warning_of_a_methods_fit_counts_only_for_the_estimators_that_use_it(tmp_path):
-    finished = run(tiny_suite(estimators=["aiptw", "ols"]), tmp_path)
-    said = [["Poor overlap."] if not estimator else [] for estimator in finished.diagnostics["estimator"]]
-    missed = finished.estimates.assign(ci_low=5.0, ci_high=6.0, warnings="")
-    table = replace(finished, estimates=missed, diagnostics=finished.diagnostics.assign(warnings=said)).honesty
-    assert table.set_index("estimator")["silent_misses"].to_dict() == {"unadjusted": 1, "aiptw": 0, "ols": 1}
-
-
 def test_an_entry_that_often_declines_is_not_ranked_and_costs_the_rest_no_simulation(tmp_path):
     simulators = [{"confounded": {"confounder": "block", "beta": [5, 10, 20]}}]
     finished = run(tiny_suite(simulators=simulators, estimators=["aiptw", "tmle"]), tmp_path)
@@ -98,3 +90,29 @@ def test_an_entry_that_often_declines_is_not_ranked_and_costs_the_rest_no_simula
     declined = rows.assign(estimate=rows["estimate"].mask((rows["estimator"] == "tmle") & (rows["beta"] == 5)))
     ranking = Evidence(replace(finished, estimates=declined)).ranking
     assert (len(ranking.scenarios), ranking.ranked.index.tolist()) == (3, ["spectral + aiptw"])
+
+
+@pytest.mark.parametrize(
+    ("method", "estimator", "level", "silent"),
+    [
+        ("", "", "warning", {"unadjusted": 1, "aiptw": 1, "ols": 1}),
+        ("spectral", "", "warning", {"unadjusted": 1, "aiptw": 0, "ols": 1}),
+        ("spectral", "", "remark", {"unadjusted": 1, "aiptw": 1, "ols": 1}),
+        ("spectral", "ols", "warning", {"unadjusted": 1, "aiptw": 1, "ols": 0}),
+    ],
+    ids=["the data", "a fit", "a remark", "an estimate"],
+)
+def test_a_warning_is_credited_only_to_the_entries_that_it_is_about(two_estimators, method, estimator, level, silent):
+    missed = two_estimators.estimates.assign(ci_low=5.0, ci_high=6.0)
+    draws = missed[[*two_estimators.settings, "replicate"]].drop_duplicates()
+    findings = draws.assign(method=method, estimator=estimator, diagnostic="mine", code="odd", level=level, text="Odd.")
+    table = replace(two_estimators, estimates=missed, findings=findings).honesty.set_index("estimator")
+    assert table["silent_misses"].to_dict() == silent
+    assert set(table["data_warnings"]) == {float(not method)}
+
+
+@pytest.fixture(scope="module")
+def two_estimators(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NETBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        return run(tiny_suite(estimators=["aiptw", "ols"]), tmp_path_factory.mktemp("run"))

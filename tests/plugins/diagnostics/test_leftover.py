@@ -6,11 +6,10 @@ import pytest
 from scipy.special import expit
 
 import netbench
-from builders import block_model, draw, labelled, run, tiny_suite
-from netbench.fitting.diagnostics import diagnose
+from builders import block_model, case_of, codes, draw, labelled, run, tiny_suite
 from netbench.fitting.labelled import Labelled
-from netbench.fitting.leftover import BIAS_LEFT, find_trace, with_leftover
 from netbench.fitting.spillover import find_spillover
+from netbench_diagnostics import HiddenConfounder, LeftoverBias
 from netbench_simulators.spillover import Spillover
 
 N = 2000
@@ -24,7 +23,9 @@ def network():
 def trace(network, simulation, covariates=None, exposed=False):
     data = labelled(network, simulation)
     data = replace(data, spillover=find_spillover(data))
-    return find_trace(data, data.covariates if covariates is None else covariates, exposed)
+    if covariates is not None:
+        data = replace(data, covariates=covariates)
+    return HiddenConfounder().find_trace(case_of(data, exposure=data.exposure() if exposed else None).sample)
 
 
 def spilt(network, seed, **options):
@@ -59,17 +60,14 @@ def test_a_confounder_may_show_in_the_number_of_links():
     )
     t, none = 1.0 * (rng.random(N) < expit(z)), np.empty((N + 500, 0))
     data = Labelled(graph, none, np.arange(N), t, t + 2 * z + rng.normal(size=N), np.arange(N) % 2)
-    assert "number of links" in find_trace(data, none).sign
+    assert "number of links" in HiddenConfounder().find_trace(case_of(data).sample).sign
 
 
-@pytest.mark.parametrize(("on_t", "on_y"), [(1, 1), (0, 1), (1, 0)])
-def test_clusters_that_differ_in_both_treatment_and_outcome_give_a_warning(network, on_t, on_y):
-    rng, clusters = np.random.default_rng(0), np.arange(N) // 20
-    z = rng.normal(size=100)[clusters]
-    t = 1.0 * (rng.random(N) < expit(on_t * z))
-    data = replace(labelled(network, draw(network)), t=t, y=t + on_y * z + rng.normal(size=N), clusters=clusters)
-    said = " ".join(diagnose(data, netbench.Nuisances(np.zeros(N), np.ones(N), np.full(N, 0.5)))["warnings"])
-    assert ("Clusters differ both" in said) == bool(on_t and on_y)
+def leftover(data, nuisances):
+    """The findings about the data, and those about an estimate from these predictions."""
+    of_data = HiddenConfounder().examine(case_of(data))
+    case = case_of(data, nuisances, estimate=netbench.Estimate(1.0, 0.1), findings=tuple(of_data))
+    return of_data, LeftoverBias().examine(case)
 
 
 def test_where_neighbours_all_agree_the_units_own_outcome_decides():
@@ -77,21 +75,42 @@ def test_where_neighbours_all_agree_the_units_own_outcome_decides():
     exact, block = draw(network), network.attributes["block"].cat.codes.to_numpy()
     strays = np.where(np.arange(N) % 10, block, np.random.default_rng(0).integers(3, size=N))
     blurred = draw(replace(network, attributes=pd.DataFrame({"block": strays})))
-    found = []
-    for simulation in (exact, blurred):
-        data = labelled(network, simulation)
-        predictions = netbench.Nuisances(exact.mu0, exact.mu1, exact.propensity)
-        found.append(with_leftover(netbench.Estimate(1.0, 0.1), data, data.covariates, predictions))
-    assert min(each.diagnostics["reliability"] for each in found) > 0.95
-    assert [len(each.warnings) for each in found] == [0, 1]
-    assert "own outcome" in found[1].warnings[0]
+    predictions = netbench.Nuisances(exact.mu0, exact.mu1, exact.propensity)
+    of_data, of_fit = zip(*(leftover(labelled(network, each), predictions) for each in (exact, blurred)), strict=True)
+    assert [(finding.level, finding.values["reliability"] > 0.95) for (finding,) in of_data] == [("remark", True)] * 2
+    assert [codes(findings) for findings in of_fit] == [[], ["leftover-bias"]]
+    assert "own outcome" in of_fit[1][0].text
 
 
-def test_each_adjusted_row_warns_but_not_the_oracles(tmp_path):
+def test_the_warning_looks_at_the_fit_and_not_at_the_data(network):
+    simulation = draw(network)
+    data = labelled(network, simulation)
+    noise = np.random.default_rng(0).normal(size=(3, N))
+    arm_means = [np.full(N, data.y[data.t == arm].mean()) for arm in (0, 1)]
+    blurred = simulation.propensity / 2 + 0.25 + 0.05 * noise[0]
+    fits = {
+        "perfect": netbench.Nuisances(simulation.mu0, simulation.mu1, simulation.propensity),
+        "partial": netbench.Nuisances(*(mean + 3 * (blurred - 0.5) for mean in arm_means), blurred),
+        "useless": netbench.Nuisances(*arm_means, 0.5 + 0.01 * noise[1]),
+    }
+    found = {name: leftover(data, fit) for name, fit in fits.items()}
+    assert [codes(of_data, "warning") for of_data, _ in found.values()] == [["hidden-confounder"]] * 3
+    assert {name: codes(of_fit) for name, (_, of_fit) in found.items()} == {
+        "perfect": [],
+        "partial": ["leftover-bias"],
+        "useless": [],
+    }
+
+
+def test_a_run_states_the_confounder_once_a_draw_and_warns_of_the_fit_that_left_it(tmp_path):
     methods = [{"spectral": {"dimensions": 4}}, "oracle"]
-    suite = tiny_suite(datasets=[{"synthetic": {"nodes": 800}}], methods=methods, estimators=["aiptw", "ols"])
-    rows = run(suite, tmp_path).estimates
-    assert (rows["warnings"].str.startswith("Bias is probably left") == (rows["method"] == "spectral")).all()
+    suite = tiny_suite(datasets=[{"synthetic": {"nodes": 1500}}], methods=methods, estimators=["aiptw", "ols"])
+    finished = run(suite, tmp_path)
+    of_data = finished.findings.query("code == 'hidden-confounder'")
+    assert of_data[["replicate", "method", "estimator"]].to_numpy().tolist() == [[0, "", ""], [1, "", ""]]
+    rows = finished.estimates
+    is_the_partial_fit = (rows["method"] == "spectral") & (rows["estimator"] == "aiptw")
+    assert (rows["warnings"].str.startswith("Bias is probably left") == is_the_partial_fit).all()
 
 
 @pytest.mark.parametrize("randomised", [False, True])
@@ -104,7 +123,7 @@ def test_the_answer_itself_says_so_and_an_experiment_gets_a_remark_but_no_warnin
     assert (
         ("Bias is probably left, which" in text)
         == bool(row["warnings"])
-        == (BIAS_LEFT in row["diagnostics"])
+        == ("bias_left" in row["diagnostics"])
         != randomised
     )
     assert ("not predicted better than by chance" in text) == (analysis.warnings == ()) == randomised

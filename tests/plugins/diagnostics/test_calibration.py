@@ -7,15 +7,19 @@ import pytest
 import statsmodels.api as sm
 
 import netbench
-from builders import block_model, draw, labelled
-from netbench.fitting.calibration import REUSE, calibrate
+from builders import block_model, case_of, draw, labelled
 from netbench.fitting.crossfit import cross_fit
 from netbench.fitting.labelled import Labelled
+from netbench_diagnostics.calibration import REUSE_INFLATION, EffectCalibration
 from netbench_methods import CovariatesAlone, Spectral
 
 N = 600
 NETWORK = block_model(N, covariates=4)
 X = NETWORK.covariates
+
+
+def calibrate(data, nuisances, findings=()):
+    return EffectCalibration().calibrate(case_of(data, nuisances, findings=findings))
 
 
 def study(seed, varies=0.0):
@@ -37,7 +41,9 @@ def test_the_slope_is_that_of_the_weighted_regression():
     columns = np.column_stack([surprise * effects, np.ones(N), g, found.q0, effects, g * effects, surprise])
     reference = sm.WLS(data.y, columns, 1 / (clipped * (1 - clipped))).fit(cov_type="HC3")
     result = calibrate(data, found)
-    assert (result.slope, result.std_error / REUSE) == pytest.approx((reference.params[0], reference.bse[0]), rel=1e-3)
+    assert (result.slope, result.std_error / REUSE_INFLATION) == pytest.approx(
+        (reference.params[0], reference.bse[0]), rel=1e-3
+    )
     assert result.verdict == "real"
     assert result.ci_low < 1 < result.ci_high
 
@@ -57,7 +63,7 @@ def test_it_says_why_it_cannot_test():
         "one effect for everybody": (data, replace(found, q1=found.q0 + data.folds)),
         "do not overlap": (data, replace(found, g=data.t)),
         "10 clusters": (replace(data, clusters=np.arange(N) % 6), found),
-        "not named": (replace(data, doubt="Villages."), found),
+        "not named": (data, found, (netbench.Finding("undeclared-clusters", "Villages.", "withhold"),)),
     }
     for words, case in cases.items():
         assert (result := calibrate(*case)).verdict == "not tested"
