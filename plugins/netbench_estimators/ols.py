@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 import netbench
-from netbench_estimators.peers import HOMOPHILY, INDIRECT, TakesExposure
-from netbench_estimators.peers.linear import regress
+from netbench_estimators.linear_algebra import MIN_RESIDUAL_VARIANCE, slope
+from netbench_estimators.peers import NO_HIDDEN_HOMOPHILY, TakesExposure
+from netbench_estimators.peers.linear import regress_on_exposure
 from netbench_estimators.peers.terms import exposure_of
-from netbench_estimators.projection import residuals, slope
 from netbench_estimators.uncertainty import fold_spread, survey_weights
 
 
@@ -25,26 +25,44 @@ class OLS(TakesExposure):
     honours = frozenset({"clusters", "weights"})
     assumes = "the features carry all of the confounding, the outcome is linear in them, and the effect is constant"
     target: Literal["ate", "peer", "total"] = "ate"
-    """The average direct effect, or the peer or total effect."""
+    """The estimand. One coefficient serves all units, so it cannot be an effect on one arm."""
 
     def assumptions(self) -> str:
-        if self.target in INDIRECT:
-            return f"the outcome is linear in the features and the exposure, and {HOMOPHILY}"
+        if netbench.Estimand.named(self.target).needs_exposure:
+            return f"the outcome is linear in the features and the exposure, and {NO_HIDDEN_HOMOPHILY}"
         return self.assumes
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        n = len(sample.t)
+        estimand = netbench.Estimand.named(self.target)
         x = np.hstack([sample.features, sample.covariates])
-        if self.target in INDIRECT:
-            exposure = exposure_of(sample)
-            around = [exposure.shares @ values for values in (exposure.features, exposure.covariates)]
-            return regress(sample, self.target, self.exposure, [x, *around, *[sample.t] * (self.target == "peer")])
-        left, rank = residuals(np.column_stack([sample.t, sample.y]), x, sample.weights)
-        t, y = left.T * np.sqrt(survey_weights(sample))
-        if n <= rank + 1 or t.var() < 1e-10:
-            raise netbench.InputError(
-                f"the features (rank {rank}) leave no variation in the treatment of {n:,} units. Use fewer dimensions."
-            )
-        psi, influence = slope(t, y)
-        error = sample.std_error(influence) * math.sqrt((n - (sample.clusters is not None)) / (n - rank - 1))
-        return netbench.Estimate(psi, error, fold_std=fold_spread(influence, sample.folds))
+        if not estimand.needs_exposure:
+            return _regress_on_treatment(sample, x)
+
+        exposure = exposure_of(sample)
+        neighbours_features = exposure.shares @ exposure.features
+        neighbours_covariates = exposure.shares @ exposure.covariates
+        controls = [x, neighbours_features, neighbours_covariates]
+        if not estimand.changes_own_treatment:
+            controls.append(sample.t)
+        return regress_on_exposure(sample, estimand, self.exposure, controls)
+
+
+def _regress_on_treatment(sample: netbench.Sample, x: np.ndarray) -> netbench.Estimate:
+    """Return the coefficient of t, as the slope between the residuals of y and of t given `x` (Frisch and Waugh)."""
+    n = len(sample.t)
+    projection = netbench.Projection(x, sample.weights)
+    rank = projection.rank
+    residuals = projection.residuals(np.column_stack([sample.t, sample.y]))
+    t, y = residuals.T * np.sqrt(survey_weights(sample))
+
+    residual_degrees = n - rank - 1
+    if residual_degrees <= 0 or t.var() < MIN_RESIDUAL_VARIANCE:
+        raise netbench.InputError(
+            f"the features (rank {rank}) leave no variation in the treatment of {n:,} units. Use fewer dimensions."
+        )
+    psi, influence = slope(t, y)
+
+    # HC1, or with clusters CR1.
+    degrees = n if sample.clusters is None else n - 1
+    std_error = sample.std_error(influence) * math.sqrt(degrees / residual_degrees)
+    return netbench.Estimate(psi, std_error, fold_std=fold_spread(influence, sample.folds))

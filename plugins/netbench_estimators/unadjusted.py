@@ -1,19 +1,17 @@
 """The difference in means."""
 
 import math
-from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 import netbench
-from netbench_estimators.peers import INDIRECT, TakesExposure
-from netbench_estimators.peers.linear import regress
+from netbench_estimators.peers import TakesExposure
+from netbench_estimators.peers.linear import regress_on_exposure
 from netbench_estimators.peers.terms import exposure_of
 from netbench_estimators.uncertainty import survey_weights
 
-CLEAR = 5.0
-"""In standard errors of a correlation. Each link counts twice in it, so this is about 3.5 of its own."""
+CORRELATION_Z_THRESHOLD = 5.0
+"""In units of 1/√n. Each link counts twice in the correlation, so this is about 3.5 of its true standard errors."""
 
 
 class Unadjusted(TakesExposure):
@@ -27,49 +25,86 @@ class Unadjusted(TakesExposure):
     needs = "labels"
     honours = frozenset({"clusters", "weights"})
     assumes = "nothing affects both the treatment and the outcome, as in a randomised experiment"
-    target: Literal["ate", "att", "peer", "total"] = "ate"
-    """What it is taken to estimate: the average effect, that on the treated, or the peer or total effect."""
+    target: netbench.Target = "ate"
+    """The estimand: the effect that it is taken to estimate."""
 
     def assumptions(self) -> str:
-        if self.target in INDIRECT:
+        if netbench.Estimand.named(self.target).needs_exposure:
             return "each node's treatment was randomised on its own, and the outcome is a straight line in the exposure"
         return self.assumes
 
-    def _mixed_up(self, sample: netbench.Sample) -> tuple[str, ...]:
-        if self.target != "peer" or not np.ptp(sample.t):
-            return ()
-        correlation = np.corrcoef(sample.t, exposure_of(sample).share)[0, 1]
-        if not abs(correlation) * math.sqrt(len(sample.t)) > CLEAR:
-            return ()
-        return (
-            f"A unit's own treatment goes with its neighbours' (correlation {correlation:.2f}), so this slope holds "
-            "part of the direct effect, and of whatever makes them alike. Read the adjusted estimate.",
-        )
-
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        if self.target in INDIRECT:
-            return replace(regress(sample, self.target, self.exposure), warnings=self._mixed_up(sample))
-        treated, y, weights, n = sample.t == 1, sample.y, survey_weights(sample), len(sample.y)
+        estimand = netbench.Estimand.named(self.target)
+        if estimand.needs_exposure:
+            answer = regress_on_exposure(sample, estimand, self.exposure)
+            if estimand.changes_own_treatment:
+                return answer
+            return answer.with_findings(*_check_own_treatment(sample))
 
-        def difference(rows: np.ndarray) -> float:
-            y1, y0 = (np.average(y[arm], weights=weights[arm]) for arm in (rows & treated, rows & ~treated))
-            return float(y1 - y0)
-
-        shares, errors = np.empty(n), np.empty(n)
-        for arm, sign in ((treated, 1), (~treated, -1)):
-            shares[arm] = weights[arm] / weights[arm].sum()
-            errors[arm] = sign * shares[arm] * (y[arm] - shares[arm] @ y[arm])
-        if sample.clusters is None:
-            # HC2, which with equal weights is Welch's error.
-            error = math.sqrt(np.sum(errors**2 / (1 - shares)))
-        else:
-            error = sample.std_error(n * errors) * math.sqrt((n - 1) / (n - 2))
-        folds = (sample.folds == k for k in np.unique(sample.folds))
-        by_fold = [difference(rows) for rows in folds if np.ptp(sample.t[rows])]
+        every_unit = np.ones(len(sample.y), dtype=bool)
         return netbench.Estimate(
-            difference(np.ones(n, dtype=bool)),
-            error,
-            fold_std=float(np.std(by_fold, ddof=1)) if len(by_fold) > 1 else math.nan,
-            estimand=self.target,
-            about=weights * treated if self.target == "att" else None,
+            _difference_in_means(sample, every_unit),
+            _std_error(sample),
+            fold_std=_fold_std(sample),
+            estimand=estimand.name,
+            about=estimand.unit_weights(sample.t, sample.weights),
         )
+
+
+def _difference_in_means(sample: netbench.Sample, rows: np.ndarray) -> float:
+    """Return the mean outcome of the treated less that of the untreated, among the units of the mask `rows`."""
+    weights = survey_weights(sample)
+    treated = rows & (sample.t == 1)
+    untreated = rows & (sample.t != 1)
+    treated_mean = np.average(sample.y[treated], weights=weights[treated])
+    untreated_mean = np.average(sample.y[untreated], weights=weights[untreated])
+    return float(treated_mean - untreated_mean)
+
+
+def _std_error(sample: netbench.Sample) -> float:
+    """Return the standard error of the difference in means, which is that of a regression of y on t."""
+    y = sample.y
+    n = len(y)
+    weights = survey_weights(sample)
+    treated = sample.t == 1
+
+    # In that regression, a unit's leverage is its share of its arm's weight.
+    leverages = np.empty(n)
+    contributions = np.empty(n)
+    for arm, sign in ((treated, 1), (~treated, -1)):
+        leverages[arm] = weights[arm] / weights[arm].sum()
+        arm_mean = leverages[arm] @ y[arm]
+        contributions[arm] = sign * leverages[arm] * (y[arm] - arm_mean)
+
+    if sample.clusters is None:
+        # HC2, which with equal weights is Welch's error.
+        return math.sqrt(np.sum(contributions**2 / (1 - leverages)))
+    small_sample_factor = math.sqrt((n - 1) / (n - 2))
+    return sample.std_error(n * contributions) * small_sample_factor
+
+
+def _fold_std(sample: netbench.Sample) -> float:
+    """Return the standard deviation of the differences within the folds that have both arms."""
+    differences = []
+    for fold in np.unique(sample.folds):
+        in_fold = sample.folds == fold
+        if np.ptp(sample.t[in_fold]) > 0:
+            differences.append(_difference_in_means(sample, in_fold))
+    if len(differences) < 2:
+        return math.nan
+    return float(np.std(differences, ddof=1))
+
+
+def _check_own_treatment(sample: netbench.Sample) -> list[netbench.Finding]:
+    """Return a warning where the slope on the exposure takes up the effect of a unit's own treatment."""
+    if np.ptp(sample.t) == 0:
+        return []
+    correlation = float(np.corrcoef(sample.t, exposure_of(sample).share)[0, 1])
+    z = abs(correlation) * math.sqrt(len(sample.t))
+    if not z > CORRELATION_Z_THRESHOLD:
+        return []
+    text = (
+        f"A unit's own treatment goes with its neighbours' (correlation {correlation:.2f}), so this slope holds "
+        "part of the direct effect, and of whatever makes them alike. Read the adjusted estimate."
+    )
+    return [netbench.Finding("slope-holds-direct-effect", text, values={"correlation": correlation})]

@@ -1,8 +1,6 @@
-"""The estimators that plug in out-of-fold Q and g."""
+"""The estimators that weigh units by the inverse of their out-of-fold propensity score g."""
 
-import math
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -10,15 +8,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 import netbench
-from netbench_estimators.peers import HOMOPHILY, INDIRECT, TakesExposure
+from netbench_estimators.peers import NO_HIDDEN_HOMOPHILY, TakesExposure
 from netbench_estimators.peers.robust import doubly_robust
 from netbench_estimators.uncertainty import fold_spread, linked_error, survey_weights
 
-TINY = 1e-9
-MOST_CLIPPED = 0.15
-FAR_FROM_ZERO = 3.0
-"""In standard deviations of the outcome."""
-ASSUMES = (
+MIN_PROBABILITY = 1e-9
+"""How near to 0 or 1 a probability may come, so that its inverse and its logit stay finite."""
+MAX_CLIPPED_SHARE = 0.15
+"""The share of the propensities that the option `clip` may change without a warning."""
+MAX_OUTCOME_MEAN = 3.0
+"""In standard deviations of the outcome. Unnormalised weights are imprecise where its mean is further from 0."""
+IDENTIFICATION = (
     "the network and the covariates carry all of the confounding, every unit could have had either treatment, "
     "and no unit's treatment affects another's outcome"
 )
@@ -26,76 +26,64 @@ ASSUMES = (
 
 @dataclass(frozen=True)
 class Terms:
-    """The paper's letters, for the units that are kept.
-
-    w weighs the units that the estimand is about, and has mean 1. h1 and h0 are the inverse-probability
-    weights that a unit would have in each arm: 1/g and 1/(1 − g) for the average effect. All three
-    include any survey weight, which is also given as `survey`.
-    """
+    """The paper's letters, for the units that are kept. `w`, `h0` and `h1` include any survey weight."""
 
     t: np.ndarray
     y: np.ndarray
     q0: np.ndarray
     q1: np.ndarray
     w: np.ndarray
+    """The weight of each unit in the estimand, with mean 1."""
     h0: np.ndarray
+    """The inverse-probability weight that each unit would have if untreated: 1/(1 − g) for the average effect."""
     h1: np.ndarray
+    """The inverse-probability weight that each unit would have if treated: 1/g for the average effect."""
     binary: bool
+    """Whether the outcome takes two values, which need not be 0 and 1."""
     survey: np.ndarray | float = 1.0
+    """The survey weights alone."""
 
     @property
     def h(self) -> np.ndarray:
+        """Each unit's weight in its own arm, which is negative for an untreated unit."""
         return np.where(self.t == 1, self.h1, -self.h0)
 
     @property
     def q(self) -> np.ndarray:
+        """Each unit's predicted outcome in its own arm."""
         return np.where(self.t == 1, self.q1, self.q0)
 
 
 def augmented(terms: Terms, normalised: bool) -> tuple[float, np.ndarray]:
-    """ψ = mean[w (q1 − q0) + h (y − q)], and its influence values."""
-    w, h, residual = terms.w, terms.h, terms.y - terms.q
-    psi = float(np.mean(w * (terms.q1 - terms.q0) + h * residual))
+    """Return ψ = mean[w (q1 − q0) + h (y − q)], and each unit's influence on ψ."""
+    w = terms.w
+    h = terms.h
+    effects = terms.q1 - terms.q0
+    residuals = terms.y - terms.q
+    psi = float(np.mean(w * effects + h * residuals))
     if not normalised:
-        return psi, w * (terms.q1 - terms.q0 - psi) + h * residual
+        return psi, w * (effects - psi) + h * residuals
+
     # Dividing by the weights' sum centres each arm's residuals.
-    for arm in (terms.t == 0, terms.t == 1):
-        residual[arm] -= np.average(residual[arm], weights=h[arm])
-    return psi, w * (terms.q1 - terms.q0 - np.mean(w * (terms.q1 - terms.q0))) + h * residual
+    for in_arm in (terms.t == 0, terms.t == 1):
+        residuals[in_arm] -= np.average(residuals[in_arm], weights=h[in_arm])
+    plug_in = np.mean(w * effects)
+    return psi, w * (effects - plug_in) + h * residuals
 
 
-class Q(netbench.Estimator):
-    """The mean of q1 − q0: the outcome model alone.
-
-    It gives no standard error, since a plug-in one would leave out the uncertainty of the fit itself.
-    """
-
-    name = "q"
-    takes_sparse_covariates = True
-    honours = frozenset({"clusters", "weights"})
-    assumes = f"the outcome model is right, {ASSUMES}"
-    target: Literal["ate", "att"] = "ate"
-    """The average effect over all units, or over the treated."""
-
-    def notes(self) -> Sequence[str]:
-        return ["q has no interval: a plug-in error would leave out the uncertainty of the outcome model's fit."]
-
-    def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        about = survey_weights(sample) * (sample.t if self.target == "att" else 1)
-        effects, rows = sample.q1 - sample.q0, about > 0
-        psi = float(np.average(effects, weights=about))
-        spread = fold_spread((about * (effects - psi))[rows] / about[rows].mean(), sample.folds[rows])
-        return netbench.Estimate(psi, fold_std=spread, estimand=self.target, about=about)
+def _clipped(g: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Return the propensities held within the limits, and never at 0 or 1."""
+    return g.clip(max(low, MIN_PROBABILITY), min(high, 1 - MIN_PROBABILITY))
 
 
 class Weighted(netbench.Estimator):
     """The options and the bookkeeping that the estimators with propensity weights share."""
 
     takes_sparse_covariates = True
-    assumes = ASSUMES
+    assumes = IDENTIFICATION
     honours = frozenset({"clusters", "weights"})
-    target: Literal["ate", "att"] = "ate"
-    """The average effect over all units, or over the treated."""
+    target: netbench.DirectTarget = "ate"
+    """The estimand, which says which units the effect is averaged over."""
     clip: float | None = Field(default=None, ge=0, lt=0.5)
     """Propensities are held within [clip, 1 − clip]. By default 0.03, or less on the side of a small arm."""
     trim: bool = False
@@ -105,62 +93,102 @@ class Weighted(netbench.Estimator):
     variance: Literal["independent", "network"] = "independent"
     """network allows for dependence between units within `hops` links of each other."""
     hops: int = Field(default=1, ge=1, le=10)
+    """How many links apart two dependent units may be, where `variance` is network."""
 
     @abstractmethod
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
-        """The estimate, and each unit's influence on it."""
+        """Return the estimate, and each unit's influence on the estimate."""
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        low, high = sample.limits(self.target) if self.clip is None else (self.clip, 1 - self.clip)
-        outside = (sample.g < low) | (sample.g > high)
-        keep = ~outside if self.trim else np.ones_like(outside)
-        if not 0 < sample.t[keep].sum() < keep.sum():
+        low, high = self._limits(sample)
+        is_outside = (sample.g < low) | (sample.g > high)
+        kept = ~is_outside if self.trim else np.ones_like(is_outside)
+        n_kept = int(kept.sum())
+        if not 0 < sample.t[kept].sum() < n_kept:
             raise netbench.InputError("trimming leaves no units in one arm: there is no overlap. Lower clip.")
-        terms = self._terms(sample, keep, sample.g[keep].clip(max(low, TINY), min(high, 1 - TINY)))
+
+        terms = self._terms(sample, kept, _clipped(sample.g[kept], low, high))
         psi, influence = self.solve(terms)
-        linked = self.variance == "network"
-        about = np.zeros(len(keep))
-        about[keep] = terms.w
-        return netbench.Estimate(
+        if self.variance == "network":
+            std_error = linked_error(influence, sample, kept, self.hops)
+        else:
+            std_error = sample.std_error(influence, kept)
+
+        unit_weights = np.zeros(len(kept))
+        unit_weights[kept] = terms.w
+        answer = netbench.Estimate(
             psi,
-            linked_error(influence, sample, keep, self.hops) if linked else sample.std_error(influence, keep),
-            fold_std=fold_spread(influence, sample.folds[keep]),
+            std_error,
+            fold_std=fold_spread(influence, sample.folds[kept]),
             estimand=f"trimmed {self.target}" if self.trim else self.target,
-            about=about / about.max(),
-            n_units=int(keep.sum()),
-            diagnostics={"share_clipped": float(outside.mean())},
-            warnings=tuple(self.doubts(sample, float(np.average(outside, weights=about)))),
+            about=unit_weights / unit_weights.max(),
+            n_units=n_kept,
+            diagnostics={"share_clipped": float(is_outside.mean())},
+        )
+        clipped_share = float(np.average(is_outside, weights=unit_weights))
+        return answer.with_findings(*self._check_weights(sample, clipped_share))
+
+    def _limits(self, sample: netbench.Sample) -> tuple[float, float]:
+        """Return the least and the greatest propensity that are left as they are."""
+        if self.clip is None:
+            return sample.limits(self.target)
+        return self.clip, 1 - self.clip
+
+    def _terms(self, sample: netbench.Sample, kept: np.ndarray, g: np.ndarray) -> Terms:
+        """Return the terms of the `kept` units, whose clipped propensities are `g`."""
+        estimand = netbench.Estimand.named(self.target)
+        t = sample.t[kept]
+        y = sample.y[kept]
+        survey = survey_weights(sample)[kept]
+
+        # The tilt takes both arms to the estimand's population (Li, Morgan and Zaslavsky 2018).
+        w = survey * estimand.population(t)
+        tilt = survey * estimand.population(g) / w.mean()
+        h0 = tilt / (1 - g)
+        h1 = tilt / g
+        if self.normalise:
+            h0 = h0 / np.mean((1 - t) * h0)
+            h1 = h1 / np.mean(t * h1)
+
+        return Terms(
+            t=t,
+            y=y,
+            q0=sample.q0[kept],
+            q1=sample.q1[kept],
+            w=w / w.mean(),
+            h0=h0,
+            h1=h1,
+            binary=len(np.unique(y)) == 2,
+            survey=survey,
         )
 
-    def doubts(self, sample: netbench.Sample, clipped: float) -> Iterator[str]:
-        """`clipped` is the share among the units that the estimate is about."""
-        if self.clip is not None and clipped > MOST_CLIPPED:
-            yield f"A clip of {self.clip:g} changes {clipped:.0%} of the propensities, which can bias it. Lower clip."
-
-    def _terms(self, sample: netbench.Sample, keep: np.ndarray, g: np.ndarray) -> Terms:
-        t, survey = sample.t[keep], survey_weights(sample)[keep]
-        w, tilt = (survey * t, survey * g) if self.target == "att" else (survey, survey)
-        h0, h1 = tilt / w.mean() / (1 - g), tilt / w.mean() / g
-        if self.normalise:
-            h0, h1 = h0 / np.mean((1 - t) * h0), h1 / np.mean(t * h1)
-        binary = len(np.unique(sample.y[keep])) == 2
-        return Terms(t, sample.y[keep], sample.q0[keep], sample.q1[keep], w / w.mean(), h0, h1, binary, survey)
+    def _check_weights(self, sample: netbench.Sample, clipped_share: float) -> list[netbench.Finding]:
+        """Return warnings about the weights. `clipped_share` is among the units that the estimate is about."""
+        if self.clip is None or clipped_share <= MAX_CLIPPED_SHARE:
+            return []
+        text = (
+            f"A clip of {self.clip:g} changes {clipped_share:.0%} of the propensities, which can bias it. Lower clip."
+        )
+        return [netbench.Finding("heavy-clipping", text, values={"clip": self.clip, "share": clipped_share})]
 
 
 class IPTW(Weighted):
     """The mean of h y, with h = t/g − (1 − t)/(1 − g): the treatment model alone."""
 
     name = "iptw"
-    assumes = f"the treatment model is right, {ASSUMES}"
+    assumes = f"the treatment model is right, {IDENTIFICATION}"
 
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
-        zero = np.zeros_like(terms.y)
-        return augmented(replace(terms, q0=zero, q1=zero), self.normalise)
+        zeros = np.zeros_like(terms.y)
+        without_outcome_model = replace(terms, q0=zeros, q1=zeros)
+        return augmented(without_outcome_model, self.normalise)
 
-    def doubts(self, sample: netbench.Sample, clipped: float) -> Iterator[str]:
-        yield from super().doubts(sample, clipped)
-        if not self.normalise and abs(sample.y.mean()) > FAR_FROM_ZERO * sample.y.std():
-            yield "The outcome lies far from 0, so unnormalised weights are imprecise. Set normalise, or use aiptw."
+    def _check_weights(self, sample: netbench.Sample, clipped_share: float) -> list[netbench.Finding]:
+        findings = super()._check_weights(sample, clipped_share)
+        if not self.normalise and abs(sample.y.mean()) > MAX_OUTCOME_MEAN * sample.y.std():
+            text = "The outcome lies far from 0, so unnormalised weights are imprecise. Set normalise, or use aiptw."
+            findings.append(netbench.Finding("unnormalised-weights", text))
+        return findings
 
 
 class AIPTW(TakesExposure, Weighted):
@@ -170,67 +198,27 @@ class AIPTW(TakesExposure, Weighted):
     """
 
     name = "aiptw"
-    target: Literal["ate", "att", "peer", "total"] = "ate"  # type: ignore[assignment]
-    """The average effect, that on the treated, or the peer or total effect."""
+    target: netbench.Target = "ate"
+    """The estimand: the effect to estimate."""
 
     @model_validator(mode="after")
-    def _direct_options(self) -> Self:
-        if self.target in INDIRECT and self.trim:
+    def _refuse_trim_with_exposure(self) -> Self:
+        if self.trim and netbench.Estimand.named(self.target).needs_exposure:
             raise ValueError(f"trim is for a direct effect, and cannot go with the target {self.target}")
         return self
 
     def assumptions(self) -> str:
-        if self.target in INDIRECT:
-            return f"a treatment reaches no further than a unit's neighbours, and {HOMOPHILY}"
+        if netbench.Estimand.named(self.target).needs_exposure:
+            return f"a treatment reaches no further than a unit's neighbours, and {NO_HIDDEN_HOMOPHILY}"
         return self.assumes
 
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        if self.target not in INDIRECT:
+        estimand = netbench.Estimand.named(self.target)
+        if not estimand.needs_exposure:
             return super().estimate(sample, rng)
-        low, high = sample.limits() if self.clip is None else (self.clip, 1 - self.clip)
-        return doubly_robust(
-            sample, self.target, self.exposure, sample.g.clip(max(low, TINY), min(high, 1 - TINY)), rng
-        )
+        low, high = self._limits(sample)
+        g = _clipped(sample.g, low, high)
+        return doubly_robust(sample, estimand, self.exposure, g, rng)
 
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         return augmented(terms, self.normalise)
-
-
-class TMLE(Weighted):
-    """Moves Q along h until the weighted residuals vanish, then plugs it in.
-
-    The move is linear for a continuous outcome, and logistic for an outcome of two values.
-    """
-
-    name = "tmle"
-
-    def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
-        from scipy.special import expit, logit
-
-        # Survey weights weigh the loss, and are no part of the direction of the move.
-        h, h0, h1, y = terms.h / terms.survey, terms.h0 / terms.survey, terms.h1 / terms.survey, terms.y
-        if terms.binary:
-            low, step = y.min(), np.ptp(y)
-            l0, l1, offset = (logit(np.clip((q - low) / step, TINY, 1 - TINY)) for q in (terms.q0, terms.q1, terms.q))
-            epsilon = _logistic_step(h, (y - low) / step, offset, terms.survey)
-            q0, q1 = low + step * expit(l0 - epsilon * h0), low + step * expit(l1 + epsilon * h1)
-        else:
-            epsilon = terms.h @ (y - terms.q) / (terms.h @ h)
-            q0, q1 = terms.q0 - epsilon * h0, terms.q1 + epsilon * h1
-        _, influence = augmented(replace(terms, q0=q0, q1=q1), self.normalise)
-        return float(np.mean(terms.w * (q1 - q0))), influence
-
-
-def _logistic_step(h: np.ndarray, y: np.ndarray, offset: np.ndarray, weights: np.ndarray | float) -> float:
-    """The ε that solves Σ weights h (y − σ(offset + ε h)) = 0. The sum falls as ε grows."""
-    from scipy.optimize import brentq
-    from scipy.special import expit
-
-    def score(epsilon: float) -> float:
-        return float((weights * h) @ (y - expit(offset + epsilon * h)))
-
-    reach = -3 * math.log(TINY) / np.abs(h).min()
-    if score(-reach) * score(reach) >= 0:
-        # The treatment separates the outcomes, and the likelihood rises without end.
-        return math.copysign(reach, score(0.0))
-    return float(brentq(score, -reach, reach, xtol=1e-14, maxiter=500))

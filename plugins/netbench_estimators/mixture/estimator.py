@@ -1,23 +1,45 @@
-"""The answer of `mixture`, or why there is none."""
+"""The answer of `mixture`, or why there is none. `model` has the formula."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 import netbench
 from netbench_estimators.bounds import Bounds
-from netbench_estimators.mixture.search import MOST_LEVELS, REJECTED, Search, unfit
-from netbench_estimators.peers import INDIRECT, TakesExposure
+from netbench_estimators.declining import cannot_answer
+from netbench_estimators.mixture.model import Fit
+from netbench_estimators.mixture.search import ASSUMPTIONS_TEST_SIZE, DEFAULT_MAX_LEVELS, Search, check_requirements
+from netbench_estimators.peers import TakesExposure
 from netbench_estimators.peers.terms import exposure_of
-from netbench_estimators.projection import residuals
+from netbench_estimators.spillover import ADJUSTED_FOR_SPILLOVER
 
-MOST_ERRORS, MOST_SPREAD = 10.0, 0.3
-"""Distinct levels keep an interval within this many Wald errors, and this share of the outcome's spread in an arm."""
+MAX_MARGIN_IN_WALD_ERRORS = 10.0
+"""Distinct levels keep the interval's half-width within this many of Wald's standard errors."""
+MAX_MARGIN_IN_OUTCOME_SDS = 0.3
+"""Distinct levels keep the interval's half-width within this share of the outcome's standard deviation in an arm."""
+MIN_SHOWN_P_VALUE = 1e-16
+"""A smaller p-value is shown as this."""
 UNBOUNDED = (-math.inf, math.inf)
+
+COLLINEAR = cannot_answer(
+    "collinear-regressors",
+    cause="the treatment or the exposure follows from the other, or from the covariates",
+    advice="Leave those out.",
+)
+LEVEL_IN_ONE_ARM = cannot_answer(
+    "level-in-one-arm",
+    cause="the best fit has a level that is never, or always, treated",
+    advice="Keep to units that could be either.",
+)
+NOT_IDENTIFIED = cannot_answer(
+    "effect-not-identified",
+    cause="one more level would explain any effect",
+    advice=(
+        "The confounder may be continuous, and need measuring, or its levels may overlap, which more units would mend."
+    ),
+)
 
 
 class Mixture(TakesExposure):
@@ -34,82 +56,133 @@ class Mixture(TakesExposure):
         "one hidden trait with a few levels is all that ties a unit's outcome to its treatment and its neighbours, "
         "the effect is the same for every unit, and covariates move the outcome in a straight line"
     )
-    target: Literal["ate", "att", "peer", "total"] = "ate"
-    """The average effect, that on the treated, which it assumes to be the same, or the peer or total effect."""
-    most_levels: int = Field(default=MOST_LEVELS, ge=3, le=9)
+    target: netbench.Target = "ate"
+    """The estimand. It assumes one effect for all units, so every direct effect gets the same figure."""
+    most_levels: int = Field(default=DEFAULT_MAX_LEVELS, ge=3, le=9)
     """The most levels that it tries. An interval takes one more than were found, so there is no estimate at this."""
 
+    @property
+    def _estimand(self) -> netbench.Estimand:
+        return netbench.Estimand.named(self.target)
+
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
-        if cause := unfit(sample):
-            return self._range(sample, cause, {})
-        search = Search.of(sample, self._exposure(sample), self.most_levels)
-        if search.is_determined:
-            cause = "the treatment or the exposure follows from the other, or from the covariates. Leave those out."
-            return self._range(sample, cause, {})
-        shown, fit = search.run()
-        figures = {"levels_shown": float(shown)}
+        unmet_requirement = check_requirements(sample)
+        if unmet_requirement is not None:
+            return self._decline(sample, unmet_requirement, diagnostics={})
+
+        exposure = self._exposure(sample)
+        search = Search.of(sample, exposure, self.most_levels)
+        if search.is_collinear:
+            return self._decline(sample, COLLINEAR, diagnostics={})
+
+        result = search.run()
+        fit = result.fit
+        diagnostics = {"levels_shown": float(result.levels_shown)}
         if fit is None:
-            return self._range(sample, _unsettled(shown), figures)
-        contrast = np.zeros(len(fit.theta))
-        contrast[: search.causes] = [self.target != "peer", self.target in INDIRECT][: search.causes]
-        figures |= {"levels": fit.model.levels, "p_value": fit.p_value, "wald_error": fit.wald_error(contrast)}
-        if fit.p_value < REJECTED:
-            cause = (
-                f"its test rejects a few levels and a constant effect (p = {max(fit.p_value, 1e-16):.1g}). The effect "
-                "may vary, or there may be another confounder. Measuring one would help."
-            )
-            return self._range(sample, cause, figures)
-        if not fit.model.overlaps(fit.theta):
-            cause = "the best fit has a level that is never, or always, treated. Keep to units that could be either."
-            return self._range(sample, cause, figures)
+            return self._decline(sample, _unsettled_levels(result.levels_shown), diagnostics)
+
+        contrast = self._contrast(fit)
+        wald_error = fit.wald_error(contrast)
+        diagnostics |= {"levels": fit.model.levels, "p_value": fit.p_value, "wald_error": wald_error}
+        if fit.p_value < ASSUMPTIONS_TEST_SIZE:
+            return self._decline(sample, _rejected(fit.p_value), diagnostics)
+        if not fit.has_overlap:
+            return self._decline(sample, LEVEL_IN_ONE_ARM, diagnostics)
+
         low, high = fit.interval(contrast, sample.critical_value)
         if math.isinf(high - low):
-            cause = (
-                "one more level would explain any effect. The confounder may be continuous, and need measuring, or "
-                "its levels may overlap, which more units would mend."
-            )
-            return self._range(sample, cause, figures)
-        answer = netbench.Estimate(float(contrast @ fit.theta), interval=(low, high), estimand=self.target)
-        return replace(answer, diagnostics=figures, warnings=tuple(self._doubts(sample, figures, (high - low) / 2)))
+            return self._decline(sample, NOT_IDENTIFIED, diagnostics)
+
+        findings = []
+        if fit.model.levels > result.levels_shown:
+            findings.append(self._unrevealed_level(result.levels_shown))
+        elif _is_too_wide((high - low) / 2, wald_error, sample):
+            findings.append(self._overlapping_levels())
+        if exposure is not None and not self._estimand.needs_exposure:
+            findings.append(ADJUSTED_FOR_SPILLOVER)
+
+        psi = float(contrast @ fit.theta)
+        answer = netbench.Estimate(psi, interval=(low, high), estimand=self.target, diagnostics=diagnostics)
+        return answer.with_findings(*findings)
 
     def _exposure(self, sample: netbench.Sample) -> np.ndarray | None:
-        if self.target not in INDIRECT:
-            return sample.spillover.share if sample.spillover else None
+        """Return each unit's exposure. A direct effect has one only where there is spillover to adjust for."""
+        if not self._estimand.needs_exposure:
+            return None if sample.spillover is None else sample.spillover.share
         share = exposure_of(sample).share
-        return share if self.exposure == "share" else 1.0 * (share > 0)
+        if self.exposure == "any":
+            return (share > 0).astype(float)
+        return share
 
-    def _doubts(self, sample: netbench.Sample, figures: dict[str, float], reach: float) -> Iterator[str]:
-        if self.target not in INDIRECT and sample.spillover and sample.spillover.clear:
-            yield sample.spillover.warning
-        spread = residuals(sample.y, sample.t[:, None])[0].std()
-        advice = f"Compare with {'aiptw' if self.target in INDIRECT else 'bounds'}."
-        if figures["levels"] > figures["levels_shown"]:
-            yield (
-                f"The network reveals {figures['levels_shown']:.0f} levels, and the test passes only with one more. A "
-                f"continuous confounder can look the same, and would leave bias. {advice}"
-            )
-        elif reach > min(MOST_ERRORS * figures["wald_error"], MOST_SPREAD * spread):
-            yield (
-                "The levels overlap, so read the interval and not the estimate. A continuous confounder can look the "
-                f"same, and the interval may then miss too. {advice}"
-            )
+    def _contrast(self, fit: Fit) -> np.ndarray:
+        """Return each slope's part in the estimand. The treatment's slope is first, and any exposure's second."""
+        contrast = np.zeros(len(fit.theta))
+        if self._estimand.changes_own_treatment:
+            contrast[0] = 1
+        if self._estimand.needs_exposure:
+            contrast[1] = 1
+        return contrast
 
-    def _range(self, sample: netbench.Sample, cause: str, figures: dict[str, float]) -> netbench.Estimate:
-        ends = UNBOUNDED
-        if self.target not in INDIRECT:
-            ends = Bounds().estimate(sample, np.random.default_rng(0)).interval or UNBOUNDED
-        instead = " Its range is that of bounds, and rests on the same assumption." * math.isfinite(sum(ends))
-        reason = f"The data cannot answer: {cause}{instead}"
-        return netbench.Estimate(math.nan, interval=ends, estimand=self.target, diagnostics=figures, reason=reason)
+    def _decline(
+        self, sample: netbench.Sample, reason: netbench.Finding, diagnostics: dict[str, float]
+    ) -> netbench.Estimate:
+        """Return no estimate, with the reason. For a direct effect, the range of `bounds` stands in."""
+        interval = UNBOUNDED
+        if not self._estimand.needs_exposure:
+            bounds = Bounds().estimate(sample, np.random.default_rng(0))
+            interval = bounds.interval or UNBOUNDED
+        if math.isfinite(sum(interval)):
+            text = f"{reason.text} Its range is that of bounds, and rests on the same assumption."
+            reason = replace(reason, text=text)
+        answer = netbench.Estimate(math.nan, interval=interval, estimand=self.target, diagnostics=diagnostics)
+        return answer.with_findings(reason)
 
+    @property
+    def _alternative(self) -> str:
+        """The name of the estimator to compare a doubtful answer with."""
+        return "aiptw" if self._estimand.needs_exposure else "bounds"
 
-def _unsettled(shown: int) -> str:
-    if shown == 1:
-        return (
-            "the network says nothing of a unit's outcome, so it reveals no levels. There may be no confounder, or one "
-            "that leaves too faint a trace. Look for measured covariates."
+    def _unrevealed_level(self, levels_shown: int) -> netbench.Finding:
+        text = (
+            f"The network reveals {levels_shown} levels, and the test passes only with one more. A continuous "
+            f"confounder can look the same, and would leave bias. Compare with {self._alternative}."
         )
-    return (
-        f"the number of levels cannot be settled: the network reveals at least {shown}. The confounder is probably "
-        "continuous, or several traits make units link. Measuring them would help."
+        return netbench.Finding("unrevealed-level", text, values={"levels_shown": levels_shown})
+
+    def _overlapping_levels(self) -> netbench.Finding:
+        text = (
+            "The levels overlap, so read the interval and not the estimate. A continuous confounder can look the "
+            f"same, and the interval may then miss too. Compare with {self._alternative}."
+        )
+        return netbench.Finding("overlapping-levels", text)
+
+
+def _is_too_wide(margin: float, wald_error: float, sample: netbench.Sample) -> bool:
+    """Return whether an interval of this half-width is wider than distinct levels would give."""
+    outcome_sd = netbench.regress_out(sample.y, sample.t[:, None]).std()
+    return bool(margin > min(MAX_MARGIN_IN_WALD_ERRORS * wald_error, MAX_MARGIN_IN_OUTCOME_SDS * outcome_sd))
+
+
+def _rejected(p_value: float) -> netbench.Finding:
+    return cannot_answer(
+        "levels-rejected",
+        cause=f"its test rejects a few levels and a constant effect (p = {max(p_value, MIN_SHOWN_P_VALUE):.1g})",
+        advice="The effect may vary, or there may be another confounder. Measuring one would help.",
+        p_value=p_value,
+    )
+
+
+def _unsettled_levels(levels_shown: int) -> netbench.Finding:
+    """Return the reason for no answer where the proxies reveal one level only, or too many to fit."""
+    if levels_shown == 1:
+        return cannot_answer(
+            "no-levels",
+            cause="the network says nothing of a unit's outcome, so it reveals no levels",
+            advice="There may be no confounder, or one that leaves too faint a trace. Look for measured covariates.",
+        )
+    return cannot_answer(
+        "levels-unsettled",
+        cause=f"the number of levels cannot be settled: the network reveals at least {levels_shown}",
+        advice="The confounder is probably continuous, or several traits make units link. Measuring them would help.",
+        levels_shown=levels_shown,
     )

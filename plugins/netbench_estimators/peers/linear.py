@@ -1,4 +1,7 @@
-"""Least squares on the exposure."""
+"""Least squares on the exposure v.
+
+The peer effect is β in y = β v + controls. The total effect is β + τ + δ in y = β v + τ t + δ t v + controls.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,38 +9,88 @@ from collections.abc import Sequence
 import numpy as np
 
 import netbench
+from netbench_estimators.linear_algebra import MIN_RESIDUAL_VARIANCE
+from netbench_estimators.peers import ExposureKind
 from netbench_estimators.peers.curves import bands
-from netbench_estimators.peers.terms import Regression, Term, exposure_of, main_term
-from netbench_estimators.projection import residuals
+from netbench_estimators.peers.terms import Regression, Term, exposure_of, exposure_term
 from netbench_estimators.uncertainty import fold_spread, survey_weights
 
+ESTIMABLE_TOLERANCE = 1e-4
+"""How far a contrast may be from the span of the regressors, and still count as estimable."""
 
-def regress(sample: netbench.Sample, target: str, kind: str, controls: Sequence[np.ndarray] = ()) -> netbench.Estimate:
-    """The peer effect is the coefficient of the exposure v. The total effect adds those of t and t × v."""
-    exposure, n, weights = exposure_of(sample), len(sample.t), survey_weights(sample)
-    g = np.full(len(exposure.t), exposure.t[exposure.known].mean())
-    main, _ = main_term(exposure, g, kind)
-    terms = [main] if target == "peer" else [main, Term(sample.t, sample.t), main.times(sample.t)]
-    columns = np.column_stack([sample.y, *(term.x for term in terms)])
-    left, rank = residuals(columns, np.column_stack([np.empty((n, 0)), *controls]), sample.weights)
-    y, *xs = left.T
-    if n <= rank + len(terms) or max(x.var() for x in xs) < 1e-10:
-        cause = f"the features (rank {rank}) leave no variation in" if controls else "there is no variation in"
-        raise netbench.InputError(f"{cause} the exposure of {n:,} units.{' Use fewer dimensions.' * bool(controls)}")
-    fit = Regression.of(sample, g, [Term(x, x, term.slope) for x, term in zip(xs, terms, strict=True)], y)
-    contrast, spare = np.ones(len(terms)), math.sqrt(n / (n - rank - len(terms)))
-    if not np.allclose(contrast @ fit.inverse @ (fit.z @ left[:, 1:]) / n, contrast, atol=1e-4):
+
+def regress_on_exposure(
+    sample: netbench.Sample, estimand: netbench.Estimand, kind: ExposureKind, controls: Sequence[np.ndarray] = ()
+) -> netbench.Estimate:
+    """Return the least-squares estimate of an effect that needs exposure.
+
+    Args:
+        sample: The sample, with its exposure.
+        estimand: The effect to estimate.
+        kind: How the neighbours' treatments are summed up as v.
+        controls: Further regressors. Each is one column or several, with a row for each unit.
+    """
+    exposure = exposure_of(sample)
+    n = len(sample.t)
+    treated_share = exposure.t[exposure.known].mean()
+    g = np.full(len(exposure.t), treated_share)
+    v, _ = exposure_term(exposure, g, kind)
+    terms = [v]
+    if estimand.changes_own_treatment:
+        terms += [Term(sample.t, sample.t), v.times(sample.t)]
+
+    residuals, rank = _regress_out_controls(sample, terms, controls)
+    y = residuals[:, 0]
+    x = residuals[:, 1:]
+    residual_degrees = n - rank - len(terms)
+    largest_variance = max(column.var() for column in x.T)
+    if residual_degrees <= 0 or largest_variance < MIN_RESIDUAL_VARIANCE:
+        if not controls:
+            raise netbench.InputError(f"there is no variation in the exposure of {n:,} units.")
+        raise netbench.InputError(
+            f"the features (rank {rank}) leave no variation in the exposure of {n:,} units. Use fewer dimensions."
+        )
+
+    # In least squares, each regressor is its own instrument.
+    residual_terms = [Term(column, column, term.slope) for column, term in zip(x.T, terms, strict=True)]
+    fit = Regression.of(sample, g, residual_terms, y)
+    contrast = np.ones(len(terms))
+    estimable_part = contrast @ fit.inverse_jacobian @ (fit.z @ x) / n
+    if not np.allclose(estimable_part, contrast, atol=ESTIMABLE_TOLERANCE):
         raise netbench.InputError(
             "a unit's own treatment determines its exposure, so their effects cannot be added up."
         )
+
     influence = fit.influence(contrast)
-    partial = fit.residual + main.x * (fit.coefficients[0] + sum(fit.coefficients[2:]) * sample.t.mean())
-    partial += np.average(sample.y - partial, weights=weights)
+    small_sample_factor = math.sqrt(n / residual_degrees)
     return netbench.Estimate(
         float(contrast @ fit.coefficients),
-        fit.error(influence) * spare,
+        fit.std_error(influence) * small_sample_factor,
         fold_std=fold_spread(influence[0], sample.folds),
-        estimand=target,
+        estimand=estimand.name,
         diagnostics={"sensitivity_scale": fit.sensitivity_scale(contrast)},
-        curve=tuple((band @ main.x, band @ partial, math.nan) for band in bands(main.x, weights)),
+        curve=_partial_residual_curve(sample, fit, v.x),
     )
+
+
+def _regress_out_controls(
+    sample: netbench.Sample, terms: Sequence[Term], controls: Sequence[np.ndarray]
+) -> tuple[np.ndarray, int]:
+    """Return the residuals of y and of each term as columns, and the rank of the controls with the intercept."""
+    no_columns = np.empty((len(sample.t), 0))
+    projection = netbench.Projection(np.column_stack([no_columns, *controls]), sample.weights)
+    regressors = [term.x for term in terms]
+    return projection.residuals(np.column_stack([sample.y, *regressors])), projection.rank
+
+
+def _partial_residual_curve(
+    sample: netbench.Sample, fit: Regression, v: np.ndarray
+) -> tuple[tuple[float, float, float], ...]:
+    """Return each band's mean exposure and mean partial residual, at the level of the outcome and with no error."""
+    weights = survey_weights(sample)
+    # The third coefficient, where there is one, is that of t v.
+    interaction = sum(fit.coefficients[2:])
+    mean_slope = fit.coefficients[0] + interaction * sample.t.mean()
+    partial_residuals = fit.residuals + v * mean_slope
+    partial_residuals += np.average(sample.y - partial_residuals, weights=weights)
+    return tuple((band @ v, band @ partial_residuals, math.nan) for band in bands(v, weights))

@@ -12,99 +12,174 @@ from netbench_estimators.peers.curves import bands
 from netbench_estimators.peers.terms import Regression, Term, exposure_of
 from netbench_estimators.uncertainty import survey_weights
 
-FALSE_BENDS = 0.01
-"""The chance of taking a straight response for a bent one."""
-FEWEST = 10
-"""Units that a step must set apart, or that an end of the range must have."""
-FEWEST_FOR_A_SLOPE = 100
+CURVATURE_TEST_SIZE = 0.01
+"""The chance of taking a straight response for a curved one."""
+MIN_UNITS_AT_AN_END = 10
+"""The fewest units with no exposure, and with full exposure, for the data to reach both ends of the range."""
+MIN_STEP_SUM_OF_SQUARES = 5.0
+"""What the other terms must leave of a step. It is about what a step that sets 10 units apart has."""
+MIN_UNITS_FOR_A_SLOPE = 100
+"""The fewest units in the smaller arm for each arm to have a slope of its own."""
+ROUNDING = 1e-9
+"""In standard deviations of the response. A smaller difference is only rounding."""
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The terms are a level for each of the `arms`, slopes, and any steps. `y` is the outcome less q."""
+    """A regression of y − q on terms in the exposure, and the contrast of its coefficients that is the estimand."""
 
     sample: netbench.Sample
     y: np.ndarray
-    main: Term
+    """The outcome less the outcome model's prediction q."""
+    v: Term
     """The exposure."""
-    arms: int
+    n_arms: int
+    """How many arms have units."""
     terms: Sequence[Term]
+    """An intercept for each arm, then one slope or a slope for each arm, then any steps."""
     contrast: np.ndarray
     """Each term's part in the estimand."""
 
     @classmethod
-    def straight(cls, sample: netbench.Sample, target: str, main: Term, g: np.ndarray) -> Self:
-        """Each arm has its own slope, if both are large enough."""
-        t, total = sample.t, target == "total"
-        arms, treated = [arm for arm in (1 - t, t) if arm.any()], float(np.average(t, weights=sample.weights))
-        levels = [Term(arm, arm / np.where(t == 1, g, 1 - g) if total else arm) for arm in arms]
-        if min(t.sum(), (1 - t).sum()) < FEWEST_FOR_A_SLOPE:
-            slopes, parts = [main], [1.0]
+    def straight(cls, sample: netbench.Sample, v: Term, g: np.ndarray, changes_own_treatment: bool) -> Self:
+        """Return the model that is linear in the exposure. Each arm has its own slope, if both are large enough.
+
+        Args:
+            sample: The sample, with its exposure.
+            v: The exposure.
+            g: Each unit's own propensity.
+            changes_own_treatment: Whether the contrast goes from untreated and unexposed to treated and exposed.
+                Otherwise it changes the exposure alone, and leaves each unit in its arm.
+        """
+        t = sample.t
+        arms = [in_arm for in_arm in (1 - t, t) if in_arm.any()]
+
+        if changes_own_treatment:
+            chance_of_own_arm = np.where(t == 1, g, 1 - g)
+            intercepts = [Term(in_arm, in_arm / chance_of_own_arm) for in_arm in arms]
+            intercept_contrast = [-1.0, 1.0]
+            slope_contrast = [0.0, 1.0]
         else:
-            slopes, parts = [main.times(arm) for arm in arms], [0, 1] if total else [1 - treated, treated]
-        contrast = np.array([*([-1, 1] if total else [0] * len(arms)), *parts], dtype=float)
-        y = sample.y - np.where(t == 1, sample.q1, sample.q0)
-        return cls(sample, y, main, len(arms), [*levels, *slopes], contrast)
+            treated_share = float(np.average(t, weights=sample.weights))
+            intercepts = [Term(in_arm, in_arm) for in_arm in arms]
+            intercept_contrast = [0.0] * len(arms)
+            slope_contrast = [1 - treated_share, treated_share]
+
+        smaller_arm_size = min(t.sum(), (1 - t).sum())
+        if smaller_arm_size >= MIN_UNITS_FOR_A_SLOPE:
+            slopes = [v.times(in_arm) for in_arm in arms]
+        else:
+            slopes = [v]
+            slope_contrast = [1.0]
+
+        return cls(
+            sample=sample,
+            y=sample.y - np.where(t == 1, sample.q1, sample.q0),
+            v=v,
+            n_arms=len(arms),
+            terms=[*intercepts, *slopes],
+            contrast=np.array([*intercept_contrast, *slope_contrast]),
+        )
 
     @cached_property
     def fit(self) -> Regression:
+        """The fitted regression."""
         return Regression.of(self.sample, exposure_of(self.sample).g, self.terms, self.y)
 
     @property
-    def value(self) -> float:
+    def estimate(self) -> float:
+        """The contrast of the fitted coefficients."""
         return float(self.contrast @ self.fit.coefficients)
 
     @property
     def influence(self) -> np.ndarray:
+        """The influence on `estimate`, in the two rows of `Regression.influence`."""
         return self.fit.influence(self.contrast)
 
     @property
-    def taken(self) -> float:
-        """How far `value` moves where q takes up all that it can of a slope of 1 on the treated share."""
+    def absorbed_by_q(self) -> float:
+        """How far `estimate` moves where q takes up all that it can of a slope of 1 on the treated share."""
         exposure = exposure_of(self.sample)
-        return float(np.mean(self.fit.representer(self.contrast) * exposure.expected[exposure.units]))
+        predicted_share = exposure.expected[exposure.units]
+        return float(np.mean(self.fit.representer(self.contrast) * predicted_share))
 
     @property
-    def reaches_the_ends(self) -> bool:
-        return bool(min((self.main.x == 0).sum(), (self.main.x == 1).sum()) >= FEWEST)
+    def reaches_both_ends(self) -> bool:
+        """Whether enough units have no exposure, and enough have full exposure."""
+        n_unexposed = (self.v.x == 0).sum()
+        n_fully_exposed = (self.v.x == 1).sum()
+        return bool(min(n_unexposed, n_fully_exposed) >= MIN_UNITS_AT_AN_END)
 
-    def plus(self, more: Sequence[Term]) -> Self:
-        return replace(self, terms=[*self.terms, *more], contrast=np.append(self.contrast, np.ones(len(more))))
+    def with_terms(self, further_terms: Sequence[Term]) -> Self:
+        """Return the model with further terms, each of which counts in full in the estimand."""
+        contrast = np.append(self.contrast, np.ones(len(further_terms)))
+        return replace(self, terms=[*self.terms, *further_terms], contrast=contrast)
 
-    def reweighted(self, scale: np.ndarray) -> Self:
-        """Each unit's say in all but the levels is multiplied by `scale`."""
-        scaled = [Term(term.x, term.z * scale, term.slope * scale) for term in self.terms[self.arms :]]
-        return replace(self, terms=[*self.terms[: self.arms], *scaled])
+    def reweighted(self, weights: np.ndarray) -> Self:
+        """Return the model with each unit's instruments multiplied by its weight, except those of the intercepts."""
+        intercepts = self.terms[: self.n_arms]
+        others = self.terms[self.n_arms :]
+        weighted = [Term(term.x, term.z * weights, term.slope * weights) for term in others]
+        return replace(self, terms=[*intercepts, *weighted])
 
-    def distinct(self, steps: Sequence[Term]) -> list[Term]:
-        """Those that the terms before them do not nearly make up."""
+    def independent_steps(self, steps: Sequence[Term]) -> list[Term]:
+        """Return the steps that are not nearly collinear with the model's terms and the steps kept before them."""
         x = np.array([term.x for term in (*self.terms, *steps)])
-        gram, kept = x @ x.T, list(range(len(self.terms)))
-        for place in range(len(kept), len(x)):
-            cross = gram[kept, place]
-            if gram[place, place] - cross @ np.linalg.lstsq(gram[np.ix_(kept, kept)], cross)[0] >= FEWEST / 2:
-                kept.append(place)
-        return [steps[place - len(self.terms)] for place in kept[len(self.terms) :]]
+        gram = x @ x.T
+        kept_rows = list(range(len(self.terms)))
+        kept_steps = []
+        for row, step in enumerate(steps, start=len(self.terms)):
+            cross_products = gram[kept_rows, row]
+            coefficients = np.linalg.lstsq(gram[np.ix_(kept_rows, kept_rows)], cross_products)[0]
+            residual_sum_of_squares = gram[row, row] - cross_products @ coefficients
+            if residual_sum_of_squares >= MIN_STEP_SUM_OF_SQUARES:
+                kept_rows.append(row)
+                kept_steps.append(step)
+        return kept_steps
 
-    def needs(self, steps: Sequence[Term]) -> bool:
-        """Whether any one of them has a clear coefficient, allowing for their number."""
+    def needs_any(self, candidates: Sequence[Term]) -> bool:
+        """Return whether any one of the terms, added alone, has a significant coefficient (Bonferroni)."""
         from scipy.special import ndtri, stdtrit
 
-        tail, clusters = 1 - FALSE_BENDS / 2 / max(len(steps), 1), self.sample.clusters
-        limit = ndtri(tail) if clusters is None else stdtrit(len(np.unique(clusters)) - 1, tail)
-        last, rounding = np.append(0 * self.contrast, 1), 1e-9 * self.y.std()
-        fits = (self.plus([step]).fit for step in steps)
-        return any(abs(fit.coefficients[-1]) > limit * fit.error(fit.influence(last)) + rounding for fit in fits)
+        quantile = 1 - CURVATURE_TEST_SIZE / 2 / max(len(candidates), 1)
+        if self.sample.clusters is None:
+            critical_value = ndtri(quantile)
+        else:
+            n_clusters = len(np.unique(self.sample.clusters))
+            critical_value = stdtrit(n_clusters - 1, quantile)
+
+        last_coefficient = np.append(np.zeros(len(self.contrast)), 1)
+        rounding = ROUNDING * self.y.std()
+        for candidate in candidates:
+            fit = self.with_terms([candidate]).fit
+            std_error = fit.std_error(fit.influence(last_coefficient))
+            if abs(fit.coefficients[-1]) > critical_value * std_error + rounding:
+                return True
+        return False
 
     def curve(self) -> tuple[tuple[float, float, float], ...]:
-        """The mean outcome if all had the exposures of the units in a band. Errors are of the gap from the mean."""
-        weights, v, arms = survey_weights(self.sample), self.main.x, self.arms
-        means, x, points = weights / weights.sum(), np.array([term.x for term in self.terms]), []
+        """Return each band's mean exposure, the mean outcome if all units had that band's exposures, and an error.
+
+        The standard error is that of the gap between the band's outcome and the mean outcome.
+        """
+        weights = survey_weights(self.sample)
+        overall = weights / weights.sum()
+        mean_outcome = overall @ self.sample.y
+        v = self.v.x
+        x = np.array([term.x for term in self.terms])
+        n_arms = self.n_arms
+        arm_shares = x[:n_arms] @ overall
+        has_slope_by_arm = self.terms[n_arms] is not self.v
+
+        points = []
         for band in bands(v, weights):
-            contrast = x @ (band - means)
-            contrast[:arms] = 0
-            if self.terms[arms] is not self.main:
-                contrast[arms : 2 * arms] = x[:arms] @ means * (v @ (band - means))
-            height = means @ self.sample.y + contrast @ self.fit.coefficients
-            points.append((band @ v, height, self.fit.error(self.fit.influence(contrast))))
+            # The exposure moves to the band's, and each unit stays in its arm.
+            shift = band - overall
+            contrast = x @ shift
+            contrast[:n_arms] = 0
+            if has_slope_by_arm:
+                contrast[n_arms : 2 * n_arms] = arm_shares * (v @ shift)
+            outcome = mean_outcome + contrast @ self.fit.coefficients
+            std_error = self.fit.std_error(self.fit.influence(contrast))
+            points.append((band @ v, outcome, std_error))
         return tuple(points)

@@ -14,9 +14,9 @@ from builders import answer, block_model, draw, examples, labelled, sample_of
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.spillover import find_spillover
 from netbench_estimators import Bounds, Mixture
+from netbench_estimators.linear_algebra import any_whitener, whitened
 from netbench_estimators.mixture.levels import Proxies, Ranks
-from netbench_estimators.mixture.ranks import Canonical, chance, moments
-from netbench_estimators.projection import any_whitener, whitened, whitener
+from netbench_estimators.mixture.ranks import Canonical, chi_squared_p_value, standardised_moments
 from netbench_simulators.spillover import Spillover
 
 NODES = 3000
@@ -98,7 +98,7 @@ def test_the_rank_statistic_equals_that_of_the_papers_matrices():
     b = sqrtm(vt[q:, q:].T @ vt[q:, q:]) @ inv(vt[q:, q:]) @ vt[q:]
     turn, terms = np.kron(b, a.T), np.array([np.kron(row_x, row_y) for row_x, row_y in zip(xs, ys, strict=True)])
     lam = turn @ theta.ravel("F")
-    scores = moments(*Canonical.of(y, whitened(x)).beyond(q))[0]
+    scores = standardised_moments(*Canonical.of(y, whitened(x)).beyond(q))[0]
     assert len(scores) == (3 - q) * (4 - q)
     assert scores @ scores == pytest.approx(n * lam @ inv(turn @ (terms.T @ terms / n) @ turn.T) @ lam)
 
@@ -107,16 +107,16 @@ def test_the_rank_test_keeps_its_size_in_clusters_only_when_told_of_them():
     rng, clusters, rejected = np.random.default_rng(0), np.arange(1000) // 10, []
     for _ in range(200):
         y, x = rng.normal(size=(2, 100, 2))[:, clusters] + rng.normal(size=(2, 1000, 2))
-        tests = (moments(*Canonical.of(y, whitened(x)).beyond(0), told)[0] for told in (clusters, None))
-        rejected.append([chance(scores @ scores, 4) < 0.05 for scores in tests])
+        tests = (standardised_moments(*Canonical.of(y, whitened(x)).beyond(0), told)[0] for told in (clusters, None))
+        rejected.append([chi_squared_p_value(scores @ scores, 4) < 0.05 for scores in tests])
     told, untold = np.mean(rejected, axis=0)
     assert told < 0.09 < 0.4 < untold
 
 
-def test_slopes_are_those_of_the_cosines():
+def test_derivatives_are_those_of_the_cosines():
     ranks = Ranks.of(np.random.default_rng(0).exponential(size=500))
     moved = replace(ranks, values=ranks.values + 1e-8)
-    assert (moved.cosines(4) - ranks.cosines(4)) / 1e-8 == pytest.approx(ranks.slopes(4), abs=1e-3)
+    assert (moved.cosines(4) - ranks.cosines(4)) / 1e-8 == pytest.approx(ranks.derivatives(4), abs=1e-3)
 
 
 def test_no_units_own_label_reaches_its_proxies():
@@ -219,6 +219,6 @@ def test_the_quicker_whitener_differs_only_by_a_rotation(noise, rank):
     x = np.random.default_rng(0).normal(size=(50, 5))
     x[:, 4] = x[:, 0] + noise * x[:, 4]
     covariance = np.cov((x * [1e-4, 1, 1, 1e4, 1]).T)
-    quick, plain = any_whitener(covariance), whitener(covariance)
+    quick, plain = any_whitener(covariance), netbench.whitener(covariance)
     assert quick.shape == plain.shape == (5, rank)
     assert quick @ quick.T == pytest.approx(plain @ plain.T)

@@ -64,7 +64,7 @@ def test_ols_refuses_features_that_determine_the_treatment():
 
 @pytest.mark.parametrize("hops", [1, 2, 3])
 def test_network_error_counts_each_pair_within_reach_once(hops, monkeypatch):
-    monkeypatch.setattr(uncertainty, "PAIRS_IN_A_BLOCK", 100)
+    monkeypatch.setattr(uncertainty, "MAX_PAIRS_IN_A_BLOCK", 100)
     network = block_model(200, degree=3, homophily=1)
     units = np.arange(0, 200, 2)
     z = network.attributes["age"].to_numpy()[units]

@@ -29,13 +29,13 @@ def test_proxies_equal_the_mean_over_each_choice_of_one_neighbour():
     precision = np.linalg.inv(signs.T @ signs / 9)
     pairs = np.mean([(signs[1:5].sum(axis=0) - signs[k]) / 4 @ precision @ signs[k] for k in range(1, 5)])
     assert proxies.used.tolist() == [True] * 5 + [False] * 4
-    assert proxies.v[0] @ proxies.w[0] - np.trace(proxies.overlap[0]) == pytest.approx(pairs)
+    assert proxies.v[0] @ proxies.w[0] - np.trace(proxies.self_pairs[0]) == pytest.approx(pairs)
 
 
 @pytest.mark.parametrize("mixing", [None, UNEVEN], ids=["even", "uneven"])
 def test_proximal_covers_the_truth_where_the_confounder_drives_the_links(mixing):
     samples = (drawn(block_model(6000, seed, mixing=mixing), 100 + seed) for seed in range(60))
-    results = [Proximal().without_spillover(sample, checked=False) for sample in samples]
+    results = [Proximal().without_spillover(sample, check_bias=False) for sample in samples]
     assert np.mean([r.ci_low <= 1 <= r.ci_high for r in results]) >= 0.88
     assert np.mean([r.std_error for r in results]) < 1.6 * np.std([r.estimate for r in results]) < 0.3
 
