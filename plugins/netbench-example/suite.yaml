@@ -13,4 +13,4 @@ methods:
   - spectral: {dimensions: 16}
   - oracle
 estimators: [unadjusted, aiptw, matching]
-metrics: [interval-score]
+metrics: [interval-score, standardised-error]

@@ -12,8 +12,10 @@ class PEHE(netbench.Metric):
     better = "lower"
 
     def score(self, trial: netbench.Trial) -> float:
-        q0, q1, mu0, mu1 = trial.nuisances.q0, trial.nuisances.q1, trial.simulation.mu0, trial.simulation.mu1
-        return float(np.sqrt(np.mean(((q1 - q0) - (mu1 - mu0)) ** 2)))
+        predicted_effects = trial.nuisances.q1 - trial.nuisances.q0
+        true_effects = trial.simulation.mu1 - trial.simulation.mu0
+        mean_squared_error = np.mean((predicted_effects - true_effects) ** 2)
+        return float(np.sqrt(mean_squared_error))
 
 
 class ATEError(netbench.Metric):
@@ -23,8 +25,11 @@ class ATEError(netbench.Metric):
     better = "lower"
 
     def score(self, trial: netbench.Trial) -> float:
-        predicted = np.average(trial.nuisances.q1 - trial.nuisances.q0, weights=trial.simulation.weights)
-        return abs(float(predicted) - trial.simulation.truth("ate", trial.simulation.weights))
+        weights = trial.simulation.weights
+        predicted_effects = trial.nuisances.q1 - trial.nuisances.q0
+        predicted_ate = float(np.average(predicted_effects, weights=weights))
+        true_ate = trial.simulation.truth("ate", weights)
+        return abs(predicted_ate - true_ate)
 
 
 class PolicyRegret(netbench.Metric):
@@ -37,5 +42,9 @@ class PolicyRegret(netbench.Metric):
     better = "lower"
 
     def score(self, trial: netbench.Trial) -> float:
-        q0, q1, mu0, mu1 = trial.nuisances.q0, trial.nuisances.q1, trial.simulation.mu0, trial.simulation.mu1
-        return float(np.mean(np.maximum(mu0, mu1) - np.where(q1 > q0, mu1, mu0)))
+        mu0 = trial.simulation.mu0
+        mu1 = trial.simulation.mu1
+        policy_treats = trial.nuisances.q1 > trial.nuisances.q0
+        policy_outcomes = np.where(policy_treats, mu1, mu0)
+        best_outcomes = np.maximum(mu0, mu1)
+        return float(np.mean(best_outcomes - policy_outcomes))

@@ -14,8 +14,10 @@ class OutcomeRMSE(netbench.Metric):
     better = "lower"
 
     def score(self, trial: netbench.Trial) -> float:
-        q0, q1, mu0, mu1 = trial.nuisances.q0, trial.nuisances.q1, trial.simulation.mu0, trial.simulation.mu1
-        return float(np.sqrt(np.mean((q0 - mu0) ** 2 + (q1 - mu1) ** 2) / 2))
+        untreated_errors = trial.nuisances.q0 - trial.simulation.mu0
+        treated_errors = trial.nuisances.q1 - trial.simulation.mu1
+        mean_squared_error = np.mean(untreated_errors**2 + treated_errors**2) / 2
+        return float(np.sqrt(mean_squared_error))
 
 
 class PropensityRMSE(netbench.Metric):
@@ -25,5 +27,8 @@ class PropensityRMSE(netbench.Metric):
     better = "lower"
 
     def score(self, trial: netbench.Trial) -> float:
-        true = trial.simulation.propensity
-        return math.nan if true is None else float(np.sqrt(np.mean((trial.nuisances.g - true) ** 2)))
+        true_propensity = trial.simulation.propensity
+        if true_propensity is None:
+            return math.nan
+        mean_squared_error = np.mean((trial.nuisances.g - true_propensity) ** 2)
+        return float(np.sqrt(mean_squared_error))

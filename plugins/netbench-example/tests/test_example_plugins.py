@@ -1,15 +1,16 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from netbench_example import Calibration, IntervalScore, Louvain, Matching, PeerNorms, Schools
+from netbench_example import Calibration, IsolatedUnits, Louvain, Matching, PeerNorms, Schools, StandardisedError
 
 import netbench
 import netbench.testing
 
 
-@pytest.mark.parametrize("name", ["louvain", "matching", "schools", "peer-norms", "interval-score", "calibration"])
+@pytest.mark.parametrize("name", ["louvain", "matching", "schools", "peer-norms", "standardised-error", "calibration"])
 def test_each_plugin_passes_the_checks(name: str) -> None:
     netbench.testing.assert_conforms(name)
 
@@ -65,13 +66,25 @@ def test_full_conformity_gives_each_of_a_pair_the_others_rank() -> None:
     np.testing.assert_allclose(draw.confounders[:, 0], 0.15 + 0.7 * np.array([5, 1, 3]) / 6)
 
 
-@pytest.mark.parametrize(("interval", "expected"), [((0.5, 1.5), 1), ((1.5, 2), 20.5), ((0, 0.75), 10.75)])
-def test_the_interval_score_is_the_width_and_a_penalty(interval: tuple[float, float], expected: float) -> None:
-    zero, one = np.zeros(1), np.ones(1)
-    truth = netbench.Simulation(np.arange(1), one, one, zero, one, zero)
-    answer = netbench.Estimate(1, interval=interval)
+@pytest.mark.parametrize(
+    ("estimate", "std_error", "expected"), [(1.5, 0.25, 2), (0.25, 0.5, 1.5), (1.5, np.nan, np.nan), (1.5, 0, np.nan)]
+)
+def test_the_standardised_error_counts_standard_errors(estimate: float, std_error: float, expected: float) -> None:
+    zero = np.zeros(1)
+    one = np.ones(1)
+    truth = netbench.Simulation(np.arange(1), t=one, y=one, mu0=zero, mu1=one, confounders=zero)
+    answer = netbench.Estimate(estimate, std_error)
     trial = netbench.Trial(netbench.Graph.from_edges([], [], 1), truth, zero, estimate=answer)
-    assert IntervalScore().score(trial) == pytest.approx(expected)
+    assert StandardisedError().score(trial) == pytest.approx(expected, nan_ok=True)
+
+
+def test_isolated_units_are_warned_of_only_beyond_the_share() -> None:
+    data = sample(np.random.default_rng(0), 4, 3)
+    one_link = netbench.Graph.from_edges([0], [1], 4)
+    case = netbench.Case(replace(data, graph=one_link))
+    (finding,) = IsolatedUnits().examine(case)
+    assert (finding.code, finding.level, finding.values) == ("isolated-units", "warning", {"share": 0.5})
+    assert IsolatedUnits(max_share=0.5).examine(case) == []
 
 
 def test_calibration_separates_bias_from_spread(tmp_path: Path) -> None:

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netbench
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
 
 EXPLANATION = (
     "Each error is divided by the standard error reported with it. Where intervals are honest, the result has mean 0 "
     "and spread 1. A mean far from 0 is bias, and a spread well above 1 is a standard error that is too small. The "
     "spread is taken within each simulation, and is rough with few replicates."
 )
+ENTRY_COLUMNS = ["method", "estimator"]
 
 
 class Calibration(netbench.ReportSection):
@@ -19,23 +24,34 @@ class Calibration(netbench.ReportSection):
 
     name = "calibration"
     title = "Calibration of standard errors"
+    appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
-        from matplotlib.figure import Figure
-
-        rows = run.estimates[(run.estimates["status"] == "ok") & (run.estimates["std_error"] > 0)]
+        estimates = run.estimates
+        has_std_error = (estimates["status"] == "ok") & (estimates["std_error"] > 0)
+        rows = estimates[has_std_error]
         rows = rows.assign(z=(rows["estimate"] - rows["truth"]) / rows["std_error"])
-        pair = ["method", "estimator"]
-        cells = rows.groupby([*run.settings, *pair], dropna=False, sort=False)["z"].agg(["mean", "var"]).dropna()
-        if cells.empty:
-            return []
-        pooled = cells.groupby(pair, sort=False).mean()
-        table = pooled.assign(spread=pooled["var"] ** 0.5).drop(columns="var").reset_index()
 
-        figure = Figure(figsize=(6, 1 + 0.3 * len(table)), layout="constrained")
-        axes = figure.subplots()
-        axes.axvspan(-1, 1, color="0.9")
-        axes.errorbar(table["mean"], table["method"] + ", " + table["estimator"], xerr=table["spread"], fmt="o")
-        axes.set_xlabel("Error in standard errors: mean ± spread")
-        axes.invert_yaxis()
-        return [EXPLANATION, table, figure]
+        replicates = rows.groupby([*run.settings, *ENTRY_COLUMNS], dropna=False, sort=False)
+        by_simulation = replicates["z"].agg(["mean", "var"]).dropna()
+        if by_simulation.empty:
+            return []
+
+        by_entry = by_simulation.groupby(ENTRY_COLUMNS, sort=False).mean()
+        by_entry["spread"] = by_entry["var"] ** 0.5
+        table = by_entry.drop(columns="var").reset_index()
+        return [EXPLANATION, table, _draw(table)]
+
+
+def _draw(table: pd.DataFrame) -> Figure:
+    """Return a chart of each entry's mean and spread, over the band that honest errors would fill."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 1 + 0.3 * len(table)), layout="constrained")
+    axes = figure.subplots()
+    labels = table["method"] + ", " + table["estimator"]
+    axes.axvspan(-1, 1, color="0.9")
+    axes.errorbar(table["mean"], labels, xerr=table["spread"], fmt="o")
+    axes.set_xlabel("Error in standard errors: mean ± spread")
+    axes.invert_yaxis()
+    return figure

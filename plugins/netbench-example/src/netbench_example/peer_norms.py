@@ -5,6 +5,11 @@ from pydantic import Field
 
 import netbench
 
+MIN_PROPENSITY = 0.15
+"""The propensity at the lowest rank of the confounder."""
+PROPENSITY_RANGE = 0.7
+"""How far the propensity rises from the lowest rank to the highest."""
+
 
 class PeerNorms(netbench.Simulator):
     """The confounder is the mean of an attribute among a unit's friends, blended with the unit's own.
@@ -35,17 +40,20 @@ class PeerNorms(netbench.Simulator):
         from scipy.stats import rankdata
 
         codes = pd.Categorical(network.attributes[self.confounder]).codes
-        known = codes >= 0
-        own = np.zeros(len(codes))
-        own[known] = rankdata(codes[known])
-        links = network.graph.adjacency
-        weight = links @ known.astype(float)
-        friends = np.divide(links @ own, weight, out=own.copy(), where=weight > 0)
-        norm = self.conformity * friends + (1 - self.conformity) * own
+        is_known = codes >= 0
+        ranks = np.zeros(len(codes))
+        ranks[is_known] = rankdata(codes[is_known])
 
-        units = np.flatnonzero(known if network.eligible is None else known & network.eligible)
+        links = network.graph.adjacency
+        known_friends = links @ is_known.astype(float)
+        friends_mean = np.divide(links @ ranks, known_friends, out=ranks.copy(), where=known_friends > 0)
+        norms = self.conformity * friends_mean + (1 - self.conformity) * ranks
+
+        is_unit = is_known if network.eligible is None else is_known & network.eligible
+        units = np.flatnonzero(is_unit)
         n = len(units)
-        g = 0.15 + 0.7 * (rankdata(norm[units]) - 0.5) / n
+        g = MIN_PROPENSITY + PROPENSITY_RANGE * (rankdata(norms[units]) - 0.5) / n
         t = (rng.random(n) < g).astype(float)
         mu0 = self.beta * (g - 0.5)
-        return netbench.Simulation(units, t, mu0 + t + rng.normal(size=n), mu0, mu0 + 1, g[:, None])
+        y = mu0 + t + rng.normal(size=n)
+        return netbench.Simulation(units=units, t=t, y=y, mu0=mu0, mu1=mu0 + 1, confounders=g[:, None])

@@ -5,7 +5,7 @@ from pydantic import Field
 
 import netbench
 
-SCOPES = (0.7, 0.25, 0.05)
+SCOPE_CHANCES = (0.7, 0.25, 0.05)
 """The chances that a friend is drawn from the class, from the school, and from anywhere."""
 
 
@@ -18,23 +18,32 @@ class Schools(netbench.Dataset):
 
     name = "schools"
     schools: int = Field(default=12, ge=2)
+    """The number of schools."""
     classes: int = Field(default=5, ge=1)
-    """In each school."""
+    """The number of classes in each school."""
     pupils: int = Field(default=25, ge=2)
-    """In each class."""
+    """The number of pupils in each class."""
     friends: int = Field(default=5, ge=1)
-    """How many each pupil names. Repeats are merged."""
+    """How many friends each pupil names. Repeats are merged."""
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
         import pandas as pd
 
-        per_school = self.classes * self.pupils
-        n = self.schools * per_school
-        school, room = np.arange(n) // per_school, np.arange(n) // self.pupils
-        source = np.repeat(np.arange(n), self.friends)
+        pupils_per_school = self.classes * self.pupils
+        n = self.schools * pupils_per_school
+        pupils = np.arange(n)
+        school = pupils // pupils_per_school
+        classroom = pupils // self.pupils
+
         # Pupils are numbered by class and school, so each scope is a run of positions.
-        size = rng.choice([self.pupils, per_school, n], len(source), p=SCOPES)
-        target = source // size * size + rng.integers(size)
-        income = rng.normal(size=self.schools)[school] + rng.normal(size=room[-1] + 1)[room] + rng.normal(size=n)
-        attributes = pd.DataFrame({"school": pd.Categorical(school), "class": pd.Categorical(room), "income": income})
-        return netbench.Network(netbench.Graph.from_edges(source, target, n), attributes, ("school", "income"))
+        sources = np.repeat(pupils, self.friends)
+        scope_sizes = rng.choice([self.pupils, pupils_per_school, n], len(sources), p=SCOPE_CHANCES)
+        scope_starts = sources // scope_sizes * scope_sizes
+        targets = scope_starts + rng.integers(scope_sizes)
+        graph = netbench.Graph.from_edges(sources, targets, n)
+
+        school_income = rng.normal(size=self.schools)
+        class_income = rng.normal(size=self.schools * self.classes)
+        income = school_income[school] + class_income[classroom] + rng.normal(size=n)
+        columns = {"school": pd.Categorical(school), "class": pd.Categorical(classroom), "income": income}
+        return netbench.Network(graph, pd.DataFrame(columns), confounders=("school", "income"))
