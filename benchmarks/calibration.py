@@ -1,18 +1,13 @@
 """How often the calibration check says that units' effects differ: where they do not, and where they do."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from measuring import row, scratch
 
-from netbench.execution.runner import Runner
-from netbench.execution.steps import Inputs
-from netbench.execution.store import Store
-from netbench.fitting.calibration import calibrate
-from netbench.planning.benchmark import plan_suite
-from netbench.planning.packing import unpack_nuisances
-from netbench.planning.suite import read_suite
+import netbench
 
 PEOPLE = {"synthetic": {"nodes": 1500, "covariates": 3, "confounders": ["block"]}}
 VILLAGES = {"synthetic": {"nodes": 1500, "blocks": 50, "homophily": 0.98, "degree": 8, "covariates": 1}}
@@ -30,16 +25,12 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def claims(suite: dict[str, Any]) -> pd.Series:
-    """For each method, the share of draws in which the check calls the differences real."""
-    plan = plan_suite(read_suite(suite | {"folds": 5, "estimators": [], "keep_predictions": True}))
-    runner, store, found = Runner(progress=False), Store(), []
-    runner.perform(runner.backlog(plan.tasks, store), store)
-    for fit in plan.kept:
-        inputs = {role: store.require(source.key) for role, source in fit.task.inputs.items()}
-        data = Inputs(plan.datasets[0].network.graph, inputs).labelled()
-        found.append(calibrate(data, unpack_nuisances(store.require(fit.task.key))).verdict == "real")
-    return pd.Series(found).groupby([fit.names["method"] for fit in plan.kept], sort=False).mean()
+def claims(suite: dict[str, Any], folder: Path) -> pd.Series:
+    """Return, for each method, the share of draws in which the check calls the differences real."""
+    run = netbench.run(suite | {"name": "calibration", "folds": 5}, folder, progress=False, report=False)
+    fits = run.diagnostics[run.diagnostics["estimator"] == ""]
+    is_real = fits["calibration_verdict"] == "real"
+    return is_real.groupby(fits["method"], sort=False).mean()
 
 
 if __name__ == "__main__":
@@ -49,7 +40,7 @@ if __name__ == "__main__":
     given = parser.parse_args()
     row("The effect", *given.methods)
     row("---", *["--:"] * len(given.methods))
-    with scratch():
+    with scratch() as folder:
         for name, (dataset, simulator) in CASES.items():
             suite = {"replicates": given.replicates, "datasets": [dataset], "simulators": [simulator]}
-            row(name, *claims(suite | {"methods": given.methods}).map("{:.1%}".format))
+            row(name, *claims(suite | {"methods": given.methods}, folder / "run").map("{:.1%}".format))

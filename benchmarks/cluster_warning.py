@@ -1,4 +1,4 @@
-"""How often the warning about clusters is given: in village trials, and under the paper's simulator."""
+"""How often undeclared clusters are seen: in village trials, and under the paper's simulator."""
 
 import argparse
 from pathlib import Path
@@ -33,8 +33,8 @@ def cases() -> list[tuple[dict[str, Any], dict[str, Any]]]:
 
 
 def measure(replicates: int, folder: Path) -> None:
-    row("Network", "Simulator", "Warned")
-    row("---", "---", "--:")
+    row("Network", "Simulator", "Withheld", "Warned")
+    row("---", "---", "--:", "--:")
     for number, (dataset, simulator) in enumerate(cases()):
         suite = {
             "replicates": replicates,
@@ -42,9 +42,11 @@ def measure(replicates: int, folder: Path) -> None:
             "simulators": [simulator],
             "estimators": ["unadjusted"],
         }
-        rows = netbench.run(suite, folder / str(number), progress=False, report=False).estimates
-        warned = rows["warnings"].fillna("").str.contains("--cluster")
-        row(rows["dataset"][0], rows["simulator"][0], f"{warned.sum()} of {len(rows)}")
+        run = netbench.run(suite, folder / str(number), progress=False, report=False)
+        rows = run.estimates
+        codes = run.findings["code"]
+        counts = [(codes == code).sum() for code in ("undeclared-clusters", "shared-treatment")]
+        row(rows["dataset"][0], rows["simulator"][0], *(f"{count} of {len(rows)}" for count in counts))
 
 
 if __name__ == "__main__":

@@ -14,10 +14,10 @@ COSINES = 4
 class LeftoverBias(netbench.Diagnostic):
     """Warns where a fit adjusts for part of a hidden confounder, and its own residuals show the rest.
 
-    If nothing is left and the effect is constant, the outcome less that effect says nothing more of the treatment,
-    through any function of it. So the test looks at the shape of the outcome's distribution in each arm. It has little
-    power against a confounder that is close to normal, and none for an outcome of two values. An effect that varies
-    between units can set it off.
+    If nothing is left and the treatment only shifts the outcome, the outcome less that shift says nothing more of the
+    treatment, through any function of it. So the test looks at the shape of the outcome's distribution in each arm. It
+    has little power against a confounder that is close to normal, and none for an outcome of two values. A treatment
+    that changes the outcome's spread, as an effect does that varies in ways that the fit cannot see, can set it off.
 
     A fit that learnt nothing of the treatment from the network is not tested. Its estimate is no better than an
     unadjusted one, and a warning would only repeat the finding about the data, to that fit's credit.
@@ -42,15 +42,19 @@ class LeftoverBias(netbench.Diagnostic):
         if len(np.unique(case.sample.y)) <= 2 or not self._adjusts_for_the_network(case.sample):
             return []
 
-        largest_z = max(abs(z) for z in _shape_statistics(case))
-        bias_is_left = largest_z >= self.shape_z
-        case.record(bias_left=float(bias_is_left), shape_z=largest_z)
+        # The fit passes if either a constant effect, or one that varies as the fit can see, explains the outcomes.
+        sample = case.sample
+        constant = np.ones((len(sample.t), 1))
+        varying = np.column_stack([constant, sample.g, sample.q1 - sample.q0])
+        shape_z = min(_largest_shape_z(case, constant), _largest_shape_z(case, varying))
+        bias_is_left = shape_z >= self.shape_z
+        case.record(bias_left=float(bias_is_left), shape_z=shape_z)
         if not bias_is_left:
             return []
         text = (
             "Bias is probably left, and the interval does not allow for it. This fit adjusts for a hidden confounder, "
-            "but a unit's own outcome shows more of that confounder than the fit does. An effect that varies widely "
-            "between units would look the same."
+            "but a unit's own outcome shows more of that confounder than the fit does. A treatment that changes "
+            "the outcome's spread would look the same."
         )
         headline = "Bias is probably left, which that interval does not allow for."
         return [netbench.Finding("leftover-bias", text, headline=headline)]
@@ -64,8 +68,11 @@ class LeftoverBias(netbench.Diagnostic):
         return z_score(t_residuals * logit_residuals, sample.clusters) > self.adjustment_z
 
 
-def _shape_statistics(case: netbench.Case) -> list[float]:
-    """Return the z-scores of the treatment's residual against functions of the outcome less its effect."""
+def _largest_shape_z(case: netbench.Case, modifiers: np.ndarray) -> float:
+    """Return the largest z-score of the treatment's residual against functions of the outcome less its effect.
+
+    The effect is taken to be linear in the columns of `modifiers`.
+    """
     sample = case.sample
     g = sample.g
     t_residuals = sample.t - g
@@ -78,10 +85,10 @@ def _shape_statistics(case: netbench.Case) -> list[float]:
         y = y - spillover_effects
         expected_y = expected_y - spillover_effects
 
-    # Robinson's (1988) estimate of a constant effect, and the outcome and its prediction without that effect.
-    effect = t_residuals @ (y - expected_y) / (t_residuals @ t_residuals)
-    untreated_y = y - effect * sample.t
-    q = expected_y - effect * g
+    # The outcome and its prediction, without the effect of the treatment.
+    effects = _effects(modifiers, t_residuals, y - expected_y)
+    untreated_y = y - effects * sample.t
+    q = expected_y - effects * g
 
     ranks = np.searchsorted(np.sort(untreated_y), untreated_y) / len(y)
     cosines = np.cos(np.pi * np.outer(ranks, np.arange(1, COSINES + 1)))
@@ -92,4 +99,12 @@ def _shape_statistics(case: netbench.Case) -> list[float]:
     for cosine in cosines.T:
         statistics.append(z_score(cosine * t_residuals, sample.clusters))
         statistics.append(z_score(cosine * t_residuals * (g - g.mean()), sample.clusters))
-    return statistics
+    return float(np.abs(statistics).max())
+
+
+def _effects(modifiers: np.ndarray, t_residuals: np.ndarray, y_residuals: np.ndarray) -> np.ndarray:
+    """Return each unit's effect, from the regression of residuals on residuals of Robinson (1988)."""
+    regressors = modifiers * t_residuals[:, None]
+    whitener = netbench.whitener(regressors.T @ regressors)
+    coefficients = whitener @ (whitener.T @ (regressors.T @ y_residuals))
+    return np.asarray(modifiers @ coefficients)

@@ -102,6 +102,13 @@ def test_the_warning_looks_at_the_fit_and_not_at_the_data(network):
     }
 
 
+def test_a_perfect_fit_is_not_warned_of_where_the_effect_varies_with_the_confounder(network):
+    simulation = draw(network, heterogeneity=8)
+    perfect = netbench.Nuisances(simulation.mu0, simulation.mu1, simulation.propensity)
+    of_data, of_fit = leftover(labelled(network, simulation), perfect)
+    assert (codes(of_data), of_fit) == (["hidden-confounder"], [])
+
+
 def test_a_run_states_the_confounder_once_a_draw_and_warns_of_the_fit_that_left_it(tmp_path):
     methods = [{"spectral": {"dimensions": 4}}, "oracle"]
     suite = tiny_suite(datasets=[{"synthetic": {"nodes": 1500}}], methods=methods, estimators=["aiptw", "ols"])
