@@ -14,3 +14,4 @@ methods:
   - oracle
 estimators: [unadjusted, aiptw, matching]
 metrics: [interval-score, standardised-error]
+diagnostics: [isolated-units]

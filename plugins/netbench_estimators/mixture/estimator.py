@@ -36,6 +36,7 @@ LEVEL_IN_ONE_ARM = cannot_answer(
 NOT_IDENTIFIED = cannot_answer(
     "effect-not-identified",
     cause="one more level would explain any effect",
+    headline="One more level of the hidden confounder would explain any effect.",
     advice=(
         "The confounder may be continuous, and need measuring, or its levels may overlap, which more units would mend."
     ),
@@ -168,6 +169,7 @@ def _rejected(p_value: float) -> netbench.Finding:
         "levels-rejected",
         cause=f"its test rejects a few levels and a constant effect (p = {max(p_value, MIN_SHOWN_P_VALUE):.1g})",
         advice="The effect may vary, or there may be another confounder. Measuring one would help.",
+        headline="The test of the mixture model rejects a few hidden levels with a constant effect.",
         p_value=p_value,
     )
 

@@ -46,7 +46,8 @@ def check_requirements(sample: netbench.Sample) -> netbench.Finding | None:
         n_clusters = len(np.unique(sample.clusters))
         if n_clusters < MIN_CLUSTERS:
             cause = f"its test takes {MIN_CLUSTERS} clusters, and there are {n_clusters}"
-            return cannot_answer("too-few-clusters-for-levels", cause, "Use aiptw.", clusters=n_clusters)
+            headline = f"The test of the mixture model takes {MIN_CLUSTERS} clusters, and there are {n_clusters}."
+            return cannot_answer("too-few-clusters-for-levels", cause, "Use aiptw.", headline, clusters=n_clusters)
     return None
 
 

@@ -44,7 +44,7 @@ def test_bounds_without_an_end_drop_the_findings_of_proximal(sample):
 def test_a_finding_that_withholds_has_its_cause_as_a_headline(sample):
     declined = answer(Mixture(), replace(sample, clusters=sample.units % 20))
     assert codes(declined) == ["too-few-clusters-for-levels"]
-    assert declined.findings[0].headline == "Its test takes 50 clusters, and there are 20."
+    assert declined.findings[0].headline == "The test of the mixture model takes 50 clusters, and there are 20."
     assert declined.reason.startswith(
         "The data cannot answer: its test takes 50 clusters, and there are 20. Use aiptw."
     )

@@ -10,7 +10,6 @@ from scipy.special import expit, logit
 
 import netbench
 from builders import answer, sample_of
-from netbench.fitting.diagnostics import Sensitivity
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import Labelled
 from netbench_estimators import AIPTW, OLS, TMLE, Unadjusted
@@ -58,7 +57,7 @@ def test_normalised_aiptw_agrees_with_doubleml():
 def test_sensitivity_bound_and_robustness_value_agree_with_doubleml():
     s = noisy_sample()
     theirs = doubleml_fit(s).sensitivity_analysis(cf_y=0.05, cf_d=0.1, rho=0.8).sensitivity_params
-    ours = Sensitivity.of(s.t, s.y, netbench.Nuisances(s.q0, s.q1, s.g))
+    ours = netbench.Sensitivity.of(s.t, s.y, netbench.Nuisances(s.q0, s.q1, s.g))
     assert ours.estimate - ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["lower"][0], abs=1e-8)
     assert ours.estimate + ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["upper"][0], abs=1e-8)
     value = doubleml_fit(s).sensitivity_analysis(rho=1.0).sensitivity_params["rv"][0]
@@ -99,7 +98,7 @@ def test_sensitivity_for_the_treated_agrees_with_doubleml():
     s = noisy_sample()
     s = replace(s, g=s.g.clip(0.03, 0.97))
     theirs = doubleml_fit(s, score="ATTE").sensitivity_analysis(cf_y=0.05, cf_d=0.1, rho=0.8).sensitivity_params
-    ours = Sensitivity.of(s.t, s.y, netbench.Nuisances(s.q0, s.q1, s.g), "att")
+    ours = netbench.Sensitivity.of(s.t, s.y, netbench.Nuisances(s.q0, s.q1, s.g), "att")
     assert ours.estimate - ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["lower"][0], abs=1e-8)
     assert ours.estimate + ours.bound(0.05, 0.1, 0.8) == pytest.approx(theirs["theta"]["upper"][0], abs=1e-8)
 

@@ -41,7 +41,7 @@ def test_its_own_tests_pass(home):
 
 def test_its_suite_uses_its_plugins(run):
     own = {item["name"] for item in run.info["plugins"] if item["package"] == "netbench-example"}
-    assert own >= {"louvain", "matching", "schools", "peer-norms", "standardised-error"}
+    assert own >= {"louvain", "matching", "schools", "peer-norms", "standardised-error", "isolated-units"}
 
 
 def test_louvain_with_matching_removes_confounding_by_school(run):
