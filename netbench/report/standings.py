@@ -310,10 +310,10 @@ def _shared_simulations(has_score: np.ndarray, is_ranked: np.ndarray) -> np.ndar
 
     `has_score` is a mask, (entries, simulations, draws).
     """
-    has_simulation = has_score.any(axis=2)
+    n_draws = has_score.sum(axis=2)
+    has_simulation = n_draws > 0
 
     # One simulation with a single draw would leave the mean over all simulations with no Monte Carlo error.
-    n_draws = has_score.sum(axis=2)
     is_replicated = (n_draws > 1).any(axis=0)
     if is_replicated.any():
         has_simulation &= is_replicated
@@ -333,13 +333,13 @@ def _draws_to_use(has_score: np.ndarray, is_ranked: np.ndarray) -> np.ndarray:
     if n_simulations == 0:
         return np.zeros((n_entries, n_draws), dtype=bool)
 
-    has_draw = has_score.all(axis=1)
+    has_draw = np.asarray(has_score.all(axis=1))
     is_shared = _shared_columns(has_draw[is_ranked], min_columns=MIN_SHARED_DRAWS)
     if not is_shared.any():
         return has_draw
 
-    has_every_shared_draw = has_draw[:, is_shared].all(axis=1)
-    return np.where(has_every_shared_draw[:, None], is_shared, has_draw)
+    has_every_shared_draw = has_draw[:, is_shared].all(axis=1, keepdims=True)
+    return np.where(has_every_shared_draw, is_shared, has_draw)
 
 
 def _shared_columns(mask: np.ndarray, min_columns: int) -> np.ndarray:

@@ -76,7 +76,8 @@ def summarise(
     replicates = replicates.join(paired).where(succeeded)
 
     # Replicates that are the same draw differ only in their folds. They are not independent, and count as one.
-    draws = replicates.groupby([group, estimates["draw"].fillna("")]).mean()
+    draw_hashes = estimates["draw"].astype("string").fillna("")
+    draws = replicates.groupby([group, draw_hashes]).mean()
     over_draws = draws.groupby(level=0)
     n_draws = over_draws.count()
 
