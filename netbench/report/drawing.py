@@ -232,7 +232,13 @@ def _draw_curves(axes: Axes, points: pd.DataFrame, looks: Looks) -> None:
 
 def _mark_infinite_heights(axes: Axes, points: pd.DataFrame) -> None:
     """Write ∞ at the top of the panel, or −∞ at its foot, for each point that is infinite. Several form a stack."""
-    for (x, infinity), stack in points.groupby(["x", "infinity"]):
+    stacks = points.groupby(["x", "infinity"])
+    if stacks.ngroups == 0:
+        return
+
+    # A wider margin keeps the finite points clear of the tallest stack.
+    axes.set_ymargin(0.05 + 0.08 * stacks.size().max())
+    for (x, infinity), stack in stacks:
         axes.update_datalim([(x, 0)], updatey=False)
         edge = 1 if infinity > 0 else 0
         inwards = -1 if infinity > 0 else 1
