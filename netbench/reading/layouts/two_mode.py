@@ -128,8 +128,7 @@ def groups_of_graph(links: Links, node_ids: np.ndarray, ends: Ends, table_ids: S
 
 
 def _groups_by_attribute(nodes: Table) -> np.ndarray | None:
-    """Return a mask of the groups, by the last of `MODE_ATTRIBUTES` that has two values, or None if none has."""
-    is_group = None
+    """Return a mask of the groups, by the first of `MODE_ATTRIBUTES` that has two values, or None if none has."""
     for column in nodes.named(MODE_ATTRIBUTES):
         cells = nodes.cells(column)
         if len(cells.levels) != 2:
@@ -137,8 +136,8 @@ def _groups_by_attribute(nodes: Table) -> np.ndarray | None:
         group_levels = [level for level in cells.levels if TRUTH.get(level.casefold()) or names_group(level)]
         if len(group_levels) != 1:
             group_levels = [cells.levels[1]]
-        is_group = cells.among(group_levels)
-    return is_group
+        return cells.among(group_levels)
+    return None
 
 
 def check_one_mode(request: Request, ends: Ends) -> None:

@@ -215,6 +215,8 @@ def test_a_club_with_a_row_in_the_node_table_is_still_no_unit(school, clubs):
 
 def test_two_modes_are_read_from_matrices_and_graphs(school, clubs):
     graph = nx.bipartite.from_biadjacency_matrix(scipy.sparse.csr_array(clubs))
+    # An attribute that could say which nodes are groups does not override the one that does.
+    nx.set_node_attributes(graph, {node: "ab"[node % 2] for node in graph}, "type")
     for source in (clubs, scipy.sparse.csr_array(clubs), graph):
         reading = netbench.read_network(source, school.table.assign(id=range(40)), {"two_mode": True})
         assert (reading.graph.n_edges, reading.groups.sum(), reading.eligible.sum()) == (clubs.sum(), 6, 40)
