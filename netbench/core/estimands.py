@@ -157,6 +157,7 @@ class Estimand:
 _ROWS = (
     Estimand("ate", "the average effect"),
     Estimand("att", "the effect on the treated", scope="among the treated", units_noun="treated units", arm=1),
+    Estimand("atc", "the effect on the controls", scope="among the untreated", units_noun="untreated units", arm=0),
     Estimand(
         "peer",
         "the peer effect",
