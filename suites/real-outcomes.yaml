@@ -23,3 +23,4 @@ methods:
   - propagation
   - oracle
 estimators: [unadjusted, ols, q, iptw, aiptw, tmle, proximal, mixture, bounds]
+metrics: [interval-score]
