@@ -71,6 +71,8 @@ from .reading.study import Study as Study
 from .reading.vectors import read_vectors as read_vectors
 from .report.blocks import Chart as Chart
 from .report.blocks import Table as Table
+from .report.blocks import Text as Text
+from .report.study.display import StudyDisplay as StudyDisplay
 from .results.folder import load as load
 from .results.run import Run as Run
 from .results.study import Check as Check

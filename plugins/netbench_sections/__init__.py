@@ -1,4 +1,4 @@
-"""netbench's own report sections."""
+"""netbench's own report sections: those of a suite's report, and those of a study's page."""
 
 import netbench
 from netbench_sections.diagnostics import Diagnostics
@@ -7,8 +7,16 @@ from netbench_sections.individual import Individual
 from netbench_sections.paper import Paper
 from netbench_sections.peer import Peer
 from netbench_sections.performance import Coverage, Estimates
+from netbench_sections.study.balance import Balance
+from netbench_sections.study.exposure import Exposure
+from netbench_sections.study.overlap import Overlap
+from netbench_sections.study.summaries import Assumptions, Checks, Reading, Subgroups, UnitEffects
+
+OF_A_SUITE = (Estimates, Coverage, Honesty, Diagnostics, Paper, Individual, Peer)
+OF_A_STUDY = (Exposure, Subgroups, UnitEffects, Assumptions, Overlap, Balance, Checks, Reading)
 
 
 @netbench.hookimpl(trylast=True)
 def netbench_report_sections() -> list[type]:
-    return [Estimates, Coverage, Honesty, Diagnostics, Paper, Individual, Peer]
+    """Return the built-in sections, in the order in which a report shows them."""
+    return [*OF_A_SUITE, *OF_A_STUDY]

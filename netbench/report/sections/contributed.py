@@ -1,15 +1,15 @@
-"""The sections that plugins add, netbench's own among them. One that is at fault harms only itself."""
+"""The sections that plugins add, netbench's own among them. A section that is at fault harms only itself."""
 
 import copy
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from netbench.core.contracts import fault
 from netbench.core.errors import describe
-from netbench.core.interfaces import ReportSection, title_of
+from netbench.core.interfaces import ReportSection
 from netbench.core.wording import without_folders
 from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Chart, Picture, Section, Table, Text
@@ -17,44 +17,114 @@ from netbench.report.pictures import drawable
 from netbench.report.style import saved, style
 from netbench.results.run import Run
 
-PARTS = "Return a list of paragraphs (str), DataFrames, matplotlib figures, Tables and Charts."
-
-
-def as_block(section: ReportSection, title: str, item: Any) -> Block:
-    """One of the things that `render` returns."""
-    if isinstance(item, str):
-        return Text(str(item))
-    if isinstance(item, pd.DataFrame):
-        numbered = not any(item.index.names) and pd.api.types.is_integer_dtype(item.index)
-        return Table.of(f"section-{section.name}", title, item if numbered else item.reset_index(allow_duplicates=True))
-    if isinstance(item, Chart):
-        # Points that cannot be drawn fail here, where it costs only this section.
-        drawable(item, {})
-    if isinstance(item, Table | Chart):
-        return item
-    # Whoever made a figure has imported matplotlib, which is otherwise slow to load for nothing.
-    if (module := sys.modules.get("matplotlib.figure")) and isinstance(item, module.Figure):
-        with style():
-            return Picture(f"section-{section.name}", title, **saved(item))
-    raise fault(section, f"returned {type(item).__name__} as a part. {PARTS}")
+PARTS = "Return a list of paragraphs (str or Text), DataFrames, matplotlib figures, Tables and Charts."
 
 
 def contributed(
     runs: Mapping[str, Run], whole: Run | None, registry: Registry, debug: bool, leading: bool
-) -> Iterator[Section]:
-    """Those that lead, or the others. `whole` is the one run, or the runs of a comparison joined."""
-    for cls in (plugin.cls for plugin in sorted(registry.plugins, key=lambda plugin: plugin.package != "netbench")):
-        if not issubclass(cls, ReportSection) or bool(cls.leads) != leading:
+) -> list[Section]:
+    """Return the plugins' sections for a report, with netbench's own first.
+
+    Args:
+        runs: The report's runs, by name. There are several in a comparison.
+        whole: The one run, or the runs of a comparison joined. None where a comparison has no estimate.
+        registry: The source of the sections.
+        debug: Whether to raise a section's error, and not to show that error in the section's place.
+        leading: Whether to return the sections that follow the first screen, or the others.
+    """
+    sections = []
+    for section_class in _section_classes(registry):
+        if bool(section_class.leads) != leading:
             continue
-        for name, run in ({"": whole} if whole and (cls.joins_runs or len(runs) == 1) else runs).items():
-            title = (cls.title or cls.name) + (f" ({name})" if name else "")
-            try:
-                # A copy takes the summary along, and keeps one section's edits from the next.
-                items = (section := cls()).render(copy.deepcopy(run))
-                items = [items] if isinstance(items, str | pd.DataFrame) else () if items is None else items
-                yield Section(title, [as_block(section, title, item) for item in items], folded=not leading)
-            except (Exception, SystemExit) as error:
-                if debug:
-                    raise
-                message = f"{title_of(cls).replace('t', 'T', 1)} failed: {without_folders(describe(error))}"
-                yield Section(title, [Text(message, "warning")], folded=False)
+        if whole is not None and (section_class.joins_runs or len(runs) == 1):
+            sections.append(_render_safely(section_class, whole, title_suffix="", debug=debug))
+            continue
+        for name, run in runs.items():
+            sections.append(_render_safely(section_class, run, title_suffix=f" ({name})", debug=debug))
+    return [section for section in sections if section.blocks]
+
+
+def as_block(section: ReportSection, title: str, item: Any) -> Block:
+    """Return one of the parts that a section rendered as a block of the report.
+
+    Args:
+        section: The section, which names the part's files and is blamed for a part of the wrong type.
+        title: The title of a DataFrame, and the caption of a matplotlib figure.
+        item: The part.
+    """
+    file_name = f"section-{section.name}"
+    if isinstance(item, str):
+        return Text(str(item))
+    if isinstance(item, Text):
+        return Text(str(item.text), item.look)
+    if isinstance(item, pd.DataFrame):
+        return Table.of(file_name, title, _with_index_as_columns(item))
+    if isinstance(item, Table):
+        return item
+    if isinstance(item, Chart):
+        # Points that cannot be drawn fail here, where that costs only this section.
+        drawable(item, {})
+        return item
+    if _is_matplotlib_figure(item):
+        with style():
+            return Picture(file_name, title, **saved(item))
+    raise fault(section, f"returned {type(item).__name__} as a part. {PARTS}")
+
+
+def _section_classes(registry: Registry) -> list[type[ReportSection]]:
+    built_ins_first = sorted(registry.plugins, key=lambda plugin: plugin.package != "netbench")
+    return [plugin.cls for plugin in built_ins_first if issubclass(plugin.cls, ReportSection)]
+
+
+def _render_safely(section_class: type[ReportSection], run: Run, title_suffix: str, debug: bool) -> Section:
+    """Return a plugin's section, or in its place a warning that the plugin failed."""
+    try:
+        return _render(section_class, run, title_suffix)
+    except (Exception, SystemExit) as error:
+        if debug:
+            raise
+        title = section_class.title or section_class.name
+        message = f'The {section_class.kind} "{section_class.name}" failed: {without_folders(describe(error))}'
+        return Section(title + title_suffix, [Text(message, "warning")], folded=False)
+
+
+def _render(section_class: type[ReportSection], run: Run, title_suffix: str) -> Section:
+    """Return a plugin's section. The section is empty where the plugin is not meant for this kind of run."""
+    title = section_class.title or section_class.name
+    is_study = run.study is not None
+    kind_of_run = "study" if is_study else "suite"
+    if kind_of_run not in section_class.appears_in:
+        return Section(title, [])
+
+    section = section_class()
+    # A copy takes the summary along, and keeps one section's edits from the next.
+    parts = _as_parts(section.render(copy.deepcopy(run)))
+    # A title that depends on the run, such as "By region", is given as an opening heading.
+    if parts and isinstance(parts[0], Text) and parts[0].look == "heading":
+        title = str(parts.pop(0).text)
+    title += title_suffix
+
+    blocks = [as_block(section, title, part) for part in parts]
+    is_unfolded = is_study or section_class.leads
+    return Section(title, blocks, folded=not is_unfolded)
+
+
+def _as_parts(rendered: Iterable[Any] | Text | None) -> list[Any]:
+    """Return what `render` gave as a list. A lone paragraph or DataFrame is taken as one part, and None as none."""
+    if rendered is None:
+        return []
+    if isinstance(rendered, str | Text | pd.DataFrame):
+        return [rendered]
+    return list(rendered)
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a frame with its index among the columns, unless the index only numbers the rows."""
+    is_numbering = not any(frame.index.names) and pd.api.types.is_integer_dtype(frame.index)
+    return frame if is_numbering else frame.reset_index(allow_duplicates=True)
+
+
+def _is_matplotlib_figure(item: Any) -> bool:
+    # Whoever made a figure has imported matplotlib, which is otherwise slow to load for nothing.
+    module = sys.modules.get("matplotlib.figure")
+    return module is not None and isinstance(item, module.Figure)

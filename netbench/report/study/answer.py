@@ -1,0 +1,163 @@
+"""The sentences that open a study: the question, the answer, and how far to trust that answer."""
+
+import math
+
+from netbench.core.estimands import Estimand
+from netbench.core.findings import Level
+from netbench.core.wording import count, without_folders
+from netbench.report.study.display import StudyDisplay
+from netbench.results.study import Effect, StudyResults
+
+NO_CONFOUNDING = "It is the true effect only if nothing that was left unadjusted drives both treatment and outcome."
+HOMOPHILY = (
+    "People choose friends who are like them. Where the network and the covariates do not reveal that likeness, it "
+    "still passes for influence, unless the treatment was randomised."
+)
+
+
+def title(study: StudyResults) -> str:
+    """Return the study's question, such as "Peer effect of t on y"."""
+    estimand = Estimand.named(_baseline(study).estimand)
+    return f"{estimand.noun.capitalize()} of {study.treatment} on {study.outcome}"
+
+
+def sizes(study: StudyResults) -> str:
+    """Return the sentences that say how large the study is, and what its design allows for."""
+    size = study.sizes
+    sentences = [
+        f"{size.units:,} units ({size.treated:,} treated) in a network of {size.nodes:,} nodes and "
+        f"{size.edges:,} links."
+    ]
+    if study.covariates:
+        sentences.append(f"Covariates: {', '.join(study.covariates)}.")
+    if size.clusters:
+        sentences.append(f"Errors allow for {size.clusters:,} clusters of {study.settings['cluster']}.")
+    if size.weighted:
+        sentences.append(f"Units are weighted by {study.settings['survey_weight']}.")
+    return " ".join(sentences)
+
+
+def answer(study: StudyResults) -> str:
+    """Return the answer in one sentence, followed by the headline of a finding that bears on that answer."""
+    display = StudyDisplay(study)
+    form = display.number_format
+    baseline = _baseline(study)
+    effect = leading_effect(study)
+    estimand = Estimand.named(effect.estimand)
+    question = f"{estimand.noun} of {study.treatment} on {study.outcome}"
+
+    if effect.reason:
+        refusal = f"The data cannot answer: the {question} has no trustworthy estimate."
+        return _with_headline(refusal, headline(study, effect, "withhold"))
+    if effect.error:
+        return f"There is no estimate of the {question}."
+
+    if math.isnan(effect.ci_low):
+        interval = "no interval"
+    else:
+        interval = f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
+    scope = estimand.scope_by_exposure.get(display.exposure_kind(effect), estimand.scope)
+    result = f"the {question} is estimated at {effect.estimate:{form}} {scope} ({interval})"
+    if effect is baseline:
+        return f"With no adjustment, {result}."
+
+    if not baseline.error:
+        baseline_noun = Estimand.named(baseline.estimand).baseline_noun
+        result += f", where the unadjusted {baseline_noun} is {baseline.estimate:{form}}"
+    return _with_headline(f"By {effect.name}, {result}.", headline(study, effect, "warning"))
+
+
+def leading_effect(study: StudyResults) -> Effect:
+    """Return the estimate that the answer quotes: the first adjusted one on the whole sample, or else the baseline.
+
+    An adjusted estimate that has a figure is preferred to one that has none.
+    """
+    adjusted = [effect for effect in study.estimates[1:] if effect.group is None]
+    candidates = [effect for effect in adjusted if not effect.error and not effect.is_range]
+    for effect in candidates:
+        if not math.isnan(effect.estimate):
+            return effect
+    return candidates[0] if candidates else _baseline(study)
+
+
+def headline(study: StudyResults, effect: Effect, level: Level) -> str:
+    """Return the most specific headline of one level that bears on an estimate, or nothing.
+
+    A finding about the estimate itself comes before one about its method's fit, and that before one about the data.
+    """
+    candidates = [finding for finding in study.findings if finding.headline and finding.level == level]
+    for subject in ((effect.method, effect.estimator), (effect.method, ""), ("", "")):
+        for finding in candidates:
+            if finding.group is None and (finding.method, finding.estimator) == subject:
+                return str(without_folders(finding.headline))
+    return ""
+
+
+def trust(study: StudyResults) -> str:
+    """Return the paragraph that says how far to trust the answer."""
+    effect = leading_effect(study)
+    if effect.reason or effect.error:
+        return "Do not rely on the figures below. The warnings say why, and what would help."
+
+    needs_exposure = Estimand.named(effect.estimand).needs_exposure
+    sentences = [
+        HOMOPHILY if needs_exposure else NO_CONFOUNDING,
+        _describe_robustness(study, effect),
+        _describe_range(study),
+        _describe_checks(study),
+        _point_to_warnings(study),
+    ]
+    return " ".join(sentence for sentence in sentences if sentence)
+
+
+def _baseline(study: StudyResults) -> Effect:
+    """Return the unadjusted estimate, which every study has first."""
+    return study.estimates[0]
+
+
+def _with_headline(sentence: str, headline_text: str) -> str:
+    return f"{sentence} {headline_text}" if headline_text else sentence
+
+
+def _describe_robustness(study: StudyResults, effect: Effect) -> str:
+    """Return what it would take for there to be no effect, or nothing where no diagnostic has measured that."""
+    if effect.ci_low <= 0 <= effect.ci_high:
+        return "The interval holds 0, so there may be no effect."
+
+    sensitivity = StudyDisplay(study).sensitivity_to_homophily(effect)
+    if sensitivity is not None:
+        return (
+            f"To bring the estimate to 0, it would have to explain {sensitivity.robustness_value:.1%} of what is left "
+            "of both the exposure and the outcome."
+        )
+
+    fit = study.fits.get(effect.method)
+    share = math.nan if fit is None else fit.diagnostics.get("robustness_value", math.nan)
+    if math.isnan(share):
+        return ""
+    return f"A missing confounder would have to explain {share:.1%} of both to bring it to 0."
+
+
+def _describe_range(study: StudyResults) -> str:
+    """Return the first finite range on the whole sample as a sentence, or nothing."""
+    form = StudyDisplay(study).number_format
+    for effect in study.estimates:
+        is_finite = math.isfinite(effect.ci_low) and math.isfinite(effect.ci_high)
+        if effect.is_range and effect.group is None and is_finite:
+            return f"By {effect.name}, it may lie anywhere from {effect.ci_low:{form}} to {effect.ci_high:{form}}."
+    return ""
+
+
+def _describe_checks(study: StudyResults) -> str:
+    verdicts = [check.passed for check in study.checks if check.passed is not None]
+    if not verdicts:
+        return ""
+    return f"Of {count(len(verdicts), 'check')}, {sum(verdicts)} came out as expected."
+
+
+def _point_to_warnings(study: StudyResults) -> str:
+    if not study.warnings:
+        return ""
+    if len(study.warnings) == 1:
+        return "Read the warning before you use it."
+    return f"Read the {len(study.warnings):,} warnings before you use it."

@@ -1,0 +1,70 @@
+"""The sections of a study's page that no plugin supplies: the first screen, every finding, and the settings."""
+
+import json
+from dataclasses import replace
+
+from netbench.core.findings import StatedFinding
+from netbench.core.wording import count, without_folders
+from netbench.report.blocks import Block, Section, Table, Text
+from netbench.report.study import answer
+from netbench.report.study.display import StudyDisplay
+from netbench.results.study import StudyResults, name_of
+
+FINDINGS_NOTE = (
+    "A remark casts no doubt on an interval, a warning does, and withhold takes the interval away. The top of the page "
+    "leaves out repeats, and findings about a fit none of whose estimates has an interval."
+)
+
+
+def first_screen(study: StudyResults) -> Section:
+    """Return the answer, how far to trust that answer, the estimates and the warnings."""
+    display = StudyDisplay(study)
+    warnings = [Text(without_folders(warning), "warning") for warning in study.warnings]
+    blocks: list[Block] = [Text(answer.answer(study), "lead"), Text(answer.trust(study))]
+
+    # Where the data cannot answer, the reason comes before any figure. That reason is the first warning.
+    is_withheld = any(effect.reason for effect in study.estimates if effect.group is None)
+    if is_withheld and warnings:
+        blocks.append(warnings.pop(0))
+    blocks += [Text(without_folders(remark)) for remark in study.remarks]
+
+    chart = display.estimates_chart()
+    if chart is not None:
+        blocks.append(chart)
+    blocks.append(display.estimates_table())
+    return Section("Finding", [*blocks, *warnings], folded=False)
+
+
+def every_finding(study: StudyResults) -> Section:
+    """Return a folded table of all the findings, so that the page has those that the first screen leaves out."""
+    title = "Every finding"
+    if not study.findings:
+        return Section(title, [])
+
+    data = study.finding_frame()
+    shown = data.assign(about=[_subject(finding) for finding in study.findings])
+    columns = {"about": "about", "level": "level", "code": "code", "finding": "text"}
+    table = Table.of("findings", title, shown, columns, FINDINGS_NOTE)
+    return Section(title, [replace(table, data=data, stacks=True)])
+
+
+def settings(study: StudyResults) -> Section:
+    """Return the seed, the folds and the plugins' options, which with the data decide the result."""
+    chosen = study.settings
+    sampling = "netbench {version}, seed {seed}, {folds} folds, splits {splits}.".format(**chosen)
+    blocks = [Text(sampling), *_option_items(chosen["methods"]), *_option_items(chosen["estimators"])]
+
+    diagnostics = _option_items(chosen["diagnostics"])
+    blocks.append(Text(f"{count(len(diagnostics), 'diagnostic')} ran."))
+    return Section("Settings", [*blocks, *diagnostics])
+
+
+def _subject(finding: StatedFinding) -> str:
+    if not finding.method:
+        return "the data"
+    return name_of(finding.method, finding.estimator, finding.group)
+
+
+def _option_items(options_by_label: dict[str, object]) -> list[Text]:
+    options = without_folders(options_by_label)
+    return [Text(f"{label} {json.dumps(values)}", "item") for label, values in options.items()]
