@@ -55,7 +55,8 @@ def settings(study: StudyResults) -> Section:
     blocks = [Text(sampling), *_option_items(chosen["methods"]), *_option_items(chosen["estimators"])]
 
     diagnostics = _option_items(chosen["diagnostics"])
-    blocks.append(Text(f"{count(len(diagnostics), 'diagnostic')} ran."))
+    how_many = count(len(diagnostics), "diagnostic")
+    blocks.append(Text(f"{how_many} ran."))
     return Section("Settings", [*blocks, *diagnostics])
 
 
