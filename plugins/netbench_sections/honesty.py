@@ -60,7 +60,7 @@ class Honesty(netbench.ReportSection):
         if "findings" in run.info:
             parts.append(CREDIT)
         else:
-            parts.append(netbench.Text(STORED_WITHOUT_CODES, "warning"))
+            parts.append(STORED_WITHOUT_CODES)
             # The share is unknown, and 0% would say that the data had no warnings.
             rows = rows.assign(data_warnings=math.nan)
 
