@@ -12,9 +12,12 @@ import netbench.testing
 from netbench.cli.scaffold import Kind
 from netbench.cli.scaffold.names import Names
 from netbench.cli.scaffold.package import render
+from netbench.discovery.registry import Registry
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {"netbench": {*netbench.__all__, "__version__", "testing"}, "netbench.testing": {*netbench.testing.__all__}}
+BUILT_INS = {plugin.cls.name for plugin in Registry.discover().plugins if plugin.cls.kind != "report section"}
+PLAIN_WORDS = {"balance", "confounded", "exogeneity", "files", "spillover", "vectors"}
 HEAVY = {"torch", "dgl", "numba", "sklearn"}
 
 
@@ -67,6 +70,17 @@ def breaches(finder, texts):
 
 def test_the_framework_imports_no_plugin():
     assert breaches(plugins_imported, sources("netbench")) == {}
+
+
+def plugins_named(source):
+    """The built-ins whose names stand alone as text. Some names are also plain words, which the framework needs."""
+    texts = {node.value for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Constant)}
+    return sorted(texts & BUILT_INS - PLAIN_WORDS)
+
+
+def test_the_framework_names_a_plugin_only_in_its_table_of_defaults():
+    found = breaches(plugins_named, sources("netbench"))
+    assert list(found) == [str(ROOT / "netbench" / "core" / "defaults.py")], found
 
 
 def test_plugins_use_only_public_names():
