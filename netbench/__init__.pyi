@@ -64,12 +64,15 @@ from .fitting.heads import linear_heads as linear_heads
 from .fitting.labelled import Labelled as Labelled
 from .fitting.regression import Linear as Linear
 from .fitting.subgroups import Difference as Difference
+from .reading.covariates import Covariates as Covariates
 from .reading.network import Reading as Reading
 from .reading.network import read_network as read_network
 from .reading.options import ReadOptions as ReadOptions
 from .reading.study import Study as Study
 from .reading.vectors import read_vectors as read_vectors
+from .report.blocks import Cell as Cell
 from .report.blocks import Chart as Chart
+from .report.blocks import Column as Column
 from .report.blocks import Table as Table
 from .report.blocks import Text as Text
 from .report.study.display import StudyDisplay as StudyDisplay

@@ -26,7 +26,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 def pytest_collection_modifyitems(items):
     """Put the manual's examples first. They are the longest tests, and at the end would leave a core idle."""
-    items.sort(key=lambda item: item.originalname != "test_the_examples_run")
+    items.sort(key=lambda item: not item.name.startswith("test_the_examples_run"))
 
 
 @pytest.fixture(autouse=True)

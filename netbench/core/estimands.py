@@ -87,6 +87,11 @@ class Estimand:
         return next(row for row in ESTIMANDS.values() if row.arm == self.arm and not row.needs_exposure)
 
     @property
+    def is_average_effect(self) -> bool:
+        """Whether this is the direct effect over all units, whether or not the estimator weighs them."""
+        return self.is_known and self.base == ATE and self.qualifier in ("", "weighted")
+
+    @property
     def noun(self) -> str:
         """The noun in "the peer effect of t on y". A direct effect is plain "effect"."""
         return f"{self.name} effect" if self.needs_exposure else "effect"

@@ -44,7 +44,8 @@ def with_defaults(
             entries.extend(replacements)
             continue
         try:
-            entries.append(Entry(name, registry.find(name, Diagnostic)()))
+            cls = registry.find(name, Diagnostic)
+            entries.append(Entry(name, cls()))
         except (NetbenchError, ValueError):
             # Only what a suite names may stop it.
             warnings.append(f'The built-in diagnostic "{name}" cannot be loaded, and is not run. See netbench plugins.')

@@ -101,7 +101,8 @@ def plan_study(
     """Return the plan of a study. With `checked`, it has the reruns on altered data too."""
     data = as_labelled(graph, study)
     data = replace(data, spillover=find_spillover(data))
-    data = data.split(sampling.folds, np.random.default_rng(fingerprints.seed(sampling.seed, "folds")))
+    rng = np.random.default_rng(fingerprints.seed(sampling.seed, "folds"))
+    data = data.split(sampling.folds, rng)
     notes = list(choice.notes)
     if not data.whole_clusters:
         notes.append("A covariate names the clusters, so the folds cut across them. The errors allow for them.")
@@ -114,7 +115,10 @@ def plan_study(
     observed = _with_node_table(maker.observe(data, sampling.splits), study)
     examiner = Examiner(maker, observed, choice.diagnostics, choice.estimand)
     rows = examiner.examined(rows_on(maker, observed, pairs, names={}))
-    reruns = list(_reruns(examiner, replace(data, groups=None), pairs, sampling)) if checked else []
+    reruns: list[Rerun] = []
+    if checked:
+        whole_sample = replace(data, groups=None)
+        reruns.extend(_reruns(examiner, whole_sample, pairs, sampling))
     return StudyPlan(choice.pairs, rows, notes, choice, data, sampling, reruns, skipped)
 
 

@@ -161,8 +161,8 @@ def _indicators(values: pd.Series, has_row: np.ndarray, column: str, remarks: Re
     levels = levels[commonest_first]
     remarks.notes.append(f'The covariate "{column}" has {count(len(levels), "level")}.')
 
-    has_too_many = len(levels) > limits.MOST_LEVELS
-    kept_levels = levels[: limits.MOST_LEVELS - 1] if has_too_many else levels
+    has_too_many = len(levels) > limits.MAX_LEVELS
+    kept_levels = levels[: limits.MAX_LEVELS - 1] if has_too_many else levels
     masks = {}
     for level in kept_levels:
         term = _gap_term(column) if level < 0 else f"{column} = {names[level]}"
@@ -170,7 +170,7 @@ def _indicators(values: pd.Series, has_row: np.ndarray, column: str, remarks: Re
 
     if has_too_many:
         remarks.warnings.append(
-            f'The covariate "{column}" has more than {limits.MOST_LEVELS} levels, so the '
+            f'The covariate "{column}" has more than {limits.MAX_LEVELS} levels, so the '
             f"{len(levels) - len(kept_levels):,} rarest were pooled. If it holds numbers, remove their units."
         )
         masks[f"{column}: rarer levels"] = has_row & ~np.isin(level_of_node, kept_levels)

@@ -67,10 +67,10 @@ def read_weights(table: Table, column: str, rows: np.ndarray) -> np.ndarray:
 def read_groups(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return each row's subgroup, from 0 or -1 for a gap, and the subgroups' names."""
     codes, names = levels_of(typed_column(table, column, rows))
-    if not 2 <= len(names) <= limits.MOST_GROUPS:
+    if not 2 <= len(names) <= limits.MAX_GROUPS:
         raise InputError(
             f'{table.name}: "{column}" has {count(len(names), "value")} among the units, and {flag("by")} needs from '
-            f"2 to {limits.MOST_GROUPS}. Give it a column of a few groups."
+            f"2 to {limits.MAX_GROUPS}. Give it a column of a few groups."
         )
     gaps = int((codes < 0).sum())
     if gaps:

@@ -15,11 +15,10 @@ from netbench.reading.ids import counts_rows
 from netbench.reading.numbers import TRUTH, is_gap, is_number
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, listing
-from netbench.reading.rows import RaggedError as RaggedError
 from netbench.reading.rows import Row, Rows
 from netbench.reading.table import fold
 
-MOST_TITLE_ROWS = 20
+MAX_TITLE_ROWS = 20
 """How many rows may stand above the header."""
 
 ROWS_SEARCHED_FOR_IDS = 20

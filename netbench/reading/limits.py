@@ -33,10 +33,10 @@ MAX_READER_MEMORY_BYTES = 4_000_000_000
 MAX_DECLARED_NODES = 20_000_000
 """The nodes of a matrix or a Pajek file, where a single number in the file says how many there are."""
 
-MOST_LEVELS = 100
+MAX_LEVELS = 100
 """The levels of a categorical covariate. Rarer levels are pooled."""
 
-MOST_GROUPS = 20
+MAX_GROUPS = 20
 """The subgroups that `by` may make."""
 
 

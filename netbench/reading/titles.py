@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from netbench.reading.expectation import Expectation
-from netbench.reading.header import LINK_ENDS, MOST_TITLE_ROWS, has_headings, has_row_names, words_over_numbers
+from netbench.reading.header import LINK_ENDS, MAX_TITLE_ROWS, has_headings, has_row_names, words_over_numbers
 from netbench.reading.numbers import is_number
 from netbench.reading.rows import Row, used_width
 
@@ -17,7 +17,7 @@ def count_title_rows(sample: list[Row], delimiter: str | None, expected: Expecta
         return 1
 
     title_rows = 0
-    rows_to_judge = min(MOST_TITLE_ROWS, len(sample) - 1)
+    rows_to_judge = min(MAX_TITLE_ROWS, len(sample) - 1)
     for index in range(rows_to_judge):
         candidate = _Candidate(sample[index], sample[index + 1 :], table_width, delimiter, expected)
         all_above_are_titles = title_rows == index

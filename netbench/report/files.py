@@ -9,7 +9,7 @@ from pathlib import Path
 
 from netbench.core.folders import write_atomically
 from netbench.discovery.fingerprints import path_digest
-from netbench.results.folder import safe_name
+from netbench.results.claiming import safe_name
 
 MANIFEST = ".netbench-report.json"
 """The file that lists what netbench wrote in a report's folder."""

@@ -20,7 +20,7 @@ from netbench.report.style import INK
 MAX_PANELS = 18
 """The most panels that one chart draws."""
 
-MOST_LABELS = 16
+MAX_LABELS = 16
 """The most rows or lines that one chart draws."""
 
 NUMBER_COLUMNS = ("x", "y", "low", "high", "log")
@@ -65,11 +65,11 @@ def drawable(chart: Chart, colours: Mapping[str, str]) -> tuple[pd.DataFrame, st
     panel_numbers, _ = pd.factorize(points["panel"])
     # A rule has no label, and gets the number −1.
     label_numbers, _ = pd.factorize(points["label"].mask(points["look"] == "rule"))
-    fits = (panel_numbers < MAX_PANELS) & (label_numbers < MOST_LABELS)
+    fits = (panel_numbers < MAX_PANELS) & (label_numbers < MAX_LABELS)
 
     caption = chart.caption
     if not fits.all():
-        caption += f" At most {MAX_PANELS} panels and {MOST_LABELS} entries are drawn."
+        caption += f" At most {MAX_PANELS} panels and {MAX_LABELS} entries are drawn."
     return points[fits], caption
 
 

@@ -1,5 +1,6 @@
 """Reads the diagnostics' finished tasks, and says of each finding what it is about."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -111,7 +112,7 @@ def with_figures_of_estimate(of_fit: Mapping[str, Any], of_estimate: Mapping[str
     """
     figures = dict(of_fit)
     for name, value in of_estimate.items():
-        is_left_open = name in figures and figures[name] != figures[name]
+        is_left_open = name in figures and isinstance(figures[name], float) and math.isnan(figures[name])
         if is_left_open:
             figures[name] = value
     return figures

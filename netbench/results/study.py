@@ -78,7 +78,7 @@ class Effect:
 
     @property
     def status(self) -> str:
-        """ "ok", "skipped" or "failed"."""
+        """Whether the row is "ok", "skipped" or "failed"."""
         if self.skipped:
             return "skipped"
         return "failed" if self.error else "ok"

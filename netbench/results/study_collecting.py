@@ -64,17 +64,18 @@ def collect_study(
     answers = [_answers(row, finished, reader, study.group_names) for row in plan.rows]
     fits, of_fits = _fits(plan.rows, answers, finished, reader)
 
-    skipped = [
-        replace(_blank(pair.names, pair.estimator.plugin), error=cause, skipped=True)
-        for pair, cause in plan.skipped.items()
-    ]
+    skipped = []
+    for pair, cause in plan.skipped.items():
+        blank = _blank(pair.names, pair.estimator.plugin)
+        skipped.append(replace(blank, error=cause, skipped=True))
     subgroups = [effect for each in answers for effect in each.subgroups]
     effects = (*(each.whole for each in answers), *skipped, *subgroups)
     differences = {(each.whole.method, each.whole.estimator): each.difference for each in answers if each.difference}
 
     # A check is judged by its interval, and where the data allow none, the checks say nothing.
     doubts = of_data.texts("withhold")
-    checks = () if doubts else tuple(_check(rerun, finished, reader) for rerun in plan.reruns)
+    reruns = [] if doubts else plan.reruns
+    checks = tuple(_check(rerun, finished, reader) for rerun in reruns)
     of_estimates = [finding for each in answers for finding in each.findings]
     of_rows = findings_of_rows(effects, plan.choice.estimand)
     results = StudyResults(

@@ -52,14 +52,14 @@ def _about(effect: Effect, code: str, text: str) -> StatedFinding:
 
 def ordered_warnings(results: StudyResults, cautions: Sequence[str]) -> tuple[str, ...]:
     """Return why the whole sample's intervals are withheld, then `cautions`, the other findings, and the errors."""
-    reasons = []
-    others = []
-    for finding in results.findings:
-        if finding.level == "withhold" and finding.group is None:
-            reasons.append(finding)
+    whole_sample_findings = [finding for finding in results.findings if finding.group is None]
+    reasons = [finding for finding in whole_sample_findings if finding.level == "withhold"]
+
     # A subgroup does not repeat what was said of the same estimator on the whole sample.
-    of_whole_sample = {(each.method, each.estimator, each.text) for each in results.findings if each.group is None}
-    withheld = {(effect.method, effect.estimator) for effect in results.estimates if effect.reason and not effect.group}
+    of_whole_sample = {(finding.method, finding.estimator, finding.text) for finding in whole_sample_findings}
+    whole_sample_effects = [effect for effect in results.estimates if effect.group is None]
+    withheld = {(effect.method, effect.estimator) for effect in whole_sample_effects if effect.reason}
+    others = []
     for finding in results.weighty_findings:
         entry = (finding.method, finding.estimator)
         is_repeat = finding.group is not None and (*entry, finding.text) in of_whole_sample

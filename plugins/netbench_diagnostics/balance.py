@@ -42,23 +42,27 @@ class Balance(netbench.Diagnostic):
         weights = weighting.weights
         terms = {**case.terms, DEGREE: np.log1p(sample.graph.degrees[sample.units]), PROPENSITY: sample.g}
 
-        names, before, after, worrying = [], [], [], []
+        balances = []
         for name, values in terms.items():
             x = values.astype(float)
             if not np.ptp(x):
                 continue
             x /= _standard_deviation(x, weighting)
-            weighted = _mean_difference(x, sample.t, weights)
-            limit = max(self.max_difference, self.z_threshold * sample.std_error(weighted.influence))
-            names.append(name)
-            before.append(_mean_difference(x, sample.t, weighting.survey_weights).value)
-            after.append(weighted.value)
-            worrying.append(abs(weighted.value) > limit)
-        case.record(balance_covariate=names, balance_before=before, balance_after=after, balance_worrying=worrying)
+            before = _mean_difference(x, sample.t, weighting.survey_weights)
+            after = _mean_difference(x, sample.t, weights)
+            limit = max(self.max_difference, self.z_threshold * sample.std_error(after.influence))
+            balances.append(netbench.Balance(name, before.value, after.value, worrying=abs(after.value) > limit))
 
-        of_covariates = [abs(value) for name, value in zip(names, after, strict=True) if name in case.terms]
-        case.record(balance_limit=self.max_difference, worst_imbalance=max(of_covariates, default=np.nan))
-        uneven = [name for name, is_uneven in zip(names, worrying, strict=True) if is_uneven and name in case.terms]
+        of_covariates = [balance for balance in balances if balance.covariate in case.terms]
+        case.record(
+            balance_covariate=[balance.covariate for balance in balances],
+            balance_before=[balance.before for balance in balances],
+            balance_after=[balance.after for balance in balances],
+            balance_worrying=[balance.worrying for balance in balances],
+            balance_limit=self.max_difference,
+            worst_imbalance=max((abs(balance.after) for balance in of_covariates), default=np.nan),
+        )
+        uneven = [balance.covariate for balance in of_covariates if balance.worrying]
         if not uneven:
             return []
         text = (

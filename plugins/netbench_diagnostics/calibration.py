@@ -45,15 +45,10 @@ class EffectCalibration(netbench.Diagnostic):
             return []
         calibration = self.calibrate(case)
         case.record(**{f"calibration_{name}": value for name, value in vars(calibration).items()})
-        if calibration.verdict == "real":
-            text = (
-                f"The units' predicted effects differ by more than noise (calibration slope {calibration.slope:.2f})."
-            )
-            return [netbench.Finding("effects-differ", text, "remark")]
-        if calibration.verdict == "confounded":
-            text = "The units' predicted effects differ, but bias that is left could alone account for that."
-            return [netbench.Finding("effects-may-be-bias", text, "remark")]
-        return []
+        if calibration.verdict != "confounded":
+            return []
+        text = "The units' predicted effects differ, but bias that is left could alone account for that."
+        return [netbench.Finding("effects-may-be-bias", text, "remark")]
 
     def calibrate(self, case: netbench.Case) -> netbench.Calibration:
         """Return the slope and the verdict for a fit's case."""

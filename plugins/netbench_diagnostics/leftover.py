@@ -45,8 +45,10 @@ class LeftoverBias(netbench.Diagnostic):
         # The fit passes if either a constant effect, or one that varies as the fit can see, explains the outcomes.
         sample = case.sample
         constant = np.ones((len(sample.t), 1))
-        varying = np.column_stack([constant, sample.g, sample.q1 - sample.q0])
-        shape_z = min(_largest_shape_z(case, constant), _largest_shape_z(case, varying))
+        shape_z = _largest_shape_z(case, constant)
+        if shape_z >= self.shape_z:
+            varying = np.column_stack([constant, sample.g, sample.q1 - sample.q0])
+            shape_z = min(shape_z, _largest_shape_z(case, varying))
         bias_is_left = shape_z >= self.shape_z
         case.record(bias_left=float(bias_is_left), shape_z=shape_z)
         if not bias_is_left:

@@ -9,7 +9,6 @@ import pandas as pd
 
 import netbench
 from netbench_sections import published
-from netbench_sections.estimands import is_average_effect
 
 CSV_COLUMNS = [
     "dataset",
@@ -106,7 +105,7 @@ def _notes(cells: pd.DataFrame, headings: Mapping[str, str]) -> list[str]:
     notes = [NOTE]
 
     estimands = set(cells.loc[cells["ranked"], "estimand"])
-    unusual_estimands = sorted(name for name in estimands if not is_average_effect(name))
+    unusual_estimands = sorted(name for name in estimands if not netbench.Estimand.named(name).is_average_effect)
     if unusual_estimands:
         notes.append(f"The truth is that of the estimand {', '.join(unusual_estimands)}.")
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import netbench
 from netbench_sections import published
-from netbench_sections.estimands import exposure_estimands, is_average_effect
+from netbench_sections.estimands import exposure_estimands
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,7 +111,7 @@ def _drawbacks_of_pair(run: netbench.Run, row: Any, working_entries: set[str]) -
     """Return what speaks against showing a method with this estimator, gravest first."""
     record = run.info["estimators"][row.estimator]
     options = record.get("options", {})
-    has_other_target = "target" in options and not is_average_effect(options["target"])
+    has_other_target = "target" in options and not netbench.Estimand.named(options["target"]).is_average_effect
     has_other_estimand = has_other_target or bool(options.get("trim"))
 
     preference = len(PREFERRED_ESTIMATORS)

@@ -7,7 +7,7 @@ import numpy as np
 
 from netbench.core.errors import InputError
 from netbench.reading.cells import Cells
-from netbench.reading.header import RaggedError, is_heading
+from netbench.reading.header import is_heading
 from netbench.reading.ids import to_id
 from netbench.reading.layouts import ragged, slots, two_mode
 from netbench.reading.layouts.answers import MIN_KNOWN_SHARE, MIN_VARIETY, Answers, ends_of_answers, has_one_row_each
@@ -17,7 +17,7 @@ from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, check_precision, pick_relations
 from netbench.reading.options import flag
 from netbench.reading.remarks import listing
-from netbench.reading.rows import Rows
+from netbench.reading.rows import RaggedError, Rows
 from netbench.reading.table import Table, may_number_rows
 
 MAX_RESPONDENT_COLUMNS = 50

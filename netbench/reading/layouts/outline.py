@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from netbench.reading.cells import to_text
-from netbench.reading.header import MOST_TITLE_ROWS
+from netbench.reading.header import MAX_TITLE_ROWS
 from netbench.reading.ids import to_id
 from netbench.reading.layouts.request import Request
 from netbench.reading.layouts.ties import count_words
@@ -34,7 +34,7 @@ class Outline:
     def __init__(self, rows: Rows, request: Request) -> None:
         self.rows = rows
         self.request = request
-        self.top_rows = [[to_id(cell) for cell in row] for row in rows.first.sample(MOST_TITLE_ROWS + 1)]
+        self.top_rows = [[to_id(cell) for cell in row] for row in rows.first.sample(MAX_TITLE_ROWS + 1)]
 
         lines = []
         lengths = []

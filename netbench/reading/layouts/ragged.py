@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 
 from netbench.core.wording import count
 from netbench.reading.cells import Cells, to_cells
-from netbench.reading.header import MOST_TITLE_ROWS
+from netbench.reading.header import MAX_TITLE_ROWS
 from netbench.reading.ids import to_id
 from netbench.reading.layouts import slots
 from netbench.reading.layouts.answers import Answers, ends_of_answers, has_one_row_each
@@ -49,7 +49,7 @@ def read(rows: Rows, request: Request) -> Ends | Table | None:
     first_cells = np.cumsum(lengths) - lengths
     is_answer = np.diff(row_of_cell, prepend=-1) == 0
 
-    top_rows = block.sample(MOST_TITLE_ROWS)
+    top_rows = block.sample(MAX_TITLE_ROWS)
     n_skipped = _count_rows_above_data(top_rows, ids.at(first_cells), ids.at(is_answer), request)
     data_lengths = lengths[n_skipped:]
     header = top_rows[n_skipped - 1] if n_skipped else []

@@ -125,7 +125,8 @@ def _against_baseline(evidence: Evidence, table: Standings) -> pd.DataFrame:
     is_clearly_worse = entries["high"] < 0
     is_slightly_worse = is_clearly_worse & (entries["mean"] > -MIN_BIAS_REMOVED)
     verdicts = {
-        "given the true confounders": ~entries["ranked"],
+        "given the true confounders": ~evidence.entries.loc[entries.index, "ranked"],
+        "often gives no estimate": ~entries["ranked"],
         "cannot be told from one draw": entries["draws"] < 2,
         "less biased": entries.index.isin(table.improved.index),
         "too small to matter": is_clearly_better | is_slightly_worse,

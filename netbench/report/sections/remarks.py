@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from netbench.core.columns import NO_METHOD
+from netbench.core.judging import UNCODED
 from netbench.core.wording import count, listed, without_folders, without_numbers
 from netbench.report.blocks import Block, Section, Table, Text
 from netbench.results.run import Run
@@ -159,9 +160,12 @@ def _findings_of(run: Run) -> pd.DataFrame:
 def _group_findings(findings: pd.DataFrame) -> pd.DataFrame:
     """Return a row for each diagnostic, code and level. Rows that withhold come first, and then the commonest."""
     is_about_data = (findings["method"] == "").rename("is_about_data")
-    groups = findings.groupby(["diagnostic", "code", "level", is_about_data], sort=False)
+    # An estimator's sentences that have no code of their own are one finding where they differ only in their numbers.
+    uncoded_texts = findings["text"].where(findings["code"].isin(UNCODED.values()), "")
+    patterns = uncoded_texts.map(without_numbers).rename("pattern")
+    groups = findings.groupby(["diagnostic", "code", "level", is_about_data, patterns], sort=False)
     rows = []
-    for (diagnostic, code, level, _), group in groups:
+    for (diagnostic, code, level, *_), group in groups:
         rows.append({**_summarise(group), "level": level, "diagnostic": diagnostic, "code": code})
     rows.sort(key=lambda row: (row["level"] != "withhold", -row["times"]))
     return pd.DataFrame(rows)

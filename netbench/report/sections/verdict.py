@@ -3,7 +3,7 @@
 import pandas as pd
 
 from netbench.core.defaults import BASELINE
-from netbench.core.estimands import ATE, Estimand
+from netbench.core.estimands import Estimand
 from netbench.core.wording import figure, listed
 from netbench.report.evidence import Evidence
 from netbench.report.standings import MIN_BIAS_REMOVED, Standings, worst_score
@@ -47,15 +47,9 @@ def _scope(table: Standings, simulations: pd.DataFrame, rows: pd.DataFrame) -> s
 
     is_compared = rows["comparable"] & rows["entry"].isin(table.ranked.index)
     estimands = sorted(set(rows.loc[is_compared, "estimand"]))
-    if estimands and not any(map(_is_average_effect, estimands)):
+    if estimands and not any(Estimand.named(name).is_average_effect for name in estimands):
         scope += f"; estimand {listed(estimands)}"
     return scope
-
-
-def _is_average_effect(name: str) -> bool:
-    """Return whether an estimand is the direct effect over all units, whether or not they are weighted."""
-    estimand = Estimand.named(name)
-    return estimand.is_known and estimand.base is ATE and estimand.qualifier in ("", "weighted")
 
 
 def _claim_on_bias(evidence: Evidence, table: Standings) -> str:

@@ -88,7 +88,7 @@ def test_covariates_become_finite_numbers_for_every_node(study, x, columns):
 
 
 def test_rare_levels_are_pooled(study, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_LEVELS", 2)
+    monkeypatch.setattr(limits, "MAX_LEVELS", 2)
     result = study(x="a b a c", covariates=["x"])
     assert result.covariates.T.tolist() == [[0, 1, 0, 1, 0]]
     assert "2 rarest were pooled" in result.warnings[0]

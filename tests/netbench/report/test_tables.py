@@ -66,7 +66,7 @@ def test_diagnostics_are_means_over_replicates_and_warnings_are_grouped(real, re
     assert real_report.data("diagnostics").iat[0, 3] == pytest.approx(own["auc"].mean())
     assert [row[2] for row in real_report.rows("first-stage")] == ["proximal"] * 4
     warnings = real_report.data("warnings")
-    assert warnings["Times"].sum() == real.diagnostics["warnings"].map(len).sum()
+    assert warnings["Times"].sum() == (real.findings["level"] != "remark").sum()
     assert len(warnings) < 12
 
 

@@ -8,6 +8,7 @@ import pytest
 import netbench
 from builders import run, tiny_suite
 from netbench.report.evidence import Evidence
+from netbench.report.sections.differences import differences
 from netbench.results.summary import holds
 from netbench_simulators.confounded import Confounded
 
@@ -88,7 +89,11 @@ def test_an_entry_that_often_declines_is_not_ranked_and_costs_the_rest_no_simula
     finished = run(tiny_suite(simulators=simulators, estimators=["aiptw", "tmle"]), tmp_path)
     rows = finished.estimates
     declined = rows.assign(estimate=rows["estimate"].mask((rows["estimator"] == "tmle") & (rows["beta"] == 5)))
-    ranking = Evidence(replace(finished, estimates=declined)).ranking
+    evidence = Evidence(replace(finished, estimates=declined))
+    ranking = evidence.ranking
+    tables = [block for section in differences(evidence, comparing=False) for block in section.blocks]
+    verdicts = next(table for table in tables if getattr(table, "name", "") == "finding").data
+    assert verdicts.filter(like="Against").iloc[:, 0].tolist() == ["less biased", "often gives no estimate"]
     assert (len(ranking.scenarios), ranking.ranked.index.tolist()) == (3, ["spectral + aiptw"])
 
 

@@ -56,7 +56,6 @@ def test_a_suite_has_balance_and_calibration_for_every_fit(tmp_path):
     fits = finished.diagnostics.query("estimator == ''")
     assert fits["calibration_verdict"].tolist() == ["real", "real"]
     assert fits["worst_imbalance"].between(0, 0.15).all()
-    assert finished.findings.query("code == 'effects-differ'")["method"].tolist() == ["covariates-alone"] * 2
 
 
 def test_an_outcome_that_rests_on_a_few_units_is_warned_of():

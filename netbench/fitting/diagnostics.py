@@ -1,1 +1,0 @@
-BINS = 20  # SHIM
