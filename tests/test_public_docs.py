@@ -38,14 +38,14 @@ def undescribed_parameters(function):
 
 
 def undescribed_fields(cls):
+    """A `kind`, and a setting that a base class describes, need no string of their own."""
     body = ast.parse(textwrap.dedent(inspect.getsource(cls))).body[0].body
-    return [
-        statement.target.id
-        for statement, following in zip(body, [*body[1:], None], strict=True)
-        if isinstance(statement, ast.AnnAssign)
-        and statement.target.id[0] != "_"
-        and not isinstance(following, ast.Expr)
+    inherited = {"kind", *(name for base in cls.__bases__ for name in dir(base))}
+    pairs = zip(body, [*body[1:], None], strict=True)
+    bare = [
+        line for line, following in pairs if isinstance(line, ast.AnnAssign) and not isinstance(following, ast.Expr)
     ]
+    return [line.target.id for line in bare if line.target.id not in inherited and line.target.id[0] != "_"]
 
 
 def test_every_public_function_and_method_describes_its_parameters():

@@ -207,7 +207,7 @@ def estimate(
 def _columns(network: Reading, names: Sequence[Any]) -> list[str]:
     """Return the columns that some names mean. A name with commas is a list, unless a column is called just that."""
     existing = {name.casefold() for name in network.attributes.columns}
-    columns = []
+    columns: list[str] = []
     for name in map(str, names):
         parts = [name] if name.strip().casefold() in existing else name.split(",")
         columns.extend(network.column(part) for part in parts)

@@ -32,7 +32,8 @@ def subgroup_cases(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand) -
     cases = {}
     for group, answer in enumerate(unpack_answers(inputs.stored["estimate"])[1:]):
         if isinstance(answer, Estimate):
-            case = _case(diagnostic, inputs, estimand, rows=inputs.labelled().groups == group)
+            in_group = inputs.stored["labels"].arrays["groups"] == group
+            case = _case(diagnostic, inputs, estimand, rows=in_group)
             cases[group] = replace(_with_estimate(case, answer), is_subgroup=True)
     return cases
 

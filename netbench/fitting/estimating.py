@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -169,7 +169,7 @@ def can_target(estimator: type[Estimator], estimand: Estimand) -> bool:
     return is_direct and estimand == ATE
 
 
-def _accepts(annotation: type, value: str) -> bool:
+def _accepts(annotation: Any, value: str) -> bool:
     try:
         TypeAdapter(annotation).validate_python(value)
     except ValidationError:

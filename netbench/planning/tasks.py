@@ -218,7 +218,7 @@ class TaskMaker:
         first = method[0] if isinstance(method, tuple) else method
         sources = self._derived_splits("for_propensities", first, draw, {})
         unlinked = self._derived_splits("for_outcomes", first, draw, self._features(first, index))
-        without_the_links = {"covariates": unlinked[0], "graph": self._unlinked_graph_data}
+        without_the_links: Sources = {"covariates": unlinked[0], "graph": self._unlinked_graph_data}
 
         inputs = draw.sources(first)
         inputs["propensities"] = self.fit(method, replace(draw, splits=sources), index)

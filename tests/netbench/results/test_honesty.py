@@ -89,12 +89,13 @@ def test_an_entry_that_often_declines_is_not_ranked_and_costs_the_rest_no_simula
     finished = run(tiny_suite(simulators=simulators, estimators=["aiptw", "tmle"]), tmp_path)
     rows = finished.estimates
     declined = rows.assign(estimate=rows["estimate"].mask((rows["estimator"] == "tmle") & (rows["beta"] == 5)))
-    evidence = Evidence(replace(finished, estimates=declined))
-    ranking = evidence.ranking
-    tables = [block for section in differences(evidence, comparing=False) for block in section.blocks]
-    verdicts = next(table for table in tables if getattr(table, "name", "") == "finding").data
-    assert verdicts.filter(like="Against").iloc[:, 0].tolist() == ["less biased", "often gives no estimate"]
+    ranking = Evidence(replace(finished, estimates=declined)).ranking
     assert (len(ranking.scenarios), ranking.ranked.index.tolist()) == (3, ["spectral + aiptw"])
+
+    at_times = rows.assign(estimate=declined["estimate"].where(rows["replicate"] == 0, rows["estimate"]))
+    sections = differences(Evidence(replace(finished, estimates=at_times)), comparing=False)
+    table = next(block for block in sections[0].blocks if getattr(block, "name", "") == "finding")
+    assert table.data["Against unadjusted"].iloc[-1] == "often gives no estimate"
 
 
 @pytest.mark.parametrize(
