@@ -9,7 +9,12 @@ import typer
 
 from netbench import __version__
 from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, read, report, run
+from netbench.core.defaults import METHODS
 from netbench.core.errors import NetbenchError, StorageError
+
+OBJECTS_BETWEEN_COLLECTIONS = 20_000
+"""Imports and plans make many objects that last, and Python would search them for cycles after every 700."""
+EXAMPLE_METHOD = METHODS["features"]
 
 app = typer.Typer(
     help="Compare methods that use a network to correct a treatment effect for hidden confounding.",
@@ -22,12 +27,15 @@ app = typer.Typer(
 app.command(epilog="Example: netbench run quick --out results/first")(run.run)
 app.command(epilog="Example: netbench report results/first results/second --out results/both")(report.report)
 app.command(
-    epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score"
+    cls=estimate.CommandListingEstimands,
+    epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score",
 )(estimate.estimate)
 app.command(epilog="Example: netbench read --edges links.csv --nodes people.csv")(read.read)
-app.command(epilog="Example: netbench embed --edges links.csv --method node2vec --out vectors.csv")(embed.embed)
-app.command(epilog="Example: netbench plugins node2vec")(plugins.plugins)
-app.command(epilog="Example: netbench check spectral")(check.check)
+app.command(
+    epilog=f"Example: netbench embed --edges links.csv --method {EXAMPLE_METHOD} --out vectors.csv",
+)(embed.embed)
+app.command(epilog=f"Example: netbench plugins {EXAMPLE_METHOD}")(plugins.plugins)
+app.command(epilog=f"Example: netbench check {EXAMPLE_METHOD}")(check.check)
 app.command(epilog="Example: netbench init suite.yaml")(init.init)
 app.command(epilog="Example: netbench new-plugin my-method --kind method")(new_plugin.new_plugin)
 app.command(epilog="Example: netbench cache --clear")(cache.cache)
@@ -45,16 +53,16 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """Declare the flags that go before any command."""
 
 
 def main() -> None:
-    """Exit status: 0 done, 1 some task or check failed, 2 bad input, 130 interrupted."""
-    # Imports and plans make many objects that last, and Python would search them for cycles after every 700.
-    gc.set_threshold(20_000)
+    """Run the command line. The exit status is 0 done, 1 some task or check failed, 2 bad input, or 130 interrupted."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+
     try:
         app(prog_name="netbench")
     except NetbenchError as error:

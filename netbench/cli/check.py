@@ -1,22 +1,25 @@
-"""`netbench check`."""
+"""The command `netbench check`."""
 
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from netbench.cli.flags import Plugins, Settings
-from netbench.cli.plugins import plugin_names
+from netbench.cli.flags import Plugins, Settings, valued
+from netbench.cli.plugins import complete_plugin
 from netbench.cli.terminal import warn
 from netbench.core.errors import InputError, OptionError
 
+if TYPE_CHECKING:
+    from netbench.core.interfaces import Plugin
+
 
 def check(
-    name: Annotated[str, typer.Argument(help="The plugin to check.", autocompletion=plugin_names)],
+    name: Annotated[str, typer.Argument(help="The plugin to check.", autocompletion=complete_plugin)],
     settings: Settings = None,
     plugins: Plugins = None,
     dataset: Annotated[
-        str | None,
-        typer.Option(metavar="NAME", help="Check a simulator on this dataset. Default: a small block model."),
+        str | None, valued("NAME", "Check a simulator on this dataset. Default: a small block model.")
     ] = None,
 ) -> None:
     """Check that a plugin keeps its contract, and say how to mend what fails.
@@ -27,29 +30,47 @@ def check(
     from netbench.core.interfaces import Dataset
     from netbench.discovery.options import configure
     from netbench.discovery.registry import Registry
-    from netbench.testing.conformance import examine
+    from netbench.testing.conformance import run_checks
 
-    options = {key.removeprefix(f"{name}."): value for key, value in as_mapping(settings or []).items()}
+    options = {key.removeprefix(f"{name}."): value for key, value in as_mapping(settings).items()}
     registry = Registry.discover(plugins or [])
-    found = registry.named(name)
+    namesakes = registry.named(name)
+
+    packages = {plugin.package for plugin in namesakes}
     for fault in registry.faults:
-        if any(fault.package == item.package for item in found):
+        if fault.package in packages:
             warn(f"Warning: {fault}")
-    source = None if dataset is None else configure(registry.find(dataset, Dataset), {})
-    # Plugins of different kinds may share a name. Each takes the options that it has.
-    known = {option for item in found for option in item.cls.model_fields}
-    subjects = []
-    for item in found:
-        own = {key: value for key, value in options.items() if key in item.cls.model_fields or key not in known}
-        try:
-            subjects.append(configure(item.cls, own))
-        except OptionError as error:
-            missing = error.option and error.option not in own
-            raise InputError(f"{error} Give it with --set {error.option}=VALUE." if missing else str(error)) from None
-    passed = True
-    for subject in subjects:
-        verdict = examine(subject, registry, source)
+
+    configured_dataset = None
+    if dataset is not None:
+        configured_dataset = configure(registry.find(dataset, Dataset), {})
+
+    verdicts = []
+    for plugin in _configure_all([namesake.cls for namesake in namesakes], options):
+        verdict = run_checks(plugin, registry, configured_dataset)
         print(verdict)
-        passed &= verdict.passed
-    if not passed:
+        verdicts.append(verdict)
+    if not all(verdict.passed for verdict in verdicts):
         raise typer.Exit(1)
+
+
+def _configure_all(classes: Sequence[type["Plugin"]], options: Mapping[str, Any]) -> list["Plugin"]:
+    """Return the plugins that share a name, each with the options that it has.
+
+    An option that none of them has goes to all, so that the first refuses it.
+    """
+    from netbench.discovery.options import configure
+
+    known_options = {option for cls in classes for option in cls.model_fields}
+    configured = []
+    for cls in classes:
+        others_options = known_options - cls.model_fields.keys()
+        given = {option: value for option, value in options.items() if option not in others_options}
+        try:
+            configured.append(configure(cls, given))
+        except OptionError as error:
+            message = str(error)
+            if error.option and error.option not in given:
+                message += f" Give it with --set {error.option}=VALUE."
+            raise InputError(message) from None
+    return configured

@@ -10,78 +10,89 @@ import typer
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def text(metavar: str, meaning: str) -> Any:
+def valued(metavar: str, meaning: str) -> Any:
+    """Return a flag that takes a value, which the help shows as `metavar`."""
     return typer.Option(metavar=metavar, help=meaning)
 
 
-Edges = Annotated[str, typer.Option(metavar="FILE", help="The links: an edge list, matrix, survey or graph file.")]
-Nodes = Annotated[str | None, text("FILE", "The node table. Default: a graph file's own attributes.")]
+Edges = Annotated[str, valued("FILE", "The links: an edge list, matrix, survey or graph file.")]
+Nodes = Annotated[str | None, valued("FILE", "The node table. Default: a graph file's own attributes.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="OPTION=VALUE", help="A plugin's option; NAME.OPTION=VALUE for one. Repeatable."),
 ]
-Seed = Annotated[int, typer.Option(metavar="N", help="The seed of every random choice.")]
-Jobs = Annotated[int | None, typer.Option(metavar="N", help="How many cores to use. Default: all.")]
-Plugins = Annotated[list[Path] | None, text("FILE", "Run this Python file for its plugins. Repeatable.")]
+Diagnostics = Annotated[
+    list[str] | None,
+    valued("NAME", "Add a diagnostic. NAME.OPTION=VALUE sets an option, and NAME=off turns one off. Repeatable."),
+]
+Seed = Annotated[int, valued("N", "The seed of every random choice.")]
+Jobs = Annotated[int | None, valued("N", "How many cores to use. Default: all.")]
+Plugins = Annotated[list[Path] | None, valued("FILE", "Run this Python file for its plugins. Repeatable.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Debug = Annotated[
     bool,
     typer.Option("--debug", help="Work in this process, where a debugger can open, and stop at the first failure."),
 ]
 
-# The fields of ReadOptions are restated, since importing pydantic would slow every --help.
 READING: dict[str, Any] = {
     "id": Annotated[str | None, typer.Option("--id", metavar="COLUMN", help="The node table's column of ids.")],
     "layout": Annotated[
-        str | None, text("edges|matrix|pairs|nominations", "How the links are laid out. It overrides any doubt.")
+        str | None, valued("edges|matrix|pairs|nominations", "How the links are laid out. It overrides any doubt.")
     ],
     "two_mode": Annotated[
         bool | None, typer.Option("--two-mode", help="The links join people to clubs or events, which are never units.")
     ],
-    "source": Annotated[str | None, text("COLUMN", "The edge list's column for one end of a link.")],
+    "source": Annotated[str | None, valued("COLUMN", "The edge list's column for one end of a link.")],
     "target": Annotated[
-        str | None, text("COLUMN", "The edge list's column for the other end, or A,B,C for nominations.")
+        str | None, valued("COLUMN", "The edge list's column for the other end, or A,B,C for nominations.")
     ],
-    "weight": Annotated[str | None, text("COLUMN", "The edge list's column of weights. Default: none.")],
+    "weight": Annotated[str | None, valued("COLUMN", "The edge list's column of weights. Default: none.")],
     "direction": Annotated[
-        str | None, text("out|in|both", "Exposure comes from those named, those who name, or both. Nominations: out.")
+        str | None, valued("out|in|both", "Exposure comes from those named, those who name, or both. Nominations: out.")
     ],
-    "missing": Annotated[list[str] | None, text("CODE", 'An id that stands for "nobody", such as 99. Repeatable.')],
-    "relation": Annotated[str | None, text("NAME", "Which of a file's relations to read, or all.")],
+    "missing": Annotated[list[str] | None, valued("CODE", 'An id that stands for "nobody", such as 99. Repeatable.')],
+    "relation": Annotated[str | None, valued("NAME", "Which of a file's relations to read, or all.")],
     "where": Annotated[
         list[str] | None,
-        text(
+        valued(
             "COLUMN=VALUE",
             "Keep to these rows, or use !=, <, <=, >, >= or =A,B. The rest stay in the graph. Repeatable.",
         ),
     ],
-    "encoding": Annotated[str | None, text("NAME", "The code page of files that are not Unicode, such as cp1250.")],
-    "delimiter": Annotated[str | None, text("MARK", "A character, or comma, semicolon, tab, space or pipe.")],
-    "decimal": Annotated[str | None, text("MARK", "The decimal mark: a point or a comma.")],
-    "comment": Annotated[str | None, text("MARKS", "What starts a comment line, or none. Default: #%.")],
+    "encoding": Annotated[str | None, valued("NAME", "The code page of files that are not Unicode, such as cp1250.")],
+    "delimiter": Annotated[str | None, valued("MARK", "A character, or comma, semicolon, tab, space or pipe.")],
+    "decimal": Annotated[str | None, valued("MARK", "The decimal mark: a point or a comma.")],
+    "comment": Annotated[str | None, valued("MARKS", "What starts a comment line, or none. Default: #%.")],
     "header": Annotated[
         bool | None, typer.Option("--header/--no-header", help="Whether the edge list's first row names its columns.")
     ],
     "nodes_header": Annotated[
         bool | None, typer.Option("--nodes-header/--no-nodes-header", help="The same for the node table.")
     ],
-    "sheet": Annotated[str | None, text("NAME", "The sheet, zip member or stored object that holds the links.")],
-    "nodes_sheet": Annotated[str | None, text("NAME", "The same for the node table.")],
+    "sheet": Annotated[str | None, valued("NAME", "The sheet, zip member or stored object that holds the links.")],
+    "nodes_sheet": Annotated[str | None, valued("NAME", "The same for the node table.")],
 }
+"""A flag for each field of `ReadOptions`. They are restated here, since importing pydantic would slow every --help."""
 
 
 def with_reading_flags(command: Command) -> Command:
-    """Give a command a flag for each option of the reader. They arrive in its `**reading`."""
+    """Give a command a flag for each option of the reader. The flags arrive in the command's `**reading`."""
     signature = inspect.signature(command)
-    own = [item for item in signature.parameters.values() if item.kind is not item.VAR_KEYWORD]
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for name, annotation in READING.items()
-    ]
-    command.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+    parameters = [item for item in signature.parameters.values() if item.kind is not item.VAR_KEYWORD]
+    for name, annotation in READING.items():
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     return command
 
 
-def keywords(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """A command's arguments for the function of its name, in which each flag is a keyword with the same default."""
-    every = {**flags, **flags["reading"]}
-    return {name: value for name, value in every.items() if value is not None and name not in ("reading", "as_json")}
+def given_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the flags that have a value, so that the others take the defaults of the function that is called."""
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def as_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a command's arguments for the Python function of the same name, in which each flag is a keyword."""
+    flags = dict(arguments)
+    reading = flags.pop("reading")
+    flags.pop("as_json", None)
+    return given_flags({**flags, **reading})

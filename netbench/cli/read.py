@@ -1,59 +1,69 @@
-"""`netbench read`."""
+"""The command `netbench read`."""
 
 import json
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import typer
-
-from netbench.cli.flags import Edges, Nodes, keywords, with_reading_flags
+from netbench.cli.flags import AsJson, Edges, Nodes, given_flags, with_reading_flags
 from netbench.cli.terminal import print_table, warn
 from netbench.core.wording import count
 
 
 @with_reading_flags
-def read(
-    *,
-    edges: Edges,
-    nodes: Nodes = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
-    **reading: Any,
-) -> None:
+def read(*, edges: Edges, nodes: Nodes = None, as_json: AsJson = False, **reading: Any) -> None:
     """Show what is understood of your files, and fit nothing."""
     import netbench
 
-    network = netbench.read_network(edges, nodes, keywords({"reading": reading}))
-    for sentence in (*network.notes, *(f"Warning: {warning}" for warning in network.warnings)):
-        warn(sentence)
-    found = network.to_dict()
+    network = netbench.read_network(edges, nodes, given_flags(reading))
+    for note in network.notes:
+        warn(note)
+    for warning in network.warnings:
+        warn(f"Warning: {warning}")
+
+    description = network.to_dict()
     if as_json:
-        print(json.dumps(found, indent=2, allow_nan=False))
+        print(json.dumps(description, indent=2, allow_nan=False))
         return
+
     print()
-    for heading, line in _lines(found).items():
+    for heading, line in _summary_lines(description).items():
         print(f"{heading:<12}{line}")
-    if found["columns"]:
+    if description["columns"]:
         print()
-        rows = [
-            (c["name"], c["type"], " ".join([c["values"], *c["remarks"]]), f"{c['gaps']:,}") for c in found["columns"]
-        ]
-        print_table("Columns of the node table", ["Column", "Type", "Values", "Gaps"], rows, text_columns=3)
+        _print_columns(description["columns"])
 
 
-def _lines(found: dict[str, Any]) -> dict[str, str]:
-    graph, degrees, parts, table = (found[key] for key in ("graph", "degrees", "components", "table"))
+def _summary_lines(description: Mapping[str, Any]) -> dict[str, str]:
+    """Return a line on each part of a network's description, by its heading."""
+    layout = description["layout"]
+    if description["groups"]:
+        layout += f", in two modes, with {count(description['groups'], 'group')}"
+
+    graph = description["graph"]
+    degrees = description["degrees"]
+    components = description["components"]
     lines = {
-        "Layout": found["layout"]
-        + (f", in two modes, with {count(found['groups'], 'group')}" if found["groups"] else ""),
+        "Layout": layout,
         "Graph": f"{count(graph['nodes'], 'node')} and {count(graph['edges'], 'link')}",
         "Degrees": (
             f"from {degrees['least']:,} to {degrees['most']:,}, median {degrees['median']:g}, mean "
             f"{degrees['mean']:.1f}; {count(degrees['isolated'], 'node')} with no links"
         ),
-        "Components": f"{parts['count']:,}; the largest has {count(parts['largest'], 'node')}",
+        "Components": f"{components['count']:,}; the largest has {count(components['largest'], 'node')}",
     }
+
+    table = description["table"]
     if table:
         lines["Node table"] = (
             f'{count(table["rows"], "row")} by "{table["id"]}", {table["rows_with_links"]:,} with links; '
             f"{count(table['nodes_without_rows'], 'node')} with no row; {table['eligible']:,} may be units"
         )
     return lines
+
+
+def _print_columns(columns: Sequence[Mapping[str, Any]]) -> None:
+    rows = []
+    for column in columns:
+        values = " ".join([column["values"], *column["remarks"]])
+        rows.append((column["name"], column["type"], values, f"{column['gaps']:,}"))
+    print_table("Columns of the node table", ["Column", "Type", "Values", "Gaps"], rows, text_columns=3)

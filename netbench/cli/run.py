@@ -1,52 +1,51 @@
-"""`netbench run`."""
+"""The command `netbench run`."""
 
-from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from netbench.cli.flags import Debug, Jobs, Plugins
-from netbench.cli.terminal import warn
-from netbench.cli.working import show_source, working
-
-MOST_ERRORS = 5
+from netbench.cli.flags import Debug, Diagnostics, Jobs, Plugins, valued
+from netbench.cli.working import working
 
 
-def _suite_names(typed: str) -> list[str]:
+def _complete_suite(typed: str) -> list[str]:
+    """Return the shipped suites and the local files whose names start with what was typed."""
     from netbench.planning.document import shipped_suites
 
-    return [name for name in [*shipped_suites(), *map(str, Path().glob("*.y*ml"))] if name.startswith(typed)]
+    local_files = [str(path) for path in Path().glob("*.y*ml")]
+    return [name for name in [*shipped_suites(), *local_files] if name.startswith(typed)]
 
 
 def run(
     suite: Annotated[
-        str, typer.Argument(help="A suite's file, or the name of a shipped suite.", autocompletion=_suite_names)
+        str, typer.Argument(help="A suite's file, or the name of a shipped suite.", autocompletion=_complete_suite)
     ],
     out: Annotated[Path | None, typer.Option(help="The run's folder. Default: results/<suite name>.")] = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: Annotated[str | None, valued("ADDRESS", "Run on this Dask scheduler.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the suite and print its plan.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Print every table, and whole tracebacks.")] = False,
     plugins: Plugins = None,
     debug: Debug = False,
-    scheduler_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Run on the Dask scheduler that wrote this file.")
-    ] = None,
+    scheduler_file: Annotated[Path | None, valued("FILE", "Run on the Dask scheduler that wrote this file.")] = None,
+    diagnostic: Diagnostics = None,
 ) -> None:
     """Run a suite, and write its tables and report.
 
     Work that is already in the cache is not done again.
     """
     import netbench
-    from netbench.cli.run_tables import print_plan, print_results
+    from netbench.api.arguments import as_diagnostics
+    from netbench.cli.run_tables import errors_of, print_failures, print_plan, print_results
     from netbench.planning.benchmark import plan_suite
     from netbench.planning.suite import read_suite
-    from netbench.report.sections.remarks import failed_share
 
     if dry_run:
-        print_plan(plan_suite(read_suite(suite, plugins or ())))
+        checked_suite = read_suite(suite, plugins or (), as_diagnostics(diagnostic))
+        print_plan(plan_suite(checked_suite))
         return
+
     with working(debug):
         finished = netbench.run(
             suite,
@@ -56,12 +55,9 @@ def run(
             scheduler_file=scheduler_file,
             plugins=plugins or (),
             debug=debug,
+            diagnostic=diagnostic,
         )
     print_results(finished, verbose)
-    if errors := Counter([*finished.failed["error"], *finished.failed_scores["error"]]):
-        warn(f"{failed_share([finished])} failed:")
-        for error, count in errors.most_common(None if verbose else MOST_ERRORS):
-            warn(f"  {count} × {error}")
-            show_source(finished.info["tracebacks"].get(error, ""), verbose)
-        warn("--verbose shows every failure with its traceback, and --debug stops at the first.")
+    if errors_of(finished):
+        print_failures(finished, verbose)
         raise typer.Exit(1)

@@ -1,15 +1,19 @@
-"""A plan and a run's results, as tables for the terminal."""
+"""A plan, and a run's results and failures, as text for the terminal."""
 
 import shutil
 import textwrap
 from collections import Counter
 
 from netbench.cli.terminal import print_table, warn
+from netbench.cli.working import show_source
+from netbench.core import defaults
+from netbench.core.wording import count, listed
 from netbench.discovery.options import dumped
 from netbench.discovery.registry import Registry
 from netbench.execution.engine import find_backlog
 from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan
+from netbench.planning.entries import Entry
 from netbench.report.blocks import Block, Table, Text
 from netbench.report.contents import contents, sizes
 from netbench.report.evidence import Evidence
@@ -19,59 +23,150 @@ from netbench.report.table_formats import as_text
 from netbench.results.overview import option_text
 from netbench.results.run import Run
 
+MAX_ERRORS_SHOWN = 5
+"""Without --verbose, only this many of the commonest errors are printed."""
+MIN_TEXT_WIDTH = 60
+MAX_TEXT_WIDTH = 120
+"""Paragraphs are wrapped to the terminal's width, within these numbers of characters."""
+
 
 def print_plan(plan: SuitePlan) -> None:
+    """Print what a suite would run, and how much of that is not yet in the cache."""
     settings = plan.suite.settings
     print(f"{plan.suite.name}: {settings.replicates} replicates, {settings.folds} folds, seed {settings.seed}\n")
-    for loaded in plan.datasets:
-        graph = loaded.network.graph
-        rows = [
-            (entry.label, ", ".join(option_text(name, dumped(entry.plugin).get(name)) for name in entry.typed))
-            for entry in loaded.simulators
-        ]
-        title = f"{loaded.entry.label}: {graph.n_nodes:,} nodes, {graph.n_edges:,} edges"
-        print_table(title, ["simulator", "options"], rows, 2)
-        for text in loaded.network.warnings:
-            warn(f"Warning: {text}")
-    pairs: dict[str, list[str]] = {}
-    for pair in plan.pairs:
-        pairs.setdefault(pair.names["method"], []).append(pair.estimator.label)
-    print_table("On each draw", ["method", "estimators"], [(m, ", ".join(e)) for m, e in pairs.items()], 2)
-    steps = Counter(task.step for task in find_backlog(plan.tasks, Store()).tasks.values())
-    print(
-        f"{len(plan.rows):,} estimates. Not yet in the cache: {steps['prepare']:,} label-free steps, "
-        f"{steps['simulate']:,} draws, {steps['fit'] + steps['validate']:,} cross-fits, "
-        f"{steps['estimate']:,} estimates and {steps['score']:,} scores."
-    )
+    _print_datasets(plan)
+    _print_pairs(plan)
+    print(_wrapped(_describe_diagnostics(plan)), end="\n\n")
+    print(_describe_backlog(plan))
     for note in plan.notes:
         warn(note)
 
 
+def _print_datasets(plan: SuitePlan) -> None:
+    for loaded in plan.datasets:
+        graph = loaded.network.graph
+        title = f"{loaded.entry.label}: {graph.n_nodes:,} nodes, {graph.n_edges:,} edges"
+        rows = [(entry.label, _typed_options(entry)) for entry in loaded.simulators]
+        print_table(title, ["simulator", "options"], rows, text_columns=2)
+        for warning in loaded.network.warnings:
+            warn(f"Warning: {warning}")
+
+
+def _typed_options(entry: Entry) -> str:
+    """Return the options that the user gave an entry, with their values."""
+    values = dumped(entry.plugin)
+    return ", ".join(option_text(name, values.get(name)) for name in entry.typed)
+
+
+def _print_pairs(plan: SuitePlan) -> None:
+    estimators_by_method: dict[str, list[str]] = {}
+    for pair in plan.pairs:
+        estimators_by_method.setdefault(pair.names["method"], []).append(pair.estimator.label)
+    rows = [(method, ", ".join(estimators)) for method, estimators in estimators_by_method.items()]
+    print_table("On each draw", ["method", "estimators"], rows, text_columns=2)
+
+
+def _describe_diagnostics(plan: SuitePlan) -> str:
+    """Return a line that counts the default diagnostics, and names any that the user added, changed or turned off."""
+    entries = plan.suite.diagnostics
+    unchanged = [entry for entry in entries if entry.label in defaults.DIAGNOSTICS and not entry.typed]
+    parts = []
+    if unchanged:
+        parts.append(f"{len(unchanged)} built in")
+    for entry in entries:
+        if entry not in unchanged:
+            options = _typed_options(entry)
+            parts.append(f"{entry.label} ({options})" if options else entry.label)
+    line = f"Diagnostics: {', '.join(parts) or 'none'}."
+
+    running = {entry.plugin.name for entry in entries}
+    not_running = [name for name in defaults.DIAGNOSTICS if name not in running]
+    if not_running:
+        line += f" Not run: {listed(not_running)}."
+    return line
+
+
+def _describe_backlog(plan: SuitePlan) -> str:
+    backlog = find_backlog(plan.tasks, Store())
+    steps = Counter(task.step for task in backlog.tasks.values())
+    cross_fits = steps["fit"] + steps["validate"]
+    return (
+        f"{len(plan.rows):,} estimates. Not yet in the cache: {steps['prepare']:,} label-free steps, "
+        f"{steps['simulate']:,} draws, {cross_fits:,} cross-fits, "
+        f"{steps['estimate']:,} estimates and {steps['score']:,} scores."
+    )
+
+
 def print_results(run: Run, verbose: bool) -> None:
-    """The report's first screen, or with `verbose` all of its words and tables."""
+    """Print the report's first screen, or with `verbose` all of the report's words and tables."""
     print(f"{run.name}: {sizes(run)}\n")
-    if verbose:
-        texts = [_as_text(block, True) for block in contents([run], Registry.discover()).every(object)]
-    else:
-        leading = contributed({run.name: run}, run, Registry.discover(), debug=False, leading=True)
-        texts = [_as_text(block, False) for block in finding(Evidence(run))]
-        texts += [_as_text(block, True) for section in leading for block in section.blocks]
-    for text in filter(None, texts):
-        print(text, end="\n\n")
-    files = "summary.csv, estimates.csv" + ", scores.csv" * bool(len(run.scores))
-    print(f"The rest is in {run.folder}: {files} and tables.{' --verbose prints it.' * (not verbose)}")
+    texts = _whole_report(run) if verbose else _first_screen(run)
+    for text in texts:
+        if text:
+            print(text, end="\n\n")
+
+    files = ["summary.csv", "estimates.csv"]
+    if len(run.scores):
+        files.append("scores.csv")
+    pointer = f"The rest is in {run.folder}: {', '.join(files)} and tables."
+    if not verbose:
+        pointer += " --verbose prints it."
+    print(pointer)
     print(f"Report: {run.report}")
 
 
-def _as_text(block: Block, titled: bool) -> str:
-    def wrapped(text: str) -> str:
-        return textwrap.fill(
-            text, max(60, min(120, shutil.get_terminal_size((120, 0)).columns)), break_on_hyphens=False
-        )
+def _whole_report(run: Run) -> list[str]:
+    blocks = contents([run], Registry.discover()).every(object)
+    return [_block_text(block, with_title=True) for block in blocks]
 
-    match block:
-        case Table():
-            return "\n".join([*[block.title] * titled, as_text(block), *map(wrapped, block.notes)])
-        case Text():
-            return block.text.rstrip() if block.look == "code" else wrapped(block.text)
+
+def _first_screen(run: Run) -> list[str]:
+    texts = [_block_text(block, with_title=False) for block in finding(Evidence(run))]
+    for section in contributed({run.name: run}, run, Registry.discover(), debug=False, leading=True):
+        texts += [_block_text(block, with_title=True) for block in section.blocks]
+    return texts
+
+
+def _block_text(block: Block, with_title: bool) -> str:
+    """Return a table or a paragraph as plain text. A figure has none."""
+    if isinstance(block, Table):
+        lines = [block.title] if with_title else []
+        lines.append(as_text(block))
+        lines += [_wrapped(note) for note in block.notes]
+        return "\n".join(lines)
+    if isinstance(block, Text):
+        return block.text.rstrip() if block.look == "code" else _wrapped(block.text)
     return ""
+
+
+def _wrapped(text: str) -> str:
+    terminal_width = shutil.get_terminal_size(fallback=(MAX_TEXT_WIDTH, 0)).columns
+    width = max(MIN_TEXT_WIDTH, min(MAX_TEXT_WIDTH, terminal_width))
+    return textwrap.fill(text, width, break_on_hyphens=False)
+
+
+def errors_of(run: Run) -> Counter[str]:
+    """Return how often each error cost a run an estimate, a score or a diagnostic's findings."""
+    return Counter([*run.failed["error"], *run.failed_scores["error"], *run.failed_diagnostics["error"]])
+
+
+def print_failures(run: Run, verbose: bool) -> None:
+    """Print a run's errors on standard error, each with the place in the plugin's code that raised it."""
+    warn(f"{_count_failures(run)} failed:")
+    shown = None if verbose else MAX_ERRORS_SHOWN
+    for error, times in errors_of(run).most_common(shown):
+        warn(f"  {times} × {error}")
+        show_source(run.info["tracebacks"].get(error, ""), whole=verbose)
+    warn("--verbose shows every failure with its traceback, and --debug stops at the first.")
+
+
+def _count_failures(run: Run) -> str:
+    """Return words such as "3 of 40 estimates and 2 diagnostic checks"."""
+    parts = []
+    if len(run.failed):
+        parts.append(f"{len(run.failed):,} of {count(len(run.estimates), 'estimate')}")
+    if len(run.failed_scores):
+        parts.append(f"{len(run.failed_scores):,} of {count(len(run.scores), 'score')}")
+    if len(run.failed_diagnostics):
+        parts.append(count(len(run.failed_diagnostics), "diagnostic check"))
+    return listed(parts)

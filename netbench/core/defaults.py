@@ -41,3 +41,19 @@ READING_DIAGNOSTICS = ("undeclared-clusters", "declared-clusters", "coded-covari
 
 SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
 """The one simulator that built on a method in runs that did not record which do."""
+
+SECTION_CHECK_METHOD = "spectral"
+"""The method of `SECTION_CHECK_SUITE` whose rows are made to fail, to see whether a report section copes."""
+
+SECTION_CHECK_SUITE = {
+    "name": "check",
+    "replicates": 3,
+    "folds": 2,
+    "datasets": [{"synthetic": {"nodes": 300, "homophily": 0.8}}],
+    "simulators": [{SIMULATOR: {"confounder": "block", "beta": [1, 10]}}],
+    "methods": [{SECTION_CHECK_METHOD: {"dimensions": 4}}, "oracle"],
+    "estimators": [BASELINE, "q", ESTIMATOR],
+    "metrics": ["pehe"],
+    "keep_predictions": True,
+}
+"""The small suite on whose run `netbench check` renders a report section."""

@@ -2,10 +2,11 @@
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import numpy as np
@@ -18,69 +19,104 @@ from netbench.execution import steps
 from netbench.execution.jobs import Job, pickled
 from netbench.execution.processes import Worker
 from netbench.execution.store import Store
+from netbench.execution.task_inputs import Inputs
 from netbench.fitting.labelled import Labelled
 from netbench.planning.inputs import Data
 from netbench.planning.packing import Stored, pack_graph, pack_labels, unpack_graph, unpack_nuisances
 from netbench.planning.tasks import Task
-from netbench.testing.findings import Checklist, Failure
+from netbench.testing.checklist import Checklist, Failure
+
+Roles = Mapping[str, Stored]
+"""A task's stored inputs by their role, with the graph under "graph"."""
 
 
-def answers(requested: Callable[[], list[Task]]) -> list[Stored]:
-    """The results of the tasks that a plugin builds on, worked out here and kept nowhere."""
+def pack_data(data: Labelled) -> dict[str, Stored]:
+    """Return observed data as the inputs of a task."""
+    return {
+        "graph": pack_graph(data.graph),
+        "covariates": Stored({}, {"covariates": data.covariates}),
+        "labels": pack_labels(data),
+    }
+
+
+def as_inputs(roles: Roles) -> Inputs:
+    """Return stored inputs as a step takes them."""
+    stored = dict(roles)
+    graph = unpack_graph(stored.pop("graph"))
+    return Inputs(graph, stored)
+
+
+def take_here(step: str, plugin: Plugin, roles: Roles, arguments: Mapping[str, Any], seed: int = 0) -> Stored:
+    """Run one step in this process. Its arrays are read-only, as if they came from the cache."""
+    result = steps.take(step, plugin, seed, as_inputs(roles), arguments)
+    locked_arrays = {name: locked(array) for name, array in result.arrays.items()}
+    return replace(result, arrays=locked_arrays)
+
+
+def take_in_new_worker(step: str, pickled_plugin: bytes, roles: Roles, arguments: Mapping[str, Any]) -> Stored:
+    """Run one step in a process of its own, in which the plugin has never been called."""
+    keys = {role: role for role in roles}
+    job = Job(key=step, step=step, title=step, seed=0, inputs=keys, arguments=arguments, plugin=pickled_plugin)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, closing(Worker()) as worker:
+        store = Store(Path(folder))
+        for role, stored in roles.items():
+            store.put(role, stored)
+        outcome = worker.call(job, store, None)
+        if outcome.error:
+            raise Failure(
+                f"In a process of its own, as in a run, {outcome.error.rstrip('.')}. It must need no earlier call."
+            )
+        return store.require(job.key)
+
+
+def cross_fit_afresh(pickled_method: bytes, features: np.ndarray, data: Labelled) -> Nuisances:
+    """Return a method's out-of-fold predictions, from a process of its own."""
+    roles = {**pack_data(data), "features": Stored({}, {"features": features})}
+    return unpack_nuisances(take_in_new_worker("fit", pickled_method, roles, {}))
+
+
+def results_of_uses(plan_tasks: Callable[[], list[Task]]) -> list[Stored]:
+    """Return the results of the tasks that a plugin builds on. They are worked out here, and kept nowhere."""
     try:
-        tasks = requested()
+        tasks = plan_tasks()
     except InputError as error:
         raise Failure(f"Its uses() asks for what cannot be had: {error}") from None
-    return list(map(_computed, tasks))
+    return [_compute(task) for task in tasks]
 
 
-def _computed(node: Task | Data) -> Stored:
-    if isinstance(node, Data):
-        return node.make()
-    stored = {role: _computed(source) for role, source in node.inputs.items()}
-    inputs = steps.Inputs(unpack_graph(stored.pop("graph")), stored)
-    result = steps.take(node.step, node.plugin, node.seed, inputs, node.arguments)
-    return replace(result, arrays={name: locked(array) for name, array in result.arrays.items()})
+def _compute(source: Task | Data) -> Stored:
+    if isinstance(source, Data):
+        return source.make()
+    roles = {role: _compute(needed) for role, needed in source.inputs.items()}
+    return take_here(source.step, source.plugin, roles, source.arguments, source.seed)
 
 
 def as_sent(plugin: Plugin) -> bytes | str:
-    """The plugin as a worker would get it, or why none can. A class from a local file takes its attributes along."""
-    module = sys.modules.get(type(plugin).__module__)
+    """Return a plugin pickled as a worker would get it, or as text why it cannot be.
+
+    A class from a local file takes its attributes along, so call this before the plugin has run.
+    """
+    module_name = type(plugin).__module__
+    module = sys.modules.get(module_name)
     # pytest can load a test file under a name that no other process could import.
-    by_value = type(getattr(module, "__loader__", None)).__module__.startswith("_pytest")
-    if by_value := by_value and type(plugin).__module__ not in cloudpickle.list_registry_pickle_by_value():
+    loader = getattr(module, "__loader__", None)
+    is_loaded_by_pytest = type(loader).__module__.startswith("_pytest")
+    must_register = is_loaded_by_pytest and module_name not in cloudpickle.list_registry_pickle_by_value()
+
+    if must_register:
         cloudpickle.register_pickle_by_value(module)
     try:
         return pickled(plugin)
     except Exception as error:
         return describe(error)
     finally:
-        if by_value:
+        if must_register:
             cloudpickle.unregister_pickle_by_value(module)
 
 
 def check_sent(sent: bytes | str, checklist: Checklist) -> None:
-    with checklist.check(
-        "reaches a worker", "Open files, locks and connections inside its functions, not beside them."
-    ):
+    """Check that a plugin can be sent to a worker. `sent` is what `as_sent` returned."""
+    advice = "Open files, locks and connections inside its functions, not beside them."
+    with checklist.check("reaches a worker", advice):
         if isinstance(sent, str):
             raise Failure(f"It cannot be pickled: {sent}.")
-
-
-def cross_fit_afresh(method: bytes, features: np.ndarray, data: Labelled) -> Nuisances:
-    inputs = {
-        "graph": pack_graph(data.graph),
-        "features": Stored({}, {"features": features}),
-        "covariates": Stored({}, {"covariates": data.covariates}),
-        "labels": pack_labels(data),
-    }
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, closing(Worker()) as worker:
-        store = Store(Path(folder))
-        for role, stored in inputs.items():
-            store.put(role, stored)
-        outcome = worker.call(Job("fit", "fit", "fit", 0, {role: role for role in inputs}, {}, method), store, None)
-        if outcome.error:
-            raise Failure(
-                f"In a process of its own, as in a run, {outcome.error.rstrip('.')}. It must need no earlier call."
-            )
-        return unpack_nuisances(store.require("fit"))

@@ -4,11 +4,12 @@ from enum import StrEnum
 
 
 class Kind(StrEnum):
-    """Each has a folder of templates."""
+    """A kind of package that `netbench new-plugin` writes. Each kind has a folder of templates."""
 
     METHOD = "method"
     LEARNER = "learner"
     ESTIMATOR = "estimator"
+    DIAGNOSTIC = "diagnostic"
     METRIC = "metric"
     SIMULATOR = "simulator"
     DATASET = "dataset"

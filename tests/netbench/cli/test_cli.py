@@ -4,6 +4,7 @@ from typer.main import get_command
 import netbench
 from builders import invoke
 from netbench.cli import app
+from netbench_methods.node2vec import Node2Vec
 
 
 def test_the_version_is_the_packages():
@@ -17,7 +18,8 @@ def test_each_commands_help_has_an_example(command):
 
 def test_a_plugins_options_are_shown_with_their_defaults():
     line = next(line for line in invoke("plugins", "node2vec").stdout.splitlines() if line.startswith("walk_length"))
-    assert line.split()[-3:] == ["80", "In", "nodes."]
+    meaning = Node2Vec.model_fields["walk_length"].description
+    assert " ".join(line.split()).endswith(f" 80 {meaning}")
     unknown = invoke("plugins", "node2vek")
     assert (unknown.returncode, 'Did you mean "node2vec"?' in unknown.stderr) == (2, True)
 

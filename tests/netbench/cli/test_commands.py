@@ -35,7 +35,7 @@ def test_an_installed_method_works_and_json_is_strict_and_alone(tmp_path):
     done = cli(*ESTIMATE, *pairs, *flags, cwd=tmp_path)
     assert done.returncode == 1
     result = strictly(done.stdout)
-    further = ["balance", "differences", "diagnostics", "calibration", "remarks"]
+    further = ["balance", "differences", "diagnostics", "calibration", "remarks", "findings"]
     assert list(result) == ["graph", "estimates", "warnings", *further]
     assert result["graph"]["nodes"] == 599
     _, aiptw, q, failed, _ = result["estimates"]
@@ -94,5 +94,7 @@ def test_the_suites_commented_entries_are_valid(command, tmp_path):
     head, tail = suite.read_text().split("simulators:\n")
     for key in ("name", "embedding_seeds", "time_limit"):
         head = head.replace(f"# {key}:", f"{key}:")
+    tail = tail.replace("# diagnostics:", "diagnostics:")
     suite.write_text(f"{head}simulators:\n{tail.replace('  # - ', '  - ')}")
     assert len(plan_suite(read_suite(suite)).suite.methods) == 9
+    assert "balance" not in [entry.label for entry in read_suite(suite).diagnostics]

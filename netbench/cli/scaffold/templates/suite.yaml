@@ -45,3 +45,7 @@ estimators: [unadjusted, aiptw, proximal]
 
 # A metric scores each unit's predictions against the truth.
 # metrics: [pehe, policy-regret, outcome-rmse, propensity-rmse]
+
+# A diagnostic judges a draw, a fit or an estimate without the truth, and its findings go in findings.csv.
+# The built-in ones run unless they are turned off. List one here to add it, set its options or turn it off.
+# diagnostics: [{overlap: {max_clipped: 0.1}}, {balance: off}]

@@ -65,6 +65,9 @@ def test_check_and_suite_pass(home, printed, kind):
     if kind is Kind.REPORT_SECTION:
         assert "These are the largest errors." in run.report.read_text()
         return
+    if kind is Kind.DIAGNOSTIC:
+        assert set(run.findings.loc[run.findings["diagnostic"] == name, "code"]) == {"poorly-linked"}
+        return
     if kind is Kind.METRIC:
         scores = run.scores[run.scores["metric"] == name].groupby("method")["score"].mean()
         assert scores["oracle"] < scores["spectral"]
