@@ -1,6 +1,7 @@
-"""`netbench cache`."""
+"""The command `netbench cache`."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,23 +11,42 @@ from netbench.core.errors import StorageError
 from netbench.core.folders import cache_folder
 from netbench.execution import eviction
 
-# Clearing empties these alone, in case NETBENCH_CACHE names a folder that holds other things too.
-MEANINGS = dict(zip(eviction.PARTS, ["finished tasks, embeddings and figures", "prepared data sets"], strict=True))
+PART_MEANINGS = dict(zip(eviction.PARTS, ["finished tasks, embeddings and figures", "prepared data sets"], strict=True))
+"""What each folder of the cache holds. Clearing empties these alone, in case NETBENCH_CACHE holds other things too."""
+MEGABYTE = 1e6
 
 
 def cache(clear: Annotated[bool, typer.Option("--clear", help="Delete what no live run needs.")] = False) -> None:
     """Show the cache of finished work, or clear it."""
-    folder, limit, rows = cache_folder(), eviction.size_limit(), []
-    for part, meaning in MEANINGS.items():
-        sizes = [file.size for file in eviction.files_in(folder / part)]
-        rows.append((meaning, f"{len(sizes):,}", f"{sum(sizes) / 1e6:,.1f} MB"))
-    if clear and folder.exists():
-        try:
-            eviction.clear(folder)
-        except OSError as error:
-            raise StorageError(f"{folder}: cannot be cleared: {error.strerror}.") from error
-    print_table(f"{'Cleared' if clear else 'Cache'}: {folder}", ["holds", "files", "size"], rows, 1)
+    folder = cache_folder()
+    limit = eviction.size_limit()
+    rows = []
+    for part, meaning in PART_MEANINGS.items():
+        sizes = _file_sizes(folder / part)
+        rows.append((meaning, f"{len(sizes):,}", f"{sum(sizes) / MEGABYTE:,.1f} MB"))
+    headers = ["holds", "files", "size"]
+
     if not clear:
-        print(f"Its limit is {'none' if math.isinf(limit) else f'{limit / 1e6:,.0f} MB'} (NETBENCH_CACHE_SIZE).")
-    elif left := [file.size for part in MEANINGS for file in eviction.files_in(folder / part)]:
-        print(f"{sum(left) / 1e6:,.1f} MB stay, which a live run needs.")
+        print_table(f"Cache: {folder}", headers, rows, text_columns=1)
+        limit_text = "none" if math.isinf(limit) else f"{limit / MEGABYTE:,.0f} MB"
+        print(f"Its limit is {limit_text} (NETBENCH_CACHE_SIZE).")
+        return
+
+    _clear(folder)
+    print_table(f"Cleared: {folder}", headers, rows, text_columns=1)
+    remaining_sizes = [size for part in PART_MEANINGS for size in _file_sizes(folder / part)]
+    if remaining_sizes:
+        print(f"{sum(remaining_sizes) / MEGABYTE:,.1f} MB stay, which a live run needs.")
+
+
+def _file_sizes(folder: Path) -> list[int]:
+    return [file.size for file in eviction.files_in(folder)]
+
+
+def _clear(folder: Path) -> None:
+    if not folder.exists():
+        return
+    try:
+        eviction.clear(folder)
+    except OSError as error:
+        raise StorageError(f"{folder}: cannot be cleared: {error.strerror}.") from error

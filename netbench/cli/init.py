@@ -1,4 +1,4 @@
-"""`netbench init`."""
+"""The command `netbench init`."""
 
 import os
 import shlex
@@ -14,7 +14,8 @@ from netbench.core.folders import writing_to
 
 def init(suite: Annotated[Path, typer.Argument(help="The file to write.")] = Path("suite.yaml")) -> None:
     """Write a commented suite that runs as it stands."""
-    content = files("netbench.cli.scaffold").joinpath("templates", "suite.yaml").read_bytes()
+    template = files("netbench.cli.scaffold") / "templates" / "suite.yaml"
+    content = template.read_bytes()
     with writing_to(suite, "Give another file name.", InputError):
         if os.path.lexists(suite):
             raise InputError(f"{suite}: this exists already. Nothing was changed. Give another file name.")
@@ -22,4 +23,6 @@ def init(suite: Annotated[Path, typer.Argument(help="The file to write.")] = Pat
             suite.parent.mkdir(parents=True)
         with suite.open("xb") as file:
             file.write(content)
-    print(f"Wrote {suite}. Run it with: netbench run {shlex.quote(str(suite))}")
+
+    quoted_path = shlex.quote(str(suite))
+    print(f"Wrote {suite}. Run it with: netbench run {quoted_path}")

@@ -1,4 +1,4 @@
-"""`netbench new-plugin`."""
+"""The command `netbench new-plugin`."""
 
 import os
 import shlex
@@ -26,9 +26,14 @@ def new_plugin(
     write_package(folder, kind, names)
     if names.remark:
         warn(names.remark)
-    place = os.path.join(os.curdir, folder) if str(folder).startswith("-") else str(folder)
+
+    source_file = folder / "src" / names.module / "__init__.py"
+    place = str(folder)
+    if place.startswith("-"):
+        # cd would take such a name for a flag.
+        place = os.path.join(os.curdir, place)
     print(
-        f'Wrote the {kind.noun} "{names.plugin}". Its code is {folder / "src" / names.module / "__init__.py"}.',
+        f'Wrote the {kind.noun} "{names.plugin}". Its code is {source_file}.',
         "Next, in the environment that has netbench:\n",
         f"  cd {shlex.quote(place)}",
         "  pip install -e '.[test]'",

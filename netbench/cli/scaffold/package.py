@@ -12,11 +12,12 @@ from netbench.core.errors import InputError
 from netbench.core.folders import writing_to
 
 SMALL_RUN = 'name: "$plugin"\nseed: 0\nreplicates: 3\nfolds: 3\n'
+"""The settings that end every kind's suite."""
 
 
 def render(kind: Kind, names: Names) -> dict[str, str]:
-    """The text of each file, by its path in the package."""
-    sources = {
+    """Return the text of each file, by its path in the package."""
+    template_names = {
         "pyproject.toml": "pyproject.toml",
         "README.md": "README.md",
         ".gitignore": "gitignore",
@@ -25,24 +26,36 @@ def render(kind: Kind, names: Names) -> dict[str, str]:
         f"tests/test_{names.module}.py": f"{kind.value}/test.py",
         f"tests/test_{names.module}_conforms.py": "test_checks.py",
     }
-    values = vars(names) | {"kind": kind.noun, "version": __version__}
-    templates = files("netbench.cli.scaffold") / "templates"
-    texts = {path: (templates / f"{source}.tmpl").read_text("utf-8") for path, source in sources.items()}
-    texts["suite.yaml"] += SMALL_RUN
-    return {path: Template(text).substitute(values) for path, text in texts.items()}
+    template_folder = files("netbench.cli.scaffold") / "templates"
+    values = {**vars(names), "kind": kind.noun, "version": __version__}
+
+    texts = {}
+    for path, template_name in template_names.items():
+        template = (template_folder / f"{template_name}.tmpl").read_text("utf-8")
+        if path == "suite.yaml":
+            template += SMALL_RUN
+        texts[path] = Template(template).substitute(values)
+    return texts
 
 
 def write_package(folder: Path, kind: Kind, names: Names) -> None:
-    """The folder may hold hidden entries, such as .git, and nothing else."""
+    """Write a package into a folder that holds nothing but hidden entries, such as .git. A failure leaves no file."""
     with writing_to(folder, "Name another folder.", InputError), contextlib.ExitStack() as undo:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: this is a file. Nothing was changed. Name a new folder.")
-        if folder.is_dir() and any(not entry.name.startswith(".") for entry in folder.iterdir()):
-            raise InputError(f"{folder}: this folder is not empty. Nothing was changed. Name a new folder.")
+        _require_empty(folder)
         for name, text in render(kind, names).items():
             path = folder / name
             path.parent.mkdir(parents=True, exist_ok=True)
+            # A hidden file of the user's, such as .gitignore, is kept.
             with contextlib.suppress(FileExistsError), path.open("x", encoding="utf-8") as file:
                 undo.callback(path.unlink, missing_ok=True)
                 file.write(text)
         undo.pop_all()
+
+
+def _require_empty(folder: Path) -> None:
+    if not folder.exists():
+        return
+    if not folder.is_dir():
+        raise InputError(f"{folder}: this is a file. Nothing was changed. Name a new folder.")
+    if any(not entry.name.startswith(".") for entry in folder.iterdir()):
+        raise InputError(f"{folder}: this folder is not empty. Nothing was changed. Name a new folder.")
