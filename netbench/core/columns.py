@@ -1,8 +1,5 @@
 """The fixed columns of a run's tables. Each simulator option adds a column between `LEADING` and `TRAILING`."""
 
-from netbench.core.defaults import BASELINE as BASELINE
-from netbench.core.defaults import ESTIMATOR as DEFAULT_ESTIMATOR  # noqa: F401
-
 NO_METHOD = "none"
 """The method of an estimator that needs none."""
 

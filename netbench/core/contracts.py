@@ -12,7 +12,7 @@ from netbench.core.estimands import NEVER_STATED
 from netbench.core.findings import LEVELS, Finding
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Plugin, title_of
-from netbench.core.records import MOST_DENSE, Estimate, Network, Nuisances, Simulation, is_binary
+from netbench.core.records import MAX_DENSE_COLUMNS, Estimate, Network, Nuisances, Simulation, is_binary
 
 
 def fault(plugin: Plugin, message: str) -> PluginError:
@@ -222,7 +222,7 @@ def _covariates(plugin: Plugin, value: Any, nodes: int) -> Any:
     """Return covariates as a dense array, or as a `csr_array` where they are sparse and many."""
     from scipy.sparse import csr_array, issparse
 
-    if not issparse(value) or value.ndim != 2 or value.shape[1] <= MOST_DENSE:
+    if not issparse(value) or value.ndim != 2 or value.shape[1] <= MAX_DENSE_COLUMNS:
         return _numbers(plugin, "covariates", value, nodes, "node", table=True)
     if value.shape[0] != nodes:
         raise fault(plugin, f"returned covariates of shape {value.shape}. Return a row for each of {nodes:,} nodes.")

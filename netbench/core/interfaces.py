@@ -361,10 +361,6 @@ def estimand_of(estimator: Estimator) -> Estimand:
     return ATE
 
 
-def indirect_target(estimator: Estimator) -> str:  # SHIM
-    return estimand_of(estimator).name if estimand_of(estimator).needs_exposure else ""  # SHIM
-
-
 def title_of(plugin: Plugin | type[Plugin]) -> str:
     """Return what a sentence calls a plugin."""
     return f'the {plugin.kind} "{plugin.name}"'

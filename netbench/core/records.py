@@ -23,18 +23,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from scipy.sparse import csr_array
 
-INDIRECT = ("peer", "total")  # SHIM
-MOST_DENSE = 500
+MAX_DENSE_COLUMNS = 500
 """Sparse covariates with more columns than this stay sparse."""
 
 
 def is_binary(values: np.ndarray) -> bool:
     """Return whether every value is 0 or 1."""
     return bool(((values == 0) | (values == 1)).all())
-
-
-def target_of(estimand: str) -> str:  # SHIM
-    return "att" if Estimand.named(estimand).arm == 1 else "ate"  # SHIM
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import expit
 
-from netbench.core.records import MOST_DENSE, Fold, Nuisances
+from netbench.core.records import MAX_DENSE_COLUMNS, Fold, Nuisances
 from netbench.fitting.condensing import components, with_selected
 from netbench.fitting.equations import Moments
 from netbench.fitting.penalties import Structure, find_blocks
@@ -167,7 +167,7 @@ def linear_heads(fold: Fold) -> Nuisances:
         >>> print(f"{np.mean(nuisances.q1 - nuisances.q0):.1f}")
         2.0
     """
-    if fold.sparse_covariates is not None and fold.covariates.shape[1] > MOST_DENSE:
+    if fold.sparse_covariates is not None and fold.covariates.shape[1] > MAX_DENSE_COLUMNS:
         fold = _condense_covariates(fold)
     fold = _add_code_indicators(fold)
     if fold.clusters is not None:

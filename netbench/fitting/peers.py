@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from netbench.core.exposure import Exposure
 from netbench.core.graph import Graph
-from netbench.core.records import MOST_DENSE
+from netbench.core.records import MAX_DENSE_COLUMNS
 from netbench.fitting.condensing import components
 from netbench.fitting.equations import PENALTIES, Equations, Moments
 from netbench.fitting.labelled import Labelled
@@ -44,7 +44,7 @@ def for_outcomes(data: Labelled, features: np.ndarray) -> tuple[Labelled, np.nda
     network_covariates = _network_covariates(data, exposure)
 
     unpenalised = network_covariates[data.units]
-    if data.covariates.shape[1] <= MOST_DENSE:
+    if data.covariates.shape[1] <= MAX_DENSE_COLUMNS:
         unpenalised = np.hstack([data.covariates[data.units], unpenalised])
     penalised = np.hstack([features[data.units], exposure.shares @ features])
     slope, expected_exposure = _exposure_slope(data, exposure.share, penalised, unpenalised)
@@ -66,7 +66,7 @@ def for_outcomes(data: Labelled, features: np.ndarray) -> tuple[Labelled, np.nda
 def _network_covariates(data: Labelled, exposure: Exposure) -> np.ndarray:
     """Return, by node: the log degree, the log number of sources, and the sources' mean covariates."""
     covariates = data.covariates
-    if covariates.shape[1] > MOST_DENSE:
+    if covariates.shape[1] > MAX_DENSE_COLUMNS:
         covariates = components(csr_array(covariates))
     columns = np.zeros((data.graph.n_nodes, covariates.shape[1] + 2))
     columns[:, 0] = np.log1p(data.graph.degrees)

@@ -18,7 +18,7 @@ import numpy as np
 from netbench.core import design
 from netbench.core.exposure import Exposure, Spillover
 from netbench.core.projection import regress_out
-from netbench.core.records import MOST_DENSE
+from netbench.core.records import MAX_DENSE_COLUMNS
 from netbench.fitting.labelled import Labelled
 
 Z_THRESHOLD = 3.5
@@ -111,7 +111,7 @@ def find_spillover(data: Labelled) -> Spillover | None:
     """Return the slope of the outcome on exposure, or None where these data cannot show it."""
     if not isinstance(data.covariates, np.ndarray):
         return None
-    if data.covariates.shape[1] > min(MOST_DENSE, len(data.t) / MIN_UNITS_PER_COVARIATE):
+    if data.covariates.shape[1] > min(MAX_DENSE_COLUMNS, len(data.t) / MIN_UNITS_PER_COVARIATE):
         return None
     if _exposure_repeats_own_treatment(data):
         return None
@@ -123,7 +123,7 @@ def find_spillover(data: Labelled) -> Spillover | None:
     share, controls = _exposure_and_controls(data)
     labels = np.column_stack([data.t, data.y, share])
     spreads = labels.std(axis=0)
-    residuals = regress_out(labels, controls)
+    residuals = regress_out(labels, controls) if controls.shape[1] else labels - labels.mean(axis=0)
     if not spreads.all() or not (residuals.std(axis=0) > 1e-6 * spreads).all():
         return None
     t, y, exposure = residuals.T

@@ -225,6 +225,3 @@ def _lacks_choice(cls: type[Plugin], option: str, value: Any) -> bool:
     annotation = cls.model_fields[option].annotation
     has_fixed_choices = option in ("target", "exposure") and get_origin(annotation) is Literal
     return has_fixed_choices and value not in get_args(annotation)
-
-
-DEFAULT_METHODS = defaults.METHODS  # SHIM

@@ -14,7 +14,6 @@ from netbench.core.columns import LEADING, WITHIN_SIMULATION
 from netbench.core.errors import InputError, describe
 from netbench.core.folders import write_atomically, writing_to
 from netbench.results.claiming import FORMAT_VERSION, check_version
-from netbench.results.claiming import claim as claim  # SHIM
 from netbench.results.csv_text import csv_text
 from netbench.results.json_text import strict_json
 from netbench.results.predictions import PREDICTIONS_FILE

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from netbench.core.contracts import locked
 from netbench.core.graph import Graph
-from netbench.core.records import MOST_DENSE, Network, Nuisances
+from netbench.core.records import MAX_DENSE_COLUMNS, Network, Nuisances
 from netbench.fitting.condensing import components
 from netbench.fitting.labelled import Labelled
 
@@ -23,7 +23,7 @@ ISOLATED_NODES = 12
 """In a ragged network."""
 CONFOUNDING = 2.0
 """The outcome's slope on the confounder."""
-VOCABULARY_SIZE = MOST_DENSE + 100
+VOCABULARY_SIZE = MAX_DENSE_COLUMNS + 100
 """There are enough words for their counts to be kept sparse."""
 
 
