@@ -76,24 +76,11 @@ def _write(runs: Sequence["Run"], target: Path, in_place: bool) -> Path:
     from netbench.execution.store import Store
     from netbench.report.contents import contents
     from netbench.report.writing import write_report
+    from netbench.results.study_files import STUDY_FILES
 
     report_contents = contents(runs, Registry.discover())
     if runs[0].study is None:
         return write_report(report_contents, target, Store())
     # A study's figures show the analyst's own data, so they stay out of the shared cache.
-    data_files = _study_files(target) if in_place else {}
-    return write_report(report_contents, target, files=data_files)
-
-
-def _study_files(folder: Path) -> dict[str, str]:
-    """Return the text of a study's data files as they stand, so that the new page links to them too."""
-    from netbench.results.study_files import STUDY_FILES
-
-    texts = {}
-    for name in STUDY_FILES:
-        try:
-            texts[name] = (folder / name).read_bytes().decode()
-        except (OSError, UnicodeDecodeError):
-            # The analyst has removed the file, or saved it in another encoding. It is left as it is.
-            continue
-    return texts
+    data_files = [name for name in STUDY_FILES if in_place and (target / name).is_file()]
+    return write_report(report_contents, target, linked=data_files)

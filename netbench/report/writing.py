@@ -27,7 +27,11 @@ _PNG_WIDTH_BYTES = slice(16, 20)
 
 
 def write_report(
-    report: Contents, folder: Path, cache: Store | None = None, files: Mapping[str, str] | None = None
+    report: Contents,
+    folder: Path,
+    cache: Store | None = None,
+    files: Mapping[str, str] | None = None,
+    linked: Sequence[str] = (),
 ) -> Path:
     """Write report.html, tables/ and figures/, and return the path of the page.
 
@@ -36,6 +40,7 @@ def write_report(
         folder: A folder that the caller has claimed.
         cache: Where to keep figures, so that each is drawn once.
         files: The text of further files, by name. They are written too, and the page links to them.
+        linked: The names of files that are in the folder already, and that the page links to as well.
     """
     files = files or {}
     texts = dict(files)
@@ -52,7 +57,7 @@ def write_report(
         contents[f"figures/{stem}.pdf"] = drawn.pdf
         images[chart] = _inline_image(drawn, stem)
 
-    texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=list(files))
+    texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=[*files, *linked])
     for name, text in texts.items():
         contents[name] = text.encode(errors="backslashreplace")
     publish(folder, contents)
