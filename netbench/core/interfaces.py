@@ -354,7 +354,7 @@ def estimand_of(estimator: Estimator) -> Estimand:
         estimator: The estimator, with its options.
     """
     if "target" in type(estimator).model_fields:
-        return ESTIMANDS.get(str(dict(estimator)["target"]), ATE)
+        return ESTIMANDS.get(str(vars(estimator)["target"]), ATE)
     for estimand in ESTIMANDS.values():
         if estimand.needs_exposure and estimand.name in estimator.honours:
             return estimand

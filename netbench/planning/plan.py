@@ -172,8 +172,10 @@ class Examiner:
         planned: list[Examination] = []
         for entry in self.diagnostics:
             diagnostic = entry.plugin
+            if diagnostic.needs != needs:
+                continue
             with entry.blamed():
-                if diagnostic.needs != needs or not _applies(diagnostic, subject):
+                if not _applies(diagnostic, subject):
                     continue
                 available = (*earlier, *planned)
                 built_on = [other.task for other in available if other.diagnostic.plugin.name in diagnostic.builds_on]

@@ -102,6 +102,19 @@ class Draw:
         return {**self.covariates.sources(reader), "labels": self.splits[split], **self.replaced_inputs}
 
 
+@dataclass(frozen=True, eq=False)
+class _Identity:
+    """What a configured plugin gives to its tasks' seeds and keys. A plan asks for it many thousands of times."""
+
+    plugin: Plugin
+    """It is held so that its id is not given to another object."""
+    changed_options: dict[str, Any]
+    """The options that differ from their defaults."""
+    digest: str
+    """A hash of its name, all its options, its code and netbench's."""
+    is_built_in: bool
+
+
 class TaskMaker:
     """Makes the tasks on one graph. Asking twice for the same work gives the same task.
 
@@ -116,6 +129,8 @@ class TaskMaker:
         self._registry = registry
         self._seed = seed
         self._tasks: dict[str, Task] = {}
+        self._identities: dict[tuple[int, frozenset[str]], _Identity] = {}
+        self._prepared: dict[tuple[int, int], tuple[Method, Task]] = {}
         self._file_digests: dict[Path, str] = {}
         self._populations: dict[tuple[Population, type, str], Population] = {}
 
@@ -129,8 +144,14 @@ class TaskMaker:
 
     def prepare(self, method: Method, index: int = 0, depth: int = 0) -> Task:
         """Return a method's label-free step."""
-        inputs = numbered("embedding", self.embeddings(method, index, depth))
-        return self._task("prepare", method, inputs, salt=index, ignored_options=method.fit_options)
+        key = (id(method), index)
+        if key not in self._prepared:
+            inputs = numbered("embedding", self.embeddings(method, index, depth))
+            task = self._task("prepare", method, inputs, salt=index, ignored_options=method.fit_options)
+            # The method is held so that its id is not given to another object.
+            self._prepared[key] = (method, task)
+        _, task = self._prepared[key]
+        return task
 
     def embeddings(self, method: Method, index: int = 0, depth: int = 0) -> list[Task]:
         """Return the label-free steps that a method builds on."""
@@ -288,27 +309,40 @@ class TaskMaker:
         **arguments: Any,
     ) -> Task:
         """Return the task of a step. Without a `seed`, it gets one from what it is, which `salt` tells apart."""
-        cls = type(plugin)
-        if cls not in self.plugins:
-            self.plugins[cls] = self._registry.origin(cls)
-        origin = self.plugins[cls]
+        identity = self._identity(plugin, ignored_options)
         inputs = {"graph": self._graph_data, **inputs}
 
         if seed is None:
             # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
-            changed_options = self._options(plugin, ignored_options, changed_only=True)
-            seed = fingerprints.seed((self._seed, self._graph.digest), step, plugin.name, changed_options, salt)
+            root = (self._seed, self._graph.digest)
+            seed = fingerprints.seed(root, step, plugin.name, identity.changed_options, salt)
 
-        options = self._options(plugin, ignored_options, changed_only=False)
         input_keys = {role: source.key for role, source in inputs.items()}
-        work = (step, plugin.name, options, seed, arguments, input_keys)
-        key = fingerprints.digest(work, fingerprints.framework_digest(), origin.code)
+        key = fingerprints.digest(step, identity.digest, seed, arguments, input_keys)
         if any(input_key.startswith(PRIVATE) for input_key in input_keys.values()):
             key = PRIVATE + key
 
         inputs_are_built_in = all(source.built_in for source in inputs.values() if isinstance(source, Task))
-        built_in = origin.package == "netbench" and inputs_are_built_in
+        built_in = identity.is_built_in and inputs_are_built_in
         return self._tasks.setdefault(key, Task(key, step, plugin, seed, inputs, arguments, built_in))
+
+    def _identity(self, plugin: Plugin, ignored_options: frozenset[str]) -> _Identity:
+        key = (id(plugin), ignored_options)
+        if key in self._identities:
+            return self._identities[key]
+
+        cls = type(plugin)
+        if cls not in self.plugins:
+            self.plugins[cls] = self._registry.origin(cls)
+        origin = self.plugins[cls]
+        options = self._options(plugin, ignored_options, changed_only=False)
+        self._identities[key] = _Identity(
+            plugin,
+            changed_options=self._options(plugin, ignored_options, changed_only=True),
+            digest=fingerprints.digest(plugin.name, options, origin.code, fingerprints.framework_digest()),
+            is_built_in=origin.package == "netbench",
+        )
+        return self._identities[key]
 
     def _options(self, plugin: Plugin, ignored: frozenset[str], changed_only: bool) -> dict[str, Any]:
         """Return a plugin's options as JSON values. A file counts by its content, and not by its path."""
