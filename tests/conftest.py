@@ -29,6 +29,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: not item.name.startswith("test_the_examples_run"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """This is no fixture, so that it holds for a module's own fixtures too."""
+    os.environ["NETBENCH_NO_FIGURES"] = "1" if item.get_closest_marker("no_figures") else "0"
+
+
 @pytest.fixture(autouse=True)
 def workers_where_marked(request, monkeypatch):
     if request.node.get_closest_marker("workers"):

@@ -23,6 +23,7 @@ from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES_ABOUT_FIGURES = {"reports.md", "plugin-reference.md"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -93,7 +94,9 @@ def folder(tmp_path, monkeypatch):
 
 
 @each_page
-def test_the_examples_run(page, folder):
+def test_the_examples_run(page, folder, monkeypatch):
+    if page.name not in PAGES_ABOUT_FIGURES:
+        monkeypatch.setenv("NETBENCH_NO_FIGURES", "1")
     for language, code in blocks(page):
         first_line = code.partition("\n")[0]
         assert language in ("sh", "python", "yaml", "toml", "text"), f"a block in an unknown language: {first_line}"

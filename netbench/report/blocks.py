@@ -302,7 +302,9 @@ class Text:
 
     kind: ClassVar[str] = "text"
     text: str
+    """The words, which are shown as text and never as HTML."""
     look: Literal["", "lead", "note", "warning", "heading", "code", "item"] = ""
+    """How the words are set. By default they are a plain paragraph, and an "item" is one of a list."""
 
 
 Block = Table | Chart | Picture | Text

@@ -1,7 +1,9 @@
 """Writes a report's page, tables and figures."""
 
 import base64
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,7 @@ from typing import Any
 import jinja2
 
 from netbench.execution.store import Store
-from netbench.report.blocks import Chart, Contents, Picture, Table, spans
+from netbench.report.blocks import Chart, Contents, Picture, Table, Text, spans
 from netbench.report.files import publish, stems
 from netbench.report.latex import as_latex
 from netbench.report.pictures import picture
@@ -42,6 +44,8 @@ def write_report(
         files: The text of further files, by name. They are written too, and the page links to them.
         linked: The names of files that are in the folder already, and that the page links to as well.
     """
+    if os.environ.get("NETBENCH_NO_FIGURES", "") not in ("", "0"):
+        report = _without_figures(report)
     files = files or {}
     texts = dict(files)
     table_stems = _stems_of(report.every(Table))
@@ -62,6 +66,16 @@ def write_report(
         contents[name] = text.encode(errors="backslashreplace")
     publish(folder, contents)
     return folder / REPORT
+
+
+def _without_figures(report: Contents) -> Contents:
+    """Return a report with a note in place of each figure. Drawing takes most of a small report's time."""
+    note = Text("A figure is left out, because NETBENCH_NO_FIGURES is set.", "note")
+    sections = []
+    for section in report.sections:
+        blocks = [note if isinstance(block, Chart | Picture) else block for block in section.blocks]
+        sections.append(replace(section, blocks=blocks))
+    return replace(report, sections=sections)
 
 
 def _stems_of(blocks: Sequence[Any]) -> dict[Any, str]:

@@ -11,6 +11,8 @@ import netbench
 from builders import invoke, numbers, run, tiny_suite
 from netbench.core import defaults
 
+pytestmark = pytest.mark.no_figures
+
 FEW_TREATED = '''
 import netbench
 

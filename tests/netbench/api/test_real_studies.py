@@ -6,6 +6,8 @@ import pytest
 
 import netbench
 
+pytestmark = pytest.mark.no_figures
+
 
 def test_the_insurance_experiment_keeps_its_randomised_answer(data, command):
     folder = data / "cai-insurance"

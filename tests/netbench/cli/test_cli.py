@@ -6,6 +6,8 @@ from builders import invoke
 from netbench.cli import app
 from netbench_methods.node2vec import Node2Vec
 
+pytestmark = pytest.mark.no_figures
+
 
 def test_the_version_is_the_packages():
     assert invoke("--version").stdout == f"netbench {netbench.__version__}\n"

@@ -11,6 +11,8 @@ from netbench.cli.flags import READING
 from netbench.planning.benchmark import plan_suite
 from netbench.planning.suite import read_suite
 
+pytestmark = pytest.mark.no_figures
+
 ESTIMATE = ["estimate", "--edges", "links.csv", "--nodes", "people.csv", "--treatment", "t", "--outcome", "y"]
 
 

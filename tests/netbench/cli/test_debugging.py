@@ -6,7 +6,7 @@ import pytest
 
 from builders import cli, invoke, tiny_suite
 
-pytestmark = pytest.mark.workers
+pytestmark = [pytest.mark.workers, pytest.mark.no_figures]
 
 SOURCE = """import netbench
 

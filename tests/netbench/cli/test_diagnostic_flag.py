@@ -8,6 +8,8 @@ import netbench
 from builders import invoke, tiny_suite
 from netbench.core import defaults, estimands
 
+pytestmark = pytest.mark.no_figures
+
 SOURCE = """import netbench
 
 

@@ -6,6 +6,8 @@ import pytest
 
 import netbench
 
+pytestmark = pytest.mark.no_figures
+
 
 @pytest.fixture(autouse=True)
 def study(tmp_path, monkeypatch):

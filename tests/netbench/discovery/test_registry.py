@@ -11,7 +11,7 @@ import netbench
 from netbench.cli.plugins import plugins as list_plugins
 from netbench.discovery.registry import Registry
 
-pytestmark = pytest.mark.workers
+pytestmark = [pytest.mark.workers, pytest.mark.no_figures]
 
 HOOK = "\n@netbench.hookimpl\ndef netbench_methods():\n    return [Mine]\n"
 

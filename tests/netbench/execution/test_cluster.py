@@ -20,6 +20,8 @@ from builders import numbers, run, until
 from netbench.discovery import fingerprints
 from netbench.execution import connecting, remote
 
+pytestmark = pytest.mark.no_figures
+
 distributed = pytest.importorskip("distributed")
 WITHOUT_NETBENCH = """
 import sys

@@ -12,6 +12,8 @@ from netbench.execution import eviction
 from netbench.execution.store import Store
 from netbench.planning.packing import Stored
 
+pytestmark = pytest.mark.no_figures
+
 
 def filled(*keys):
     """Entries of about 10 kB, each last used before the next."""

@@ -10,6 +10,8 @@ import pytest
 import netbench
 from builders import cli, command_line, numbers, run, until
 
+pytestmark = pytest.mark.no_figures
+
 SLOW = {"logged": {"pause": 0.05}}
 WITHOUT_REPORT = "import sys, netbench; netbench.run(sys.argv[1], sys.argv[2], jobs=1, report=False)"
 

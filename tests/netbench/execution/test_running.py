@@ -7,6 +7,8 @@ import pytest
 import netbench
 from builders import cli, invoke, numbers, run, tiny_suite
 
+pytestmark = pytest.mark.no_figures
+
 
 @pytest.mark.workers
 def test_one_core_and_two_give_the_same_estimates(tmp_path, monkeypatch):

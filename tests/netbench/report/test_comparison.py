@@ -93,6 +93,7 @@ def command(*arguments):
     return CliRunner().invoke(app, ["report", *map(str, arguments)], catch_exceptions=False).stdout.strip()
 
 
+@pytest.mark.no_figures
 def test_command_redraws_in_place_elsewhere_and_as_a_comparison(made, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     a, b = made({"m": GOOD}), made({"m": SLOW})

@@ -7,6 +7,7 @@ from netbench.planning.suite import read_suite
 from netbench_sections.individual import Individual
 
 
+@pytest.mark.no_figures
 def test_a_small_version_gives_the_published_tables_shape(tmp_path, capsys):
     suite = read_suite("individual").settings.model_dump() | {"replicates": 3, "folds": 2}
     suite["datasets"] = [{"synthetic": {"nodes": 400, "words": 600}}]

@@ -162,3 +162,11 @@ def test_plugin_sections_are_escaped_and_fail_alone(made, page):
     assert "&lt;i&gt;0 failed&lt;/i&gt;" in html
     assert (run.folder / "tables/section-..-good.csv").read_text() == "key,x\n'=1+1,0.5\n"
     assert (run.folder / "figures/section-..-good.pdf").read_bytes().startswith(b"%PDF-")
+
+
+@pytest.mark.no_figures
+def test_a_report_without_figures_keeps_its_tables_and_says_so(real, tmp_path):
+    assert invoke("report", real.folder, "--out", tmp_path).returncode == 0
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert (tmp_path / "tables" / "ranking.csv").is_file()
+    assert ("NETBENCH_NO_FIGURES" in page, "<img" in page, list(tmp_path.glob("figures/*"))) == (True, False, [])

@@ -10,6 +10,8 @@ import netbench
 from builders import invoke, run, tiny_suite
 from released import surface
 
+pytestmark = pytest.mark.no_figures
+
 TRIAL_PLUGINS = str(Path(__file__).parents[2] / "trial_plugins.py")
 WORST_UNIT = '''
 import numpy as np

@@ -13,6 +13,8 @@ from netbench.fitting.labelled import Labelled
 from netbench_diagnostics.calibration import REUSE_INFLATION, EffectCalibration
 from netbench_methods import CovariatesAlone, Spectral
 
+pytestmark = pytest.mark.no_figures
+
 N = 600
 NETWORK = block_model(N, covariates=4)
 X = NETWORK.covariates

@@ -9,6 +9,8 @@ import pytest
 
 import netbench
 
+pytestmark = pytest.mark.no_figures
+
 PACKAGE = Path(__file__).parents[3] / "plugins" / "netbench-example"
 PIP = ["pip", "install", "-q", "--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
 

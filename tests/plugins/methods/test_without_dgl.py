@@ -1,8 +1,12 @@
 import json
 import os
 
+import pytest
+
 import netbench
 from builders import cli, tiny_suite
+
+pytestmark = pytest.mark.no_figures
 
 
 def test_without_dgl_the_gnn_runs_on_torch_and_says_so(tmp_path):

@@ -11,6 +11,8 @@ from netbench.cli.new_plugin import new_plugin
 from netbench.cli.scaffold import Kind
 from netbench.cli.scaffold.names import choose_names
 
+pytestmark = pytest.mark.no_figures
+
 
 @pytest.mark.parametrize(
     ("folder", "plugin", "module", "cls"),

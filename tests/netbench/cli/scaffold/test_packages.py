@@ -11,6 +11,8 @@ import netbench
 from netbench.cli.new_plugin import new_plugin
 from netbench.cli.scaffold import Kind
 
+pytestmark = pytest.mark.no_figures
+
 PIP = ["pip", "install", "-q", "--no-index", "--no-deps", "--no-build-isolation", "--disable-pip-version-check"]
 DRIVE = """
 import sys
