@@ -78,5 +78,6 @@ def _examine(reading: Reading, study: Study, estimand: Estimand) -> list[Finding
         cluster_column=study.cluster_column,
         whole_cluster_folds=data.whole_clusters,
     )
-    diagnostics, _ = with_defaults([], Registry.discover(), defaults.READING_DIAGNOSTICS)
+    registry = Registry.discover()
+    diagnostics, _ = with_defaults([], registry, default_names=defaults.READING_DIAGNOSTICS)
     return [finding for entry in diagnostics for finding in entry.plugin.examine(case)]

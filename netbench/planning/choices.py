@@ -92,7 +92,8 @@ def choose(
             raise _refusal(entry.label, cause)
 
     pairs = _ordered_pairs(method_entries, estimator_entries)
-    diagnostic_entries, warnings = with_defaults(with_settings([], diagnostic_settings, registry), registry)
+    named_diagnostics = with_settings([], diagnostic_settings, registry)
+    diagnostic_entries, warnings = with_defaults(named_diagnostics, registry)
     used: list[Entry[Any]] = [pair.method for pair in pairs if pair.method is not None]
     used += [pair.estimator for pair in pairs]
     used += diagnostic_entries

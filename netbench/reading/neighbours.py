@@ -31,7 +31,8 @@ def clusters(reading: Reading, column: str) -> np.ndarray:
     table, _ = reading.source()
     declared = by_node(reading, lambda rows: read_clusters(table, column, rows, Remarks()))
     own_cluster = -1 - np.arange(len(declared))
-    _, numbers = np.unique(np.where(np.isnan(declared), own_cluster, declared), return_inverse=True)
+    clusters = np.where(np.isnan(declared), own_cluster, declared)
+    _, numbers = np.unique(clusters, return_inverse=True)
     return numbers
 
 

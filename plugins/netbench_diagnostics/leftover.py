@@ -66,7 +66,9 @@ class LeftoverBias(netbench.Diagnostic):
         # On the scale of logits, a logistic model of the covariates alone leaves nothing.
         g = sample.g.clip(*sample.limits())
         logits = np.log(g / (1 - g))
-        t_residuals, logit_residuals = netbench.regress_out(np.column_stack([sample.t, logits]), sample.covariates).T
+        columns = np.column_stack([sample.t, logits])
+        residuals = netbench.regress_out(columns, sample.covariates)
+        t_residuals, logit_residuals = residuals.T
         return z_score(t_residuals * logit_residuals, sample.clusters) > self.adjustment_z
 
 

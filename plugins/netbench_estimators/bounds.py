@@ -87,7 +87,9 @@ class Bounds(netbench.Estimator):
         degrees = np.diff(links.indptr)
         # A mean of few outcomes is shrunk, as if one more were average.
         neighbours_mean = links @ (sample.y - sample.y.mean()) / (degrees + 1)
-        t, y, m = netbench.regress_out(np.column_stack([sample.t, sample.y, neighbours_mean]), sample.covariates).T
+        columns = np.column_stack([sample.t, sample.y, neighbours_mean])
+        residuals = netbench.regress_out(columns, sample.covariates)
+        t, y, m = residuals.T
         if t.var() < MIN_RESIDUAL_VARIANCE:
             return _unbounded(netbench.Estimate(math.nan), "the covariates determine the treatment")
 
