@@ -51,3 +51,17 @@ class Faulty(netbench.Embedder):
 @netbench.hookimpl
 def netbench_methods():
     return [Logged, Faulty]
+
+
+class FewTreated(netbench.Diagnostic):
+    """Says when the treated arm is small."""
+
+    name = "few-treated"
+    needs = "labels"
+    fewest: int = 50
+
+    def examine(self, case):
+        treated = int(case.sample.t.sum())
+        if treated >= self.fewest:
+            return []
+        return [netbench.Finding("few-treated", f"Only {treated} units are treated.", values={"treated": treated})]

@@ -12,6 +12,7 @@ from netbench.discovery.registry import Registry
 from netbench.report.contents import contents
 from netbench.report.sections.remarks import failed_share
 from netbench.report.study.answer import answer
+from trial_plugins import FewTreated
 
 ALL_OFF = dict.fromkeys(defaults.DIAGNOSTICS, False)
 MARKUP = "<b>&x"
@@ -24,20 +25,6 @@ SUITE = {
     "methods": [{"spectral": {"dimensions": 4}}],
     "estimators": ["q", "aiptw"],
 }
-
-
-class FewTreated(netbench.Diagnostic):
-    """Says when the treated arm is small."""
-
-    name = "few-treated"
-    needs = "labels"
-    fewest: int = 50
-
-    def examine(self, case):
-        treated = int(case.sample.t.sum())
-        if treated >= self.fewest:
-            return []
-        return [netbench.Finding("few-treated", f"Only {treated} units are treated.", values={"treated": treated})]
 
 
 class Talkative(netbench.Diagnostic):

@@ -8,20 +8,7 @@ import pytest
 
 import netbench
 import netbench.testing
-
-
-class FewTreated(netbench.Diagnostic):
-    """Says when the treated arm is small."""
-
-    name = "few-treated"
-    needs = "labels"
-    fewest: int = 50
-
-    def examine(self, case):
-        treated = int(case.sample.t.sum())
-        if treated >= self.fewest:
-            return []
-        return [netbench.Finding("few-treated", f"Only {treated} units are treated.", values={"treated": treated})]
+from trial_plugins import FewTreated
 
 
 def diagnostic(function, stage="labels", earlier=(), applies=lambda estimator: True):
