@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import InputError, OptionError, suggest
+from netbench.core.folders import user_path
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out
 from netbench.reading.options import ReadOptions
 
@@ -100,12 +101,12 @@ def as_path(out: Any) -> Path:
     """Return `--out` as a path."""
     if not isinstance(out, str | os.PathLike):
         raise OptionError(f"--out must be a path, not {type(out).__name__}.", "out")
-    return Path(out).expanduser()
+    return user_path(out)
 
 
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     """Refuse to write over a file that is being read, by whatever path or link."""
-    paths = [Path(item).expanduser() for item in inputs if isinstance(item, str | os.PathLike)]
+    paths = [user_path(item) for item in inputs if isinstance(item, str | os.PathLike)]
     sources = [path for path in paths if os.path.exists(path)]
     for output in outputs:
         if os.path.exists(output) and any(output.samefile(source) for source in sources):

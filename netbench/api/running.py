@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from netbench.api.arguments import Diagnostics, as_diagnostics, as_list
+from netbench.api.arguments import Diagnostics, as_diagnostics, as_list, as_path
 from netbench.execution.connecting import Scheduler
 from netbench.execution.runner import Runner
 from netbench.execution.store import Store
@@ -76,7 +76,7 @@ def run(
     plan = plan_suite(checked_suite)
     _announce(plan, runner)
 
-    folder = Path("results", safe_name(checked_suite.name)) if out is None else Path(out)
+    folder = Path("results", safe_name(checked_suite.name)) if out is None else as_path(out)
     tasks = plan.tasks
     with claim(folder, holder_of({"name": checked_suite.name})), store.keeping(tasks):
         backlog = runner.backlog(tasks, store)

@@ -9,11 +9,12 @@ from typing import Annotated
 import typer
 
 from netbench.core.errors import InputError
-from netbench.core.folders import writing_to
+from netbench.core.folders import user_path, writing_to
 
 
 def init(suite: Annotated[Path, typer.Argument(help="The file to write.")] = Path("suite.yaml")) -> None:
     """Write a commented suite that runs as it stands."""
+    suite = user_path(suite)
     template = files("netbench.cli.scaffold") / "templates" / "suite.yaml"
     content = template.read_bytes()
     with writing_to(suite, "Give another file name.", InputError):

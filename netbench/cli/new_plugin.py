@@ -9,6 +9,7 @@ import typer
 
 from netbench.cli.scaffold import Kind
 from netbench.cli.terminal import warn
+from netbench.core.folders import user_path
 
 
 def new_plugin(
@@ -22,6 +23,7 @@ def new_plugin(
     from netbench.cli.scaffold.names import choose_names
     from netbench.cli.scaffold.package import write_package
 
+    folder = user_path(folder)
     names = choose_names(folder, kind, name)
     write_package(folder, kind, names)
     if names.remark:

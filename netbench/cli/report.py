@@ -8,6 +8,7 @@ import typer
 
 from netbench.cli.terminal import warn
 from netbench.core.errors import InputError
+from netbench.core.folders import user_path
 
 if TYPE_CHECKING:
     from netbench.results.run import Run
@@ -28,13 +29,14 @@ def report(
     from netbench.results.claiming import claim
     from netbench.results.folder import load
 
+    folders = [user_path(folder) for folder in folders]
     runs = [load(folder) for folder in folders]
     _refuse_repeats(folders)
     if len(runs) > 1:
         _refuse_studies(runs)
 
     default_target = folders[0] if len(runs) == 1 else COMPARISON_FOLDER
-    target = out or default_target
+    target = user_path(out or default_target)
     in_place = target.exists() and any(target.samefile(folder) for folder in folders)
     if in_place and len(runs) > 1:
         raise InputError(f"{target}: this folder holds one of the runs. Nothing was changed. Choose another --out.")

@@ -28,6 +28,14 @@ READER_STAMP = "netbench reader"
 """The member of a cached archive that records the reader's code, since the arrays may come from a file that it read."""
 
 
+def user_path(typed: str | os.PathLike[str]) -> Path:
+    """Return a path that a user gave, with the home folder in the place of a leading `~` or `~user`.
+
+    A name such as `~draft.csv` stays as it is, where `Path.expanduser` would raise an error.
+    """
+    return Path(os.path.expanduser(typed))
+
+
 def data_folder() -> Path:
     """Return the folder that holds a subfolder for each data set.
 
@@ -36,7 +44,7 @@ def data_folder() -> Path:
         data. The folder may be read-only, and need not exist yet.
     """
     folder = os.environ.get("NETBENCH_DATA") or platformdirs.user_data_dir("netbench")
-    return Path(folder).expanduser()
+    return user_path(folder)
 
 
 def cache_folder() -> Path:
@@ -47,7 +55,7 @@ def cache_folder() -> Path:
         cache. The folder is safe to delete, and need not exist yet.
     """
     folder = os.environ.get("NETBENCH_CACHE") or platformdirs.user_cache_dir("netbench")
-    return Path(folder).expanduser()
+    return user_path(folder)
 
 
 @contextlib.contextmanager

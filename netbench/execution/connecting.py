@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, OptionError, describe
+from netbench.core.folders import user_path
 
 CONNECT_SECONDS = 10
 """The longest wait for a scheduler to accept a connection, or to write its file."""
@@ -94,7 +95,7 @@ class Scheduler:
 
     def _written_address(self) -> str:
         """Return the address in the scheduler's file, and wait for a scheduler that has only just been started."""
-        path = Path(str(self.file)).expanduser()
+        path = user_path(str(self.file))
         deadline = time.monotonic() + CONNECT_SECONDS
         has_announced_wait = False
         while True:

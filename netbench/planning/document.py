@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import InputError, suggest
+from netbench.core.folders import user_path
 
 MAX_SUITE_BYTES = 1_000_000
 """The size of a suite's file. No suite that a person writes comes near it."""
@@ -102,7 +103,7 @@ def open_document(suite: str | Path | Mapping[str, Any]) -> Document:
 
 def _find_file(suite: str) -> Path:
     """Return the file that a user means. A file of that name comes before a shipped suite."""
-    path = Path(suite)
+    path = user_path(suite)
     shipped = shipped_suites()
     if not path.is_file() and suite in shipped:
         path = shipped[suite]

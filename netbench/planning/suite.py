@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from netbench.core import defaults
 from netbench.core.errors import NetbenchError, OptionError, suggest
 from netbench.core.estimands import ATE, Estimand
+from netbench.core.folders import user_path
 from netbench.core.interfaces import Dataset, Diagnostic, Estimator, Method, Metric, Simulator, estimand_of
 from netbench.discovery.options import expand_variables, validated
 from netbench.discovery.registry import Registry
@@ -125,7 +126,7 @@ def _discover(document: Document, settings: Settings, plugins: Iterable[Any]) ->
     for index, name in enumerate(settings.plugins):
         place = document.where(("plugins", index))
         try:
-            path = Path(expand_variables(name)).expanduser()
+            path = user_path(expand_variables(name))
             registry.add_file(document.folder / path, named_at=place)
         except NetbenchError as error:
             raise type(error)(f"{place}: {error}") from None

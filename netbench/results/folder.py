@@ -12,7 +12,7 @@ import pandas as pd
 
 from netbench.core.columns import LEADING, WITHIN_SIMULATION
 from netbench.core.errors import InputError, describe
-from netbench.core.folders import write_atomically, writing_to
+from netbench.core.folders import user_path, write_atomically, writing_to
 from netbench.results.claiming import FORMAT_VERSION, check_version
 from netbench.results.csv_text import csv_text
 from netbench.results.json_text import strict_json
@@ -91,7 +91,8 @@ def load(folder: str | Path) -> Run:
     Raises:
         InputError: If a file is missing or damaged, or a later netbench wrote it.
     """
-    return _read(Path(folder), Path(folder))
+    path = user_path(folder)
+    return _read(path, path)
 
 
 def _read(source: Path, folder: Path) -> Run:
