@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -173,6 +174,10 @@ def _chunk_as_integers(texts: pa.StringArray) -> pa.Array | None:
 
 def to_text(value: object) -> str:
     """Return a stored value as trimmed text. A whole float loses its ".0", and accents are composed (NFC)."""
+    if isinstance(value, Fraction):
+        value = float(value)
+    if isinstance(value, np.timedelta64):
+        value = pd.Timedelta(value)
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     if isinstance(value, np.ndarray):

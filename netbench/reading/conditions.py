@@ -4,14 +4,13 @@ import operator
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from netbench.core.errors import InputError
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import is_absent
-from netbench.reading.dates import DATE, read_days
 from netbench.reading.numbers import is_number, parse, read_numbers
 from netbench.reading.options import flag, split_key
+from netbench.reading.quantities import INTERVALS, read_on_scale, scale_of
 from netbench.reading.remarks import listing, quote
 from netbench.reading.table import Table, fold
 
@@ -91,24 +90,24 @@ def _split_list(nodes: Table, column: str, text: str) -> list[str]:
 
 
 def _rows_meeting_inequality(nodes: Table, column: str, sign: str, value: str | list[str]) -> np.ndarray:
-    """Return a mask of the rows on the right side of a limit, which is a number or a date."""
+    """Return a mask of the rows on the right side of a limit, which is a number, a date, a time or a duration."""
     compare = INEQUALITIES[sign]
+    every_row = np.arange(len(nodes))
 
     if isinstance(value, str) and is_number(value):
         limit = _parse_limit(value, nodes.decimal)
-        every_row = np.arange(len(nodes))
         numbers = read_numbers(nodes, column, every_row, "the compared column")
         return compare(numbers, limit)
 
-    if isinstance(value, str) and DATE.fullmatch(value):
-        texts = nodes.cells(column).text()
-        dates = pd.Series(pd.Categorical(texts))
-        days = read_days(dates, f'{nodes.name}: the compared column "{column}"')
-        limit_date = pd.Series([value], dtype="category")
-        limit_day = read_days(limit_date, flag("where"))[0]
-        return compare(days, limit_day)
+    scale = scale_of([value]) if isinstance(value, str) else None
+    if scale is not None and scale is not INTERVALS:
+        values = read_on_scale(nodes, column, every_row, scale, "the compared column")
+        (limit,) = scale.read([str(value)], flag("where"))
+        return compare(values, limit)
 
-    raise InputError(f'{flag("where")}: "{column}{sign}" needs one number or date, and has {quote(value)}.')
+    raise InputError(
+        f'{flag("where")}: "{column}{sign}" needs one number or date, or a time or duration, and has {quote(value)}.'
+    )
 
 
 def _parse_limit(text: str, decimal_mark: str | None) -> float:

@@ -7,20 +7,16 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.wording import count
-from netbench.reading import limits
+from netbench.reading import limits, quantities
 from netbench.reading.attributes import PADDED_CODE, typed_column
 from netbench.reading.cells import loosely, to_text
-from netbench.reading.dates import DATE, read_days
 from netbench.reading.labels import remark_on
 from netbench.reading.numbers import is_gap, is_number, read_numbers
 from netbench.reading.remarks import Remarks
 from netbench.reading.table import Table
 
-MIN_NUMERIC_LEVELS = 5
-"""The distinct numbers that a column needs before words among them are taken for slips, and not for categories."""
-
-MIN_NUMERIC_SHARE = 0.8
-"""The share of a column's distinct values that must be numbers before the rest are taken for slips."""
+MAX_BANDS = 10
+"""A covariate with no more distinct intervals than this is a category, since a level for each band assumes less."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +49,7 @@ def encode(nodes: Table, columns: Sequence[str], rows: np.ndarray, categorical: 
     terms: dict[str, np.ndarray] = {}
 
     for column in columns:
-        numbers = None if column in categorical else numbers_of(nodes, column, rows)
+        numbers = None if column in categorical else numbers_of(nodes, column, rows, remarks)
         remark_on(nodes, column, rows[has_row], remarks, measured=numbers is not None)
 
         if numbers is None:
@@ -94,39 +90,50 @@ def levels_of(values: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
     return levels, names
 
 
-def numbers_of(nodes: Table, column: str, rows: np.ndarray) -> np.ndarray | None:
-    """Return each node's number in a column, or None for a column of categories.
+def numbers_of(nodes: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray | None:
+    """Return each node's number in a column of quantities, or None for a column of categories.
 
-    `rows` holds each node's row in the table, or -1. A gap is NaN, and dates count in days.
+    `rows` holds each node's row in the table, or -1. A gap is NaN.
     """
     typed = typed_column(nodes, column, rows)
+    scale = None
     if isinstance(typed.dtype, pd.CategoricalDtype):
-        stored_as_categories = isinstance(nodes.frame[column].dtype, pd.CategoricalDtype)
-        if stored_as_categories or column in nodes.labels:
+        if column in nodes.labels:
             return None
-        levels = [level for level in typed.cat.categories if not is_gap(level)]
-        if levels and all(map(DATE.fullmatch, levels)):
-            return read_days(typed, f'{nodes.name}: the covariate "{column}"')
-        if not _are_meant_as_numbers(levels):
+        levels = filled_levels(typed)
+        scale = quantities.column_scale(nodes, column, levels)
+        if _are_categories(levels, scale, nodes.frame[column]):
             return None
 
     has_row = rows >= 0
     values = np.full(len(rows), np.nan)
-    values[has_row] = read_numbers(nodes, column, rows[has_row], "the covariate")
+    if scale is None:
+        values[has_row] = read_numbers(nodes, column, rows[has_row], "the covariate")
+    else:
+        values[has_row] = quantities.read_on_scale(nodes, column, rows[has_row], scale, "the covariate")
+        quantities.note_scale(nodes, column, scale, remarks)
     return values
 
 
-def _are_meant_as_numbers(levels: list[str]) -> bool:
-    """Return whether a column with these distinct texts is meant to hold quantities.
+def filled_levels(typed: pd.Series) -> list[str]:
+    """Return the texts of a categorical's levels, less those that mean a gap."""
+    texts = map(to_text, typed.cat.categories)
+    return [text for text in texts if not is_gap(text)]
 
-    A few words among many numbers are slips to report, whereas 1, 2 and "3+" are categories.
-    """
-    if not levels or any(map(PADDED_CODE.fullmatch, levels)):
+
+def _are_categories(levels: list[str], scale: quantities.Scale | None, stored: pd.Series) -> bool:
+    """Return whether a column with these distinct texts, on this scale or none, is meant to hold categories."""
+    if scale is quantities.INTERVALS:
+        return len(levels) <= MAX_BANDS
+    if isinstance(stored.dtype, pd.CategoricalDtype):
+        # The user's choice of type stands, unless it would pool the values of a quantity.
+        is_quantity = scale is not None or (stored.cat.ordered and all(map(is_number, levels)))
+        return not is_quantity or len(levels) <= limits.MAX_LEVELS
+    if scale is not None:
         return False
-    n_numeric = sum(map(is_number, levels))
-    if n_numeric == len(levels):
+    if any(map(PADDED_CODE.fullmatch, levels)):
         return True
-    return n_numeric >= max(MIN_NUMERIC_LEVELS, MIN_NUMERIC_SHARE * len(levels))
+    return not quantities.are_meant_as_quantities(sum(map(is_number, levels)), len(levels))
 
 
 def _impute_mean(values: np.ndarray, has_row: np.ndarray, column: str, remarks: Remarks) -> dict[str, np.ndarray]:

@@ -1,12 +1,12 @@
 """Dates as numbers of days, so that a date adjusts as a trend and not as a level for each day."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from netbench.core.errors import InputError
-from netbench.reading.numbers import is_gap
 from netbench.reading.remarks import quote
 
 DATE = re.compile(
@@ -17,33 +17,40 @@ DATE = re.compile(
     r"([ T]\d\d?:\d\d.*)?"  # Any time of day
 )
 
+PERIOD = re.compile(r"(1[6-9]|2[01])\d\d(-0[1-9]|-1[0-2]|Q[1-4]|-\d\d-\d\d/\d{4}-\d\d-\d\d)")
+"""A month, a quarter or a week, as pandas writes a period: 2024-01, 2024Q1 or 2024-01-01/2024-01-07."""
+
 DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]")
 """The start of a date that gives the day and the month as numbers, in either order, before the year."""
 
 MONTHS_IN_YEAR = 12
 
 
-def read_days(dates: pd.Series, what: str) -> np.ndarray:
-    """Return the days since 1970 for a categorical of dates, and NaN for a gap. `what` opens any error."""
-    levels = [None if is_gap(level) else level for level in dates.cat.categories]
-    day_first = _is_day_first(levels, what)
+def read_days(dates: Sequence[str], what: str) -> np.ndarray:
+    """Return the days since 1970 of each date, or of a period's first day. `what` opens any error."""
+    starts = [_first_day(date) if PERIOD.fullmatch(date) else date for date in dates]
+    day_first = _is_day_first(starts, what)
 
-    timestamps = pd.to_datetime(pd.Series(levels), format="mixed", dayfirst=day_first, utc=True, errors="coerce")
-    since_1970 = timestamps - pd.Timestamp(0, tz="UTC")
+    timestamps = pd.to_datetime(pd.Series(starts), format="mixed", dayfirst=day_first, utc=True, errors="coerce")
+    since_1970 = timestamps - pd.Timestamp(0, unit="s", tz="UTC")
     days = (since_1970 / pd.Timedelta(days=1)).to_numpy(dtype=np.float64)
 
-    for level, day in zip(levels, days, strict=True):
-        if level and np.isnan(day):
-            raise InputError(f"{what} holds {quote(level)}, which is not a date. Write it as 2024-01-31.")
-
-    # pandas codes a missing value as -1, which picks the last item.
-    days_or_gap = np.append(days, np.nan)
-    return days_or_gap[dates.cat.codes.to_numpy()]
+    is_unread = np.isnan(days)
+    if is_unread.any():
+        date = dates[is_unread.argmax()]
+        raise InputError(f"{what} holds {quote(date)}, which is not a date. Write it as 2024-01-31.")
+    return days
 
 
-def _is_day_first(dates: list[str | None], what: str) -> bool:
+def _first_day(period: str) -> str:
+    if "Q" in period:
+        return str(pd.Period(period).start_time)
+    return period.partition("/")[0]
+
+
+def _is_day_first(dates: list[str], what: str) -> bool:
     """Return whether the day comes before the month. Dates that leave the order open are refused."""
-    attempts = [DAY_AND_MONTH.match(date) for date in dates if date]
+    attempts = [DAY_AND_MONTH.match(date) for date in dates]
     matches = [match for match in attempts if match]
     day_first = any(int(match[1]) > MONTHS_IN_YEAR for match in matches)
     month_first = any(int(match[2]) > MONTHS_IN_YEAR for match in matches)

@@ -9,8 +9,8 @@ from netbench.reading import limits
 from netbench.reading.attributes import typed_column
 from netbench.reading.cells import is_absent, loosely
 from netbench.reading.covariates import levels_of
-from netbench.reading.numbers import read_numbers
 from netbench.reading.options import flag
+from netbench.reading.quantities import DURATIONS, TIMES, read_quantities
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table
 
@@ -51,9 +51,9 @@ def describe_clusters(clusters: np.ndarray, t: np.ndarray, column: str, remarks:
     remarks.notes.append(note)
 
 
-def read_weights(table: Table, column: str, rows: np.ndarray) -> np.ndarray:
-    """Return each row's survey weight, or NaN for a gap or a 0."""
-    weights = read_numbers(table, column, rows, "the survey weight")
+def read_weights(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """Return each row's survey weight, or NaN for a gap or a 0. A weight may be a length of time, but no date."""
+    weights = read_quantities(table, column, rows, "the survey weight", remarks, scales=(DURATIONS, TIMES))
     is_negative = weights < 0
     if is_negative.any():
         row = int(rows[is_negative].min())

@@ -9,7 +9,7 @@ import pandas as pd
 
 from netbench.core.wording import count
 from netbench.reading.archives import Role
-from netbench.reading.numbers import TRUTH, is_number, is_stored_as_numbers, parse, plain_column, units_of
+from netbench.reading.numbers import TRUTH, holds_plain_numbers, is_number, parse, units_of
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table
 
@@ -228,7 +228,7 @@ def _codes_far_from_measurements(codes: set[str], labelled_codes: set[str]) -> s
 
 def _note_unit(table: Table, column: str, remarks: Remarks) -> None:
     """Say in what unit a column was read, if its numbers carry a currency or a percent sign."""
-    if is_stored_as_numbers(table.frame[column]) or plain_column(table, column) is not None:
+    if holds_plain_numbers(table, column):
         return
     units = units_of(table.cells(column))
     if not units:

@@ -124,8 +124,8 @@ class Reading:
     def covariates(self, names: Sequence[str], categorical: Sequence[str] = ()) -> Covariates:
         """Encode attributes as a matrix of finite numbers, for a regression.
 
-        A numeric column's gaps take its mean, and an added column marks them. Dates count in days. A category becomes
-        an indicator for each level but the commonest, and its gaps are a level.
+        A numeric column's gaps take its mean, and an added column marks them. Dates and durations count in days,
+        and times in hours. A category becomes an indicator for each level but the commonest, and its gaps are a level.
 
         Args:
             names: The attributes to encode, as `columns` takes them.

@@ -129,6 +129,11 @@ def is_stored_as_numbers(column: pd.Series) -> bool:
     return bool(column.dtype.kind in "iuf")
 
 
+def holds_plain_numbers(table: Table, column: str) -> bool:
+    """Return whether a column is stored as numbers, or as text that is all gaps and numbers as programs write them."""
+    return is_stored_as_numbers(table.frame[column]) or plain_column(table, column) is not None
+
+
 def read_numbers(table: Table, column: str, rows: np.ndarray, what: str, gaps: bool = True) -> np.ndarray:
     """Return a column's values in these rows. Each is finite, or NaN for a gap if `gaps` allows one.
 

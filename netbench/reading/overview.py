@@ -11,8 +11,8 @@ from netbench.core.graph import Graph
 from netbench.core.wording import count, figure, without_folders
 from netbench.reading import labels
 from netbench.reading.attributes import attribute_columns, typed_column
-from netbench.reading.covariates import levels_of, numbers_of
-from netbench.reading.dates import DATE
+from netbench.reading.covariates import filled_levels, levels_of, numbers_of
+from netbench.reading.quantities import DATES, scale_of
 from netbench.reading.remarks import Remarks, listing
 from netbench.reading.table import Table
 
@@ -66,7 +66,7 @@ def _describe_column(table: Table, column: str, rows: np.ndarray) -> dict[str, A
     remarks = Remarks()
 
     try:
-        numbers = numbers_of(table, column, rows)
+        numbers = numbers_of(table, column, rows, remarks)
     except InputError as error:
         kind = "unclear"
         values = without_folders(str(error))
@@ -93,14 +93,15 @@ def _describe_values(
 
     smallest = np.nanmin(numbers)
     largest = np.nanmax(numbers)
-    first_value = typed[~gaps].iloc[0]
-    if DATE.fullmatch(str(first_value)):
+    scale = scale_of(filled_levels(typed)) if isinstance(typed.dtype, pd.CategoricalDtype) else None
+    if scale is DATES:
         first_day, last_day = np.array([smallest, largest]).astype("datetime64[D]")
         return "date", f"{first_day} to {last_day}"
 
-    if set(numbers[~gaps]) == {0, 1}:
+    if scale is None and set(numbers[~gaps]) == {0, 1}:
         zero = labels.shown(table, column, "0")
         one = labels.shown(table, column, "1")
         return "binary", f"{zero} and {one}"
 
-    return "number", f"{figure(smallest, ',.10g')} to {figure(largest, ',.10g')}"
+    kind = "number" if scale is None else scale.name
+    return kind, f"{figure(smallest, ',.10g')} to {figure(largest, ',.10g')}"

@@ -8,8 +8,9 @@ from netbench.core.errors import InputError
 from netbench.reading import labels
 from netbench.reading.attributes import meaning, rows_with_value
 from netbench.reading.cells import Cells, is_absent
-from netbench.reading.numbers import TRUTH, is_gap, is_stored_as_numbers, plain_column, read_numbers
+from netbench.reading.numbers import TRUTH, holds_plain_numbers, is_gap
 from netbench.reading.options import flag
+from netbench.reading.quantities import read_quantities
 from netbench.reading.remarks import Remarks, listing, quote
 from netbench.reading.table import Table
 
@@ -93,14 +94,13 @@ def read_outcomes(table: Table, column: str, rows: np.ndarray, remarks: Remarks)
         if by_labels is not None:
             return by_labels
 
-    holds_numbers = is_stored_as_numbers(table.frame[column]) or plain_column(table, column) is not None
-    if not holds_numbers:
+    if not holds_plain_numbers(table, column):
         cells = table.cells(column)
         is_yes_or_no = cells.where(lambda text: is_gap(text) or text.casefold() in TRUTH)
         if is_yes_or_no[rows].all():
             level_values = np.array([TRUTH.get(level.casefold(), np.nan) for level in cells.levels])
             return level_values[cells.codes[rows]]
-    return read_numbers(table, column, rows, "the outcome")
+    return read_quantities(table, column, rows, "the outcome", remarks)
 
 
 def _read_by_labels(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray | None:

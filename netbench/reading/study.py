@@ -211,7 +211,7 @@ def _read_complete_rows(
     if roles.cluster:
         values["cluster"] = declared.read_clusters(table, roles.cluster, rows, remarks)
     if roles.survey_weight:
-        values["survey weight"] = declared.read_weights(table, roles.survey_weight, rows)
+        values["survey weight"] = declared.read_weights(table, roles.survey_weight, rows, remarks)
 
     gaps = {role: np.isnan(column) for role, column in values.items()}
     complete = ~np.any(list(gaps.values()), axis=0)
