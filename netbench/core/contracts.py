@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from netbench.core import propensity
 from netbench.core.errors import PluginError
 from netbench.core.estimands import NEVER_STATED
 from netbench.core.findings import LEVELS, Finding
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Plugin, title_of
-from netbench.core.records import MAX_DENSE_COLUMNS, Estimate, Network, Nuisances, Simulation, is_binary
+from netbench.core.records import MAX_DENSE_COLUMNS, Estimate, Network, Nuisances, Sample, Simulation, is_binary
 
 
 def fault(plugin: Plugin, message: str) -> PluginError:
@@ -22,6 +23,8 @@ def fault(plugin: Plugin, message: str) -> PluginError:
 
 def locked(array: np.ndarray) -> np.ndarray:
     """Return a read-only view, so that no plugin can change what the next one sees."""
+    if propensity.is_absent(array):
+        return array
     view = array.view(np.ndarray)
     view.flags.writeable = False
     return view
@@ -89,8 +92,9 @@ def _effects(plugin: Plugin, value: Any, count: int) -> dict[str, np.ndarray]:
     return {name: _numbers(plugin, f"the {name} effect", array, count, "unit") for name, array in value.items()}
 
 
-def checked_estimate(plugin: Estimator, value: Any, count: int) -> Estimate:
-    """Return an estimator's answer on `count` units, with plain numbers for its figures."""
+def checked_estimate(plugin: Estimator, value: Any, sample: Sample | int) -> Estimate:
+    """Return an estimator's answer on a sample, with plain numbers for its figures."""
+    count = sample if isinstance(sample, int) else len(sample.units)
     _require_type(plugin, value, Estimate)
     try:
         answer = _with_plain_figures(value, count)

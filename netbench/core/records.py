@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netbench.core import design
+from netbench.core import design, propensity
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.exposure import Exposure, Spillover
 from netbench.core.findings import Finding
@@ -146,16 +146,32 @@ class Fold:
         return design.is_clear_gain(gains, clusters, weights)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Nuisances:
-    """A method's predictions, with a row for each unit that it was asked for."""
+    """A method's predictions, with a row for each unit that it was asked for.
+
+    Args:
+        q0: The expected outcomes without treatment.
+        q1: The expected outcomes with treatment.
+        g: The propensity scores, or None from a method that predicts outcomes alone.
+    """
 
     q0: np.ndarray
     """The expected outcomes without treatment."""
     q1: np.ndarray
     """The expected outcomes with treatment."""
     g: np.ndarray
-    """The propensity scores: each unit's chance of treatment."""
+    """The propensity scores: each unit's chance of treatment. Without `has_propensity`, any use of them raises."""
+
+    def __init__(self, q0: np.ndarray, q1: np.ndarray, g: np.ndarray | None) -> None:
+        object.__setattr__(self, "q0", q0)
+        object.__setattr__(self, "q1", q1)
+        object.__setattr__(self, "g", propensity.ABSENT if g is None else g)
+
+    @property
+    def has_propensity(self) -> bool:
+        """False where the method predicts outcomes alone."""
+        return not propensity.is_absent(self.g)
 
     def subset(self, rows: np.ndarray) -> Nuisances:
         """Return the predictions for fewer units.
@@ -163,7 +179,19 @@ class Nuisances:
         Args:
             rows: A mask or the positions of the units to keep.
         """
-        return Nuisances(self.q0[rows], self.q1[rows], self.g[rows])
+        g = self.g[rows] if self.has_propensity else self.g
+        return replace(self, q0=self.q0[rows], q1=self.q1[rows], g=g)
+
+
+def nuisance_arrays(nuisances: Nuisances) -> dict[str, np.ndarray]:
+    """Return predictions as the cache and the files hold them, with NaN where there is no propensity."""
+    g = nuisances.g if nuisances.has_propensity else np.full(len(nuisances.q0), np.nan)
+    return {"q0": nuisances.q0, "q1": nuisances.q1, "g": g}
+
+
+def stored_nuisances(arrays: Mapping[str, np.ndarray]) -> Nuisances:
+    """Return the predictions that `nuisance_arrays` was given."""
+    return Nuisances(arrays["q0"], arrays["q1"], propensity.from_stored(arrays["g"]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +217,10 @@ class Sample:
     q1: np.ndarray = field(default_factory=lambda: np.empty(0))
     """The out-of-fold expected outcomes with treatment. Filled where `q0` is."""
     g: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """The out-of-fold propensity scores, not clipped. Filled where `q0` is."""
+    """The out-of-fold propensity scores, not clipped. Filled where `q0` is.
+
+    Where the method gives none, a plugin that uses them is stopped, and the run says why. See `has_propensity`.
+    """
     clusters: np.ndarray | None = None
     """Each unit's cluster, from 0, where units are not independent."""
     weights: np.ndarray | None = None
@@ -206,6 +237,11 @@ class Sample:
     def binary(self) -> bool:
         """Whether the outcome is 0/1."""
         return is_binary(self.y)
+
+    @property
+    def has_propensity(self) -> bool:
+        """Whether `g` is filled. It is not without a fit, nor where the method predicts outcomes alone."""
+        return not propensity.is_absent(self.g) and len(self.g) > 0
 
     @property
     def critical_value(self) -> float:
