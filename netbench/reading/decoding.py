@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from netbench.core.errors import InputError
+from netbench.core.folders import user_path
 from netbench.reading import limits
 from netbench.reading.options import flag
 
@@ -29,7 +30,7 @@ DOS_END_OF_FILE = "\x1a"
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     """Return a file's content. The file is read once from its start, so a pipe serves too."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     if os.path.isdir(file):
         raise InputError(f"{path}: this is a folder. Name a file in it.")
 

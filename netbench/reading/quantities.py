@@ -27,7 +27,7 @@ CLOCK = r"(?P<sign>[-+]?)(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5
 TIME = re.compile(rf"{CLOCK}(?:Z|[-+]\d\d:\d\d)?")
 """A time on the clock, such as 9:30 or 09:30:15. Any zone is ignored."""
 
-DURATION = re.compile(rf"(?=.)(?:(?P<days>-?\d+(?:\.\d+)?) days?,? ?)?(?:{CLOCK})?")
+DURATION = re.compile(rf"(?=.)(?:(?P<days>-?\d+(?:\.\d+)?)\sdays?,?\s?)?(?:{CLOCK})?")
 """A duration as pandas, Python and R write it: "3 days 04:00:00", "-1 day, 4:00:00", "4:00:00" or "2.5 days"."""
 
 INTERVAL_END = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|[Ii]nf)|\d{4}-\d\d-\d\d[^,]*|-?\d+ days[^,]*"

@@ -16,6 +16,8 @@ NULLABLE_INTEGER_TYPES = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dty
 
 def read(file: File) -> Table:
     """Return the table in a Parquet file."""
+    # pandas tells Arrow of its own types when it first converts one. Until then a period would be read as its serial.
+    pa.array(pd.array([], dtype="period[D]"))
     parquet_file = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
     _check_declared_size(parquet_file.metadata, file.name)
     frame = parquet_file.read().to_pandas(types_mapper=NULLABLE_INTEGER_TYPES.get)
