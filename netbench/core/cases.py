@@ -16,6 +16,16 @@ from netbench.core.records import Estimate, Sample
 
 
 @dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The rows that would be units, but for a gap in the treatment, the outcome, the cluster or the weight."""
+
+    t: np.ndarray
+    """Each row's treatment, or NaN."""
+    terms: Mapping[str, np.ndarray]
+    """The covariates by name, as `Case.terms` has them for the units."""
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     """What a diagnostic examines: one draw, one fit or one estimate. It never holds the truth.
 
@@ -60,6 +70,10 @@ class Case:
     """In a fit for a peer or total effect: the part of each outcome that was put down to exposure before fitting."""
     figures: dict[str, Any] = field(default_factory=dict)
     """What `record` has been given."""
+    has_fixed_effects: bool = False
+    """Whether the predictions are shifted to each cluster's own level, by the residuals of its other members."""
+    left_out: LeftOut | None = None
+    """In a study, where the diagnostic needs "labels": the rows that are no units because they lack a value."""
 
     def record(self, **figures: Any) -> None:
         """Keep figures with the run, whether or not anything is found. They become columns of `Run.diagnostics`.

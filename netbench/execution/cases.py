@@ -63,6 +63,7 @@ def _case(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand, rows: np.n
         terms={f"x{index}": column for index, column in enumerate(sample.covariates.T)},
         clusters_declared=data.clusters is not None,
         whole_cluster_folds=data.whole_clusters,
+        has_fixed_effects=data.fixed_effects is not None,
     )
     if exposure is not None and nuisances is not None:
         exposure_effects = inputs.stored["fit"].arrays["exposure_effects"]

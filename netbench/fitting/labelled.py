@@ -15,7 +15,7 @@ from netbench.core.interfaces import Plugin, takes_sparse
 from netbench.core.records import Nuisances, Sample, is_binary
 from netbench.fitting.condensing import with_selected
 
-BY_UNIT = ("units", "t", "y", "folds", "clusters", "weights", "groups")
+BY_UNIT = ("units", "t", "y", "folds", "clusters", "weights", "groups", "fixed_effects")
 """The arrays of `Labelled` that have a row for each unit."""
 BY_NODE = ("treatments", "homes")
 """The arrays of `Labelled`, beside the covariates, that have a row for each node."""
@@ -57,6 +57,8 @@ class Labelled:
     """Each node's cluster, beside `treatments`."""
     spillover: Spillover | None = None
     """What the labels show of spillover. None where it could not be estimated."""
+    fixed_effects: np.ndarray | None = None
+    """Each unit's cluster, where the out-of-fold predictions are shifted to each cluster's own level."""
 
     @property
     def known_treatments(self) -> np.ndarray:
@@ -192,7 +194,7 @@ def as_sample(
         "weights": weights,
     }
     if nuisances is not None:
-        arrays |= vars(nuisances)
+        arrays |= {"q0": nuisances.q0, "q1": nuisances.q1, "g": nuisances.g}
     fields: dict[str, Any] = {name: locked(array) for name, array in arrays.items() if array is not None}
 
     if exposure is not None:

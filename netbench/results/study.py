@@ -14,7 +14,7 @@ from netbench.core import design
 from netbench.core.columns import FINDINGS, NO_METHOD
 from netbench.core.errors import InputError
 from netbench.core.findings import FAILED, FRAMEWORK, StatedFinding
-from netbench.core.records import Nuisances
+from netbench.core.records import Nuisances, nuisance_arrays
 from netbench.core.verdicts import Balance, Calibration
 from netbench.core.wording import without_folders
 from netbench.fitting.labelled import Labelled
@@ -281,7 +281,9 @@ class StudyResults:
         """
         data = self._data
         units = {"id": data.graph.ids[data.units], "t": data.t.astype(int), "y": data.y}
-        parts = [pd.DataFrame({**units, "method": method, **vars(fit.nuisances)}) for method, fit in self.fits.items()]
+        parts = []
+        for method, fit in self.fits.items():
+            parts.append(pd.DataFrame({**units, "method": method, **nuisance_arrays(fit.nuisances)}))
         table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
         table = table.reindex(columns=PREDICTION_COLUMNS)
         table["effect"] = table["q1"] - table["q0"]

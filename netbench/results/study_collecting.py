@@ -10,7 +10,8 @@ import numpy as np
 from netbench import __version__
 from netbench.core.findings import StatedFinding
 from netbench.core.interfaces import Estimator
-from netbench.core.records import Estimate, Nuisances
+from netbench.core.records import Estimate, Nuisances, stored_nuisances
+from netbench.core.text import printable
 from netbench.core.verdicts import Balance, Calibration
 from netbench.discovery.options import dumped
 from netbench.execution.runner import Finished
@@ -101,7 +102,8 @@ def collect_study(
 
 def _blank(names: Mapping[str, Any], estimator: object) -> Effect:
     assert isinstance(estimator, Estimator)
-    return Effect(names["method"], names["estimator"], estimator.assumptions(), is_range=not estimator.ranked)
+    assumptions = printable(estimator.assumptions())
+    return Effect(names["method"], names["estimator"], assumptions, is_range=not estimator.ranked)
 
 
 def _filled(blank: Effect, verdict: Verdict) -> Effect:
@@ -163,7 +165,7 @@ def _fits(
         seen.add(row.fit)
         examined = reader.of_fit(row)
         findings += examined.findings
-        nuisances = Nuisances(*(np.array(stored.arrays[name]) for name in ("q0", "q1", "g")))
+        nuisances = stored_nuisances({name: np.array(stored.arrays[name]) for name in ("q0", "q1", "g")})
         figures = with_figures_of_estimate(examined.figures, row_answers.whole.diagnostics)
         fits.setdefault(row.names["method"], _as_fit(nuisances, figures))
     return fits, findings
