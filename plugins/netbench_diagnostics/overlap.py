@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_diagnostics.shared import CANNOT_ANSWER, sources_of
+from netbench_diagnostics.shared import CANNOT_ANSWER, has_both_arms, sources_of, survey_weights
 from netbench_diagnostics.weighting import MAX_CLIPPED_FOR_AN_INTERVAL, Weighting
 
 HISTOGRAM_BINS = 20
@@ -13,7 +13,8 @@ HISTOGRAM_BINS = 20
 class Overlap(netbench.Diagnostic):
     """Warns where many of a fit's propensities are clipped, or a few units carry most of the weight.
 
-    For a peer or total effect, it looks at the propensities of all nodes whose treatment is known.
+    For a peer or total effect, it looks at the propensities of all nodes whose treatment is known, and for a total
+    effect at the units' own as well. It reports the worse.
     """
 
     name = "overlap"
@@ -28,6 +29,10 @@ class Overlap(netbench.Diagnostic):
         weighting = Weighting.of(sample, case.estimand)
         share_clipped = weighting.share_clipped()
         effective_share = weighting.effective_share
+        if case.estimand.needs_exposure:
+            clipped_units, effective_units = _overlap_of_exposed_units(case)
+            share_clipped = max(share_clipped, clipped_units)
+            effective_share = min(effective_share, effective_units)
         low, high = weighting.limits
         case.record(
             share_clipped=share_clipped,
@@ -87,6 +92,15 @@ class NoOverlap(netbench.Diagnostic):
         )
         values = {"share_clipped": share_clipped}
         return [netbench.Finding("no-overlap", text, "withhold", values, headline="The arms do not overlap.")]
+
+
+def _overlap_of_exposed_units(case: netbench.Case) -> tuple[float, float]:
+    """Return the units' clipped and effective shares. They may be few of the sources, and have survey weights."""
+    sample = case.sample
+    if case.estimand.changes_own_treatment and has_both_arms(sample.t):
+        weighting = Weighting.of(sample, case.estimand)
+        return weighting.share_clipped(), weighting.effective_share
+    return 0.0, netbench.effective_size(survey_weights(sample)) / len(sample.t)
 
 
 def _histogram(propensities: np.ndarray) -> np.ndarray:

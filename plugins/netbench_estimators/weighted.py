@@ -218,7 +218,15 @@ class AIPTW(TakesExposure, Weighted):
             return super().estimate(sample, rng)
         low, high = self._limits(sample)
         g = _clipped(sample.g, low, high)
-        return doubly_robust(sample, estimand, self.exposure, g, rng)
+        answer = doubly_robust(sample, estimand, self.exposure, g, rng)
+        if not estimand.changes_own_treatment:
+            # A peer effect gives no unit a weight by its own propensity, so the clip changes nothing.
+            return answer
+
+        is_outside = (sample.g < low) | (sample.g > high)
+        answer = replace(answer, diagnostics={**answer.diagnostics, "share_clipped": float(is_outside.mean())})
+        clipped_share = float(np.average(is_outside, weights=sample.weights))
+        return answer.with_findings(*self._check_weights(sample, clipped_share))
 
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         return augmented(terms, self.normalise)

@@ -176,3 +176,24 @@ def test_where_everybody_is_linked_there_is_no_total_effect(survey):
     naive, adjusted = estimate(links, survey[1].head(60), estimand="total", direction="both").estimates
     assert "determines its exposure" in naive.error
     assert "hardly varies" in adjusted.reason
+
+
+def weighting_warnings(survey, strength, **given):
+    """The treatment follows a covariate, as closely as `strength` says."""
+    links, people = survey
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=N)
+    people = people.assign(x=x, t=1 * (rng.logistic(size=N) < strength * x), uneven=rng.lognormal(0, 1.6, N))
+    analysis = estimate(links, people, covariates="x", method="covariates-alone", estimator="aiptw", **given)
+    return {finding.code for finding in analysis.findings} & {"poor-overlap", "uneven-weights", "heavy-clipping"}
+
+
+@pytest.mark.parametrize("estimand", ["ate", "peer", "total"])
+def test_clipping_and_a_small_effective_sample_are_warned_of_and_good_overlap_is_not(survey, estimand):
+    assert weighting_warnings(survey, 0.5, estimand=estimand) == set()
+    assert weighting_warnings(survey, 4, estimand=estimand) == {"poor-overlap", "uneven-weights"}
+    assert weighting_warnings(survey, 0.5, estimand=estimand, survey_weight="uneven") == {"uneven-weights"}
+
+
+def test_a_clip_that_changes_many_weights_of_a_total_effect_is_warned_of(survey):
+    assert weighting_warnings(survey, 1, estimand="total", options={"clip": 0.3}) == {"heavy-clipping"}
