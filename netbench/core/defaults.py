@@ -6,6 +6,9 @@ BASELINE = "unadjusted"
 ESTIMATOR = "aiptw"
 """The estimator of a suite or a study that names none."""
 
+OUTCOME_ESTIMATOR = "q"
+"""The estimator to which the user of a method with no propensity is pointed."""
+
 RANGE_ESTIMATOR = "bounds"
 """The range that a study gets beside its estimate, where it names neither a method nor an estimator."""
 

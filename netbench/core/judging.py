@@ -13,6 +13,8 @@ UNCODED: dict[Level, str] = {
     "remark": "estimator-remark",
 }
 """The codes of the sentences that an estimator gave without a finding."""
+IMPOSSIBLE = "impossible-estimate"
+"""The code of the finding that stands in for an estimate beyond what the outcome's range allows."""
 
 
 def own_findings(answer: Estimate) -> list[Finding]:

@@ -1,4 +1,4 @@
-"""Runs an estimator under a study's design, so that its interval allows for clusters."""
+"""Runs an estimator under a study's design, so that its answer allows for clusters, few events and the range of y."""
 
 import math
 from dataclasses import dataclass, replace
@@ -15,7 +15,9 @@ from netbench.core.estimands import ATE, ESTIMANDS, Estimand
 from netbench.core.exposure import Exposure
 from netbench.core.interfaces import Estimator, estimand_of
 from netbench.core.records import Estimate, Nuisances, Sample
+from netbench.fitting.few_events import allowing_for_few_events
 from netbench.fitting.labelled import Labelled, as_sample
+from netbench.fitting.outcome_range import within_outcome_range
 
 MAX_JACKKNIFE_GROUPS = 60
 """More clusters than this are deleted in groups, which bounds the cost of a jackknife."""
@@ -36,6 +38,15 @@ class Estimation:
     """The method's out-of-fold predictions, with a row for each unit."""
     exposure: Exposure | None = None
     """The units' exposure, where the estimand needs it."""
+    as_given: bool = False
+    """Whether to leave few events and the outcome's range aside, so that a check sees the estimator's own faults."""
+    study_outcomes: np.ndarray | None = None
+    """In a subset: the outcomes of all of the study's units."""
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """The outcomes of all of the study's units, which show what values the outcome can take."""
+        return self.data.y if self.study_outcomes is None else self.study_outcomes
 
     @cached_property
     def covariates(self) -> np.ndarray:
@@ -54,7 +65,8 @@ class Estimation:
         exposure = self.exposure
         if exposure is not None:
             exposure = exposure.subset(rows)
-        return replace(self, data=self.data.subset(rows), nuisances=nuisances, exposure=exposure)
+        data = self.data.subset(rows)
+        return replace(self, data=data, nuisances=nuisances, exposure=exposure, study_outcomes=self.outcomes)
 
     def require_arms(self) -> None:
         """Raise `InputError` if the estimand compares the arms, and an arm is too small."""
@@ -64,7 +76,7 @@ class Estimation:
     def answer(self) -> Estimate:
         """Return the estimate, with an interval that allows for the design."""
         if self.exposure is None:
-            return self._answer_under_design()
+            return self._sound_answer()
         return self._answer_on_exposed_units(is_exposed=self.exposure.counts > 0)
 
     def _answer_on_exposed_units(self, is_exposed: np.ndarray) -> Estimate:
@@ -77,13 +89,32 @@ class Estimation:
             )
         exposed_units = self.subset(is_exposed)
         exposed_units.require_arms()
-        answer = exposed_units._answer_under_design()
+        answer = exposed_units._sound_answer()
 
         about = np.zeros(len(is_exposed))
         about[is_exposed] = 1 if answer.about is None else answer.about
         unexposed_count = len(is_exposed) - exposed_count
         diagnostics = {**answer.diagnostics, "unexposed": float(unexposed_count)}
         return replace(answer, about=about, diagnostics=diagnostics)
+
+    def _sound_answer(self) -> Estimate:
+        """Return the answer under the design, widened where events are few, and withdrawn where it is impossible."""
+        answer = self._answer_under_design()
+        if self.as_given:
+            return answer
+        exposure = self._exposure_values()
+        no_covariates = np.empty((self.data.graph.n_nodes, 0))
+        sample = as_sample(self.data, no_covariates, nuisances=self.nuisances)
+        answer = allowing_for_few_events(answer, sample, self.outcomes, exposure)
+        return within_outcome_range(answer, self.outcomes, exposure)
+
+    def _exposure_values(self) -> np.ndarray | None:
+        """Return each unit's exposure, of the kind that the estimator's option `exposure` names."""
+        if self.exposure is None:
+            return None
+        if getattr(self.estimator, "exposure", None) == "any":
+            return (self.exposure.share > 0).astype(float)
+        return self.exposure.share
 
     def _answer_under_design(self) -> Estimate:
         clusters, weights = self.data.design()
@@ -135,7 +166,7 @@ class Estimation:
     def _call_estimator(self) -> Estimate:
         sample = self.sample()
         answer = self.estimator.estimate(sample, np.random.default_rng(self.seed))
-        answer = checked_estimate(self.estimator, answer, len(sample.units))
+        answer = checked_estimate(self.estimator, answer, sample)
         if answer.about is not None:
             return answer
         estimand = Estimand.named(answer.estimand)

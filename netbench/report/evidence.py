@@ -123,7 +123,14 @@ class Evidence:
         point_estimates = self.run.overview.query("comparable and not is_range")
         errors = self._errors_of(point_estimates)
         errors["value"] = errors["value"].abs()
-        return Measure("Absolute error", self._as_array(errors), "lower")
+        values = self._as_array(errors)
+        values[self._impossible_draws(point_estimates)] = worst_score("lower")
+        return Measure("Absolute error", values, "lower")
+
+    def _impossible_draws(self, overview_rows: pd.DataFrame) -> np.ndarray:
+        """Return a mask, (entries, simulations, draws), of all draws of the rows that had an impossible estimate."""
+        errors = self._errors_of(overview_rows.query("impossible > 0"))
+        return self._as_array(errors.assign(value=1.0)) == 1
 
     @cached_property
     def removed(self) -> Measure:
@@ -141,6 +148,8 @@ class Evidence:
         baseline = self._as_array(baseline_errors)[0]
         errors = self._as_array(self._errors_of(adjusted))
         paired_errors = np.where(np.isnan(baseline), np.nan, errors)
+        is_impossible = self._impossible_draws(overview.query("comparable and not is_baseline and not is_range"))
+        paired_errors[is_impossible & ~np.isnan(baseline)] = worst_score("higher")
         return Measure("Bias removed", paired_errors, "higher", baseline)
 
     @cached_property

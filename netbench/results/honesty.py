@@ -77,6 +77,16 @@ def honesty(
     return shares
 
 
+def has_finding(estimates: pd.DataFrame, findings: pd.DataFrame, settings: Sequence[str], code: str) -> pd.Series:
+    """Return whether each estimate has a finding of its own with this code."""
+    coded = findings[findings["code"] == code]
+    if coded.empty:
+        return pd.Series(False, index=estimates.index)
+    subjects = set(_keys(coded, [*aside(settings, FINDINGS).values(), *WITHIN_SIMULATION]))
+    keys = _keys(estimates, [*settings, *WITHIN_SIMULATION])
+    return pd.Series([key in subjects for key in keys], index=estimates.index)
+
+
 def _keys(table: pd.DataFrame, columns: list[str]) -> list[Key]:
     """Return each row's names as text, in which a blank option equals a blank option."""
     return [tuple(str(cell) for cell in row) for row in table[columns].itertuples(index=False)]

@@ -11,8 +11,9 @@ import pandas as pd
 from netbench.core.columns import CHOICES, LEADING, SUMMARY, TRAILING
 from netbench.core.errors import InputError
 from netbench.core.findings import FAILED, FRAMEWORK
+from netbench.core.judging import IMPOSSIBLE
 from netbench.results.axes import aside
-from netbench.results.honesty import honesty
+from netbench.results.honesty import has_finding, honesty
 from netbench.results.migration import findings_from_sentences
 from netbench.results.overview import baselines, further_estimands, overview
 from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
@@ -112,7 +113,14 @@ class Run:
     def _figures(self) -> pd.DataFrame:
         ranges = [label for label, estimator in self.info["estimators"].items() if not estimator["ranked"]]
         further = further_estimands(self.info)
-        return summarise(self.estimates, self.settings, ranges, further, baselines(self.info), self._truth_error)
+        baseline_labels = baselines(self.info)
+        return summarise(
+            self.estimates, self.settings, ranges, further, baseline_labels, self._truth_error, self._is_impossible
+        )
+
+    @cached_property
+    def _is_impossible(self) -> pd.Series:
+        return has_finding(self.estimates, self.findings, self.settings, IMPOSSIBLE)
 
     @cached_property
     def _truth_error(self) -> pd.Series:
@@ -139,7 +147,7 @@ class Run:
     @cached_property
     def overview(self) -> pd.DataFrame:
         """`summary` as reports show it, row for row: headings in place of options, and what may be ranked."""
-        columns = ["estimand", *SUMMARY, *AVERAGED, "low", "high", "held", "answered"]
+        columns = ["estimand", *SUMMARY, *AVERAGED, "low", "high", "held", "answered", "impossible"]
         figures = self._figures[columns].reset_index(drop=True)
         return overview(self.info, self.summary, self.settings, figures)
 

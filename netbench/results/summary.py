@@ -53,6 +53,7 @@ def summarise(
     further: Collection[str] = (),
     baselines: Collection[str] = (defaults.BASELINE,),
     truth_error: pd.Series | float = 0.0,
+    is_impossible: pd.Series | bool = False,
 ) -> pd.DataFrame:
     """Return the figures of each simulation, method and estimator. Those that need a truth are NaN without one.
 
@@ -64,6 +65,7 @@ def summarise(
             bias removed only if a baseline estimates it too.
         baselines: The estimators against which bias removed is measured.
         truth_error: The standard error of each row's truth.
+        is_impossible: Whether each row's estimate was withdrawn for lying beyond the outcome's range.
 
     Returns:
         A row for each simulation, method and estimator, under the index of its first row in `estimates`.
@@ -72,6 +74,9 @@ def summarise(
     succeeded = estimates["status"] == "ok"
 
     replicates = _figures_by_replicate(estimates, truth_error)
+    is_scored_as_impossible = replicates["truth"].notna() & is_impossible
+    replicates["impossible"] = is_scored_as_impossible.astype(float)
+    replicates["coverage"] = replicates["coverage"].mask(is_scored_as_impossible, 0.0)
     paired = _paired_with_baseline(estimates, replicates, settings, unranked, further, baselines)
     replicates = replicates.join(paired).where(succeeded)
 
@@ -90,7 +95,21 @@ def summarise(
     table = table.assign(**_bias_removed(table, draws, n_draws))
 
     _, first_rows = np.unique(group, return_index=True)
-    return table.set_axis(estimates.index[first_rows])
+    table = table.set_axis(estimates.index[first_rows])
+    return _with_worst_errors(table, is_ranked=~estimates["estimator"].iloc[first_rows].isin(unranked))
+
+
+def _with_worst_errors(table: pd.DataFrame, is_ranked: pd.Series) -> pd.DataFrame:
+    """Return the table with an infinite RMSE, and no bias, for each point estimator that was ever impossible.
+
+    Figures from its other draws alone would reward it for its worst ones.
+    """
+    was_impossible = is_ranked & (table["impossible"] > 0)
+    table = table.copy()
+    unknown = ["estimate", "bias", "bias_mcse", "rmse_mcse", "bias_removed", "bias_removed_mcse"]
+    table.loc[was_impossible, unknown] = np.nan
+    table.loc[was_impossible, "rmse"] = np.inf
+    return table
 
 
 def _figures_by_replicate(estimates: pd.DataFrame, truth_error: pd.Series | float) -> pd.DataFrame:

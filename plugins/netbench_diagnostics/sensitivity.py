@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from pydantic import Field
 
 import netbench
@@ -27,6 +28,9 @@ class Sensitivity(netbench.Diagnostic):
 
         nuisances = netbench.Nuisances(sample.q0, sample.q1, sample.g)
         sensitivity = netbench.Sensitivity.of(sample.t, sample.y, nuisances, case.estimand.name, sample.weights)
+        if abs(sensitivity.estimate) > np.ptp(sample.y):
+            # No effect is so large, and the figures would show an estimate that the run withdraws.
+            sensitivity = netbench.Sensitivity(math.nan, math.nan)
         case.record(**sensitivity_figures(sensitivity, self.share))
         if not sensitivity.robustness_value < self.share:
             return []

@@ -7,7 +7,7 @@ from netbench.core.defaults import BASELINE
 from netbench.core.wording import figure, listed
 from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
 from netbench.report.evidence import Evidence
-from netbench.report.standings import MIN_BIAS_REMOVED, Standings, mean_columns
+from netbench.report.standings import MIN_BIAS_REMOVED, Standings, mean_columns, worst_score
 
 MAX_ENTRIES_ALL_PAIRED = 20
 """With more entries than this, only the leader's pairs are listed."""
@@ -126,6 +126,7 @@ def _against_baseline(evidence: Evidence, table: Standings) -> pd.DataFrame:
     is_slightly_worse = is_clearly_worse & (entries["mean"] > -MIN_BIAS_REMOVED)
     verdicts = {
         "given the true confounders": ~evidence.entries.loc[entries.index, "ranked"],
+        "gave an impossible estimate": entries["mean"] == worst_score("higher"),
         "often gives no estimate": ~entries["ranked"],
         "cannot be told from one draw": entries["draws"] < 2,
         "less biased": entries.index.isin(table.improved.index),

@@ -113,6 +113,8 @@ def _sensitivity_band(display: netbench.StudyDisplay, method: str, estimand: net
     if not effects or "sensitivity_estimate" not in figures or "sensitivity_scale" not in figures:
         return None
     sensitivity = netbench.Sensitivity(figures["sensitivity_estimate"], figures["sensitivity_scale"])
+    if np.isnan(sensitivity.estimate):
+        return None
     return Band(_band_points(sensitivity), CONFOUNDING.format(estimand=estimand.name.upper()))
 
 
