@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,16 @@ CASES: dict[str, dict[str, Any]] = {
     "5% in both arms": {},
     "5%, and 30% if treated": {"treated_rate": 0.3},
     "30%, and 5% if treated": {"control_rate": 0.3},
-    "5% in both, with amounts that vary": {"amounts": "lognormal"},
 }
 
 
 class FewEvents(netbench.Simulator):
-    """Treats a few units at random. Each unit has an event, or an outcome of 0."""
+    """Treats a few units at random. The outcome is 1 for an event, and otherwise 0."""
 
     name = "few-events"
     treated: int = 30
     control_rate: float = 0.05
     treated_rate: float = 0.05
-    amounts: Literal["one", "lognormal"] = "one"
-    """An event's size. Its mean is 1."""
 
     def simulate(self, network: netbench.Network, rng: np.random.Generator) -> netbench.Simulation:
         n = network.graph.n_nodes
@@ -35,8 +32,6 @@ class FewEvents(netbench.Simulator):
         mu0 = np.full(n, self.control_rate)
         mu1 = np.full(n, self.treated_rate)
         y = 1.0 * (rng.random(n) < np.where(t, mu1, mu0))
-        if self.amounts == "lognormal":
-            y *= rng.lognormal(-0.5, 1, n)
         return netbench.Simulation(np.arange(n), 1.0 * t, y, mu0, mu1, confounders=np.zeros((n, 1)))
 
 

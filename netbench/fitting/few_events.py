@@ -109,7 +109,7 @@ def _contrast_weights(answer: Estimate, sample: Sample, exposure: np.ndarray | N
 
 
 def _propensity_weights(sample: Sample, estimand: Estimand) -> np.ndarray | float:
-    if not sample.has_propensity or not len(sample.g):
+    if not sample.has_propensity:
         return 1.0
     low, high = sample.limits(estimand.name)
     with np.errstate(divide="ignore", invalid="ignore"):
