@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,12 @@ from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan, plan_suite
 from netbench.planning.suite import read_suite
 from netbench.report.contents import contents
-from netbench.report.writing import write_report
+from netbench.report.files import add_report, remove_report
+from netbench.report.writing import report_files
 from netbench.results.claiming import claim, holder_of, safe_name
 from netbench.results.collecting import collect
+from netbench.results.folder import optional_files
+from netbench.results.replacing import replacing
 from netbench.results.run import Run
 
 
@@ -90,13 +94,16 @@ def run(
             "tasks_run": len(backlog.tasks),
             "seconds": round(time.perf_counter() - start, 2),
         }
-        results = collect(plan, finished, folder, execution)
-        if report:
-            write_report(contents([results], checked_suite.registry, debug), folder, store)
-        else:
-            # An earlier report would describe results that are no longer here.
-            results.report.unlink(missing_ok=True)
-    return results
+        with replacing(folder) as draft:
+            draft.obsolete.update(optional_files(folder))
+            with draft.writing():
+                results = collect(plan, finished, draft.folder, execution)
+            if report:
+                add_report(draft, report_files(contents([results], checked_suite.registry, debug), store))
+            else:
+                # An earlier report would describe results that are no longer here.
+                remove_report(draft)
+    return replace(results, folder=folder)
 
 
 def _announce(plan: SuitePlan, runner: Runner) -> None:

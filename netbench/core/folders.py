@@ -82,22 +82,21 @@ def write_atomically(path: Path, chunks: Iterable[Any]) -> None:
         with draft.open("wb") as file:
             cleanup.callback(draft.unlink, missing_ok=True)
             file.writelines(chunks)
-        _replace_with_retries(draft, path)
+        advice = CLOSE_FILE_ADVICE if REPLACE_WAITS else MAKE_ROOM_ADVICE
+        with writing_to(path, advice):
+            retry_while_open(lambda: os.replace(draft, path))
 
 
-def _replace_with_retries(draft: Path, path: Path) -> None:
-    """Give the draft its final name, and wait a little for any program that has the old file open."""
+def retry_while_open(change: Callable[[], object]) -> None:
+    """Move or delete a file, and wait a little for any program that has the file open."""
     for seconds in REPLACE_WAITS:
         try:
-            os.replace(draft, path)
+            change()
         except PermissionError:
             time.sleep(seconds)
         else:
             return
-
-    advice = CLOSE_FILE_ADVICE if REPLACE_WAITS else MAKE_ROOM_ADVICE
-    with writing_to(path, advice):
-        os.replace(draft, path)
+    change()
 
 
 def mark_used(path: Path) -> None:

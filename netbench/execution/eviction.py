@@ -1,6 +1,6 @@
 """Keeps the cache within its size, by removing what was used least recently and no live run needs.
 
-A run lists its keys in `runs/`, and holds a lock beside the list. The system frees that lock however the run ends.
+A run lists its keys in `runs/`, and holds a lock beside the list. That lock ends however the run ends.
 """
 
 import contextlib
@@ -15,10 +15,17 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from netbench.core import locks
 from netbench.core.errors import InputError
 
 PARTS = ("tasks", "prepared")
 """The folders of the cache that count towards its size."""
+KERNELS = "kernels"
+"""The folder of compiled code. A file `*.address` in it names a folder elsewhere that holds more."""
+COMPILED_FILES = "*.nb[ic]"
+"""The pattern of numba's files, which alone are deleted from a folder outside the cache."""
+RUNS = "runs"
+"""The folder of the live runs' lists of keys."""
 DEFAULT_SIZE = "20GB"
 SIZE_PATTERN = re.compile(r"(?P<number>[0-9]+(?:\.[0-9]+)?)\s*(?:(?P<prefix>[kmgt])(?P<binary>i?))?b?")
 """A size in lower case, such as "500mb" or "1.5 gib"."""
@@ -30,8 +37,8 @@ MAX_LOCK_WAIT_SECONDS = 30
 """How long a run waits for another to finish with the lists of keys. After that it does without trimming."""
 MAX_DRAFT_AGE_SECONDS = 3600
 """An unfinished file that is older than this has lost its writer."""
-LOCK_ERRORS = (OSError, NotImplementedError)
-"""What is raised by a read-only folder, a file system without locks, or a wait that is too long."""
+LOCK_ERRORS = (OSError, locks.BusyError)
+"""What is raised by a folder that is read-only or full, or by a wait that is too long."""
 
 
 class CachedFile(NamedTuple):
@@ -63,38 +70,42 @@ def files_in(folder: Path) -> Iterator[CachedFile]:
         for name in names:
             path = Path(parent, name)
             with contextlib.suppress(OSError):
-                status = path.lstat()
-                last_used = max(status.st_atime, status.st_mtime)
-                yield CachedFile(last_used, status.st_size, path)
+                yield _cached_file(path)
 
 
-@contextlib.contextmanager
-def _locking_key_lists(cache: Path) -> Iterator[None]:
-    """Hold the lock that stops a run from listing its keys between another's reading of the lists and its removals."""
-    from filelock import FileLock
-
-    runs = cache / "runs"
-    runs.mkdir(parents=True, exist_ok=True)
-    with FileLock(runs / "turn", timeout=MAX_LOCK_WAIT_SECONDS):
-        yield
+def _cached_file(path: Path) -> CachedFile:
+    status = path.lstat()
+    last_used = max(status.st_atime, status.st_mtime)
+    return CachedFile(last_used, status.st_size, path)
 
 
-def _collect_live_keys(cache: Path) -> set[str]:
-    """Return the keys that live runs need, and delete the lists of runs that have ended."""
-    from filelock import FileLock
+def compiled_code(cache: Path) -> list[CachedFile]:
+    """Return the files of compiled code that runs with this cache have used."""
+    files = list(files_in(cache / KERNELS))
+    for address in (cache / KERNELS).glob("*.address"):
+        with contextlib.suppress(OSError, ValueError):
+            folder = Path(os.fsdecode(address.read_bytes()))
+            files += [_cached_file(path) for path in folder.glob(COMPILED_FILES)]
+    return [file for file in files if file.path.match(COMPILED_FILES)]
 
-    keys: set[str] = set()
-    for key_list in (cache / "runs").glob("*.keys"):
+
+def _turn(cache: Path) -> contextlib.AbstractContextManager[None]:
+    """Return the lock that a process holds from its reading of the lists of keys to the end of its removals."""
+    return locks.exclusive(cache / RUNS, "turn", MAX_LOCK_WAIT_SECONDS)
+
+
+def _live_key_lists(cache: Path) -> list[Path]:
+    """Return the lists of keys of the live runs, and delete those of runs that have ended."""
+    live_lists = []
+    for key_list in list((cache / RUNS).glob("*.keys")):
         lock_file = key_list.with_suffix(".lock")
-        try:
-            with FileLock(lock_file, timeout=0):
-                key_list.unlink(missing_ok=True)
+        if locks.is_held(lock_file):
+            live_lists.append(key_list)
+            continue
+        with contextlib.suppress(OSError):
+            key_list.unlink(missing_ok=True)
             lock_file.unlink(missing_ok=True)
-        except OSError:
-            # The lock is held, so its run is alive.
-            with contextlib.suppress(FileNotFoundError):
-                keys.update(key_list.read_text("ascii").split())
-    return keys
+    return live_lists
 
 
 def trim(cache: Path, limit: float) -> None:
@@ -103,50 +114,69 @@ def trim(cache: Path, limit: float) -> None:
     A file stays if a live run needs it, or if it cannot be removed. One of `LOCK_ERRORS` is raised where there is no
     telling what live runs need.
     """
-    with _locking_key_lists(cache):
-        live_keys = _collect_live_keys(cache)
-        now = time.time()
-        files: list[CachedFile] = []
-        for part in PARTS:
-            files += files_in(cache / part)
+    with _turn(cache):
+        _evict(cache, limit, _live_key_lists(cache))
 
-        excess = sum(file.size for file in files) - limit
+
+def _evict(cache: Path, limit: float, key_lists: Iterable[Path]) -> None:
+    live_keys: set[str] = set()
+    for key_list in key_lists:
+        with contextlib.suppress(FileNotFoundError):
+            live_keys.update(key_list.read_text("ascii").split())
+    now = time.time()
+    files: list[CachedFile] = []
+    for part in PARTS:
+        files += files_in(cache / part)
+
+    excess = sum(file.size for file in files) - limit
+    if excess <= 0:
+        return
+    for file in sorted(files):
+        is_draft = file.path.name.startswith(".")
+        is_being_written = is_draft and now - file.last_used < MAX_DRAFT_AGE_SECONDS
+        if is_being_written or file.path.stem in live_keys:
+            continue
+        with contextlib.suppress(OSError):
+            file.path.unlink()
+            excess -= file.size
         if excess <= 0:
             return
-        for file in sorted(files):
-            is_draft = file.path.name.startswith(".")
-            is_being_written = is_draft and now - file.last_used < MAX_DRAFT_AGE_SECONDS
-            if is_being_written or file.path.stem in live_keys:
-                continue
-            with contextlib.suppress(OSError):
-                file.path.unlink()
-                excess -= file.size
-            if excess <= 0:
-                return
 
 
 def clear(cache: Path) -> None:
     """Remove all that no live run needs. With no live run, the folders go too."""
-    with contextlib.suppress(*LOCK_ERRORS):
-        trim(cache, limit=-math.inf)
+    # A live run that lacks compiled code makes it again.
+    for file in compiled_code(cache):
+        with contextlib.suppress(OSError):
+            file.path.unlink()
+    shutil.rmtree(cache / KERNELS, ignore_errors=True)
 
-    has_live_run = any((cache / "runs").glob("*.keys"))
-    if has_live_run:
-        return
-    for part in (*PARTS, "runs"):
-        if (cache / part).exists():
-            shutil.rmtree(cache / part)
+    with contextlib.ExitStack() as held:
+        # A full disk has no room for a lock, and is when clearing is needed most.
+        with contextlib.suppress(*LOCK_ERRORS):
+            held.enter_context(_turn(cache))
+        key_lists = _live_key_lists(cache)
+        if key_lists:
+            _evict(cache, -math.inf, key_lists)
+            return
+        for part in PARTS:
+            if (cache / part).exists():
+                shutil.rmtree(cache / part)
+
+    for path in list((cache / RUNS).glob("*")):
+        # A run that has started since has a live lock, and keeps its files.
+        if path.suffix != ".keys" and not locks.is_held(path):
+            path.unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        (cache / RUNS).rmdir()
 
 
 @contextlib.contextmanager
 def keeping(cache: Path, keys: Iterable[str]) -> Iterator[None]:
     """Keep every process from evicting these entries during the block. Trim the cache meanwhile, and afterwards."""
-    from filelock import FileLock
-
     limit = size_limit()
     ended = threading.Event()
-    key_list = cache / "runs" / f"{uuid.uuid4().hex}.keys"
-    lock = FileLock(key_list.with_suffix(".lock"), timeout=0)
+    key_list = cache / RUNS / f"{uuid.uuid4().hex}.keys"
 
     def trim_if_possible() -> None:
         with contextlib.suppress(*LOCK_ERRORS):
@@ -156,14 +186,15 @@ def keeping(cache: Path, keys: Iterable[str]) -> Iterator[None]:
         while not ended.wait(TRIM_INTERVAL_SECONDS):
             trim_if_possible()
 
-    with contextlib.suppress(*LOCK_ERRORS), _locking_key_lists(cache):
-        lock.acquire()
-        key_list.write_text("\n".join(keys), "ascii")
-        threading.Thread(target=trim_until_ended, daemon=True).start()
-    try:
+    with contextlib.ExitStack() as held:
+        held.callback(ended.set)
+        with contextlib.suppress(*LOCK_ERRORS):
+            held.enter_context(locks.holding(key_list.with_suffix(".lock")))
+            key_list.write_text("\n".join(keys), "ascii")
+            threading.Thread(target=trim_until_ended, daemon=True).start()
+            # A process that read the lists before this one was written must finish its removals first.
+            with _turn(cache):
+                pass
         yield
-    finally:
-        ended.set()
-        lock.release()
     # An interrupt skips this line, so that all is left for the run that resumes.
     trim_if_possible()

@@ -1,15 +1,15 @@
 """Names a report's files, writes them, and removes those of an earlier report."""
 
-import contextlib
 import hashlib
 import json
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from netbench.core.folders import write_atomically
 from netbench.discovery.fingerprints import path_digest
 from netbench.results.claiming import safe_name
+from netbench.results.replacing import Draft
+from netbench.results.run import REPORT
 
 MANIFEST = ".netbench-report.json"
 """The file that lists what netbench wrote in a report's folder."""
@@ -46,20 +46,31 @@ def _folded(stem: str) -> str:
     return unicodedata.normalize("NFKC", stem).casefold()
 
 
-def publish(folder: Path, files: Mapping[str, bytes]) -> None:
-    """Write a report's files. An old one is removed only if the manifest shows that netbench wrote those very bytes."""
-    old_manifest = _read_manifest(folder)
-    new_manifest = set()
-    for name, content in files.items():
+def add_report(draft: Draft, files: Mapping[str, bytes]) -> None:
+    """Put a report's files in a draft, in the place of the earlier report's."""
+    remove_report(draft)
+    manifest = []
+    for name, content in sorted(files.items()):
+        draft.write(name, content)
         digest = hashlib.sha256(content).hexdigest()
-        new_manifest.add((name, digest[:MANIFEST_HASH_LENGTH]))
+        manifest.append((name, digest[:MANIFEST_HASH_LENGTH]))
+    draft.write(MANIFEST, json.dumps(manifest).encode())
 
-    # Both are listed meanwhile, so that an interruption strands no file.
-    _write_manifest(folder, old_manifest | new_manifest)
-    _remove_stale_files(folder, old_manifest, current_names=files)
-    for name, content in files.items():
-        write_atomically(folder / name, [content])
-    _write_manifest(folder, new_manifest)
+
+def remove_report(draft: Draft) -> None:
+    """Mark the earlier report as obsolete. A table or figure goes only if netbench wrote those very bytes."""
+    folder = draft.destination
+    draft.obsolete.update([REPORT, MANIFEST])
+    manifest = _read_manifest(folder)
+    listed_names = {name for name, _ in manifest}
+    for subfolder in SUBFOLDERS:
+        for path in (folder / subfolder).glob("*"):
+            name = f"{subfolder}/{path.name}"
+            if name not in listed_names or not path.is_file():
+                continue
+            digest = path_digest(path)[:MANIFEST_HASH_LENGTH]
+            if (name, digest) in manifest:
+                draft.obsolete.add(name)
 
 
 def _read_manifest(folder: Path) -> Manifest:
@@ -69,21 +80,3 @@ def _read_manifest(folder: Path) -> Manifest:
         return {(str(name), str(digest)) for name, digest in listing}
     except (OSError, ValueError, TypeError):
         return set()
-
-
-def _write_manifest(folder: Path, manifest: Manifest) -> None:
-    text = json.dumps(sorted(manifest))
-    write_atomically(folder / MANIFEST, [text.encode()])
-
-
-def _remove_stale_files(folder: Path, manifest: Manifest, current_names: Collection[str]) -> None:
-    """Remove the tables and figures that the manifest lists, unless they are current or have been edited."""
-    for subfolder in SUBFOLDERS:
-        for path in list((folder / subfolder).glob("*")):
-            name = f"{subfolder}/{path.name}"
-            if name in current_names or not path.is_file():
-                continue
-            digest = path_digest(path)[:MANIFEST_HASH_LENGTH]
-            if (name, digest) in manifest:
-                with contextlib.suppress(OSError):
-                    path.unlink()

@@ -12,10 +12,11 @@ import jinja2
 
 from netbench.execution.store import Store
 from netbench.report.blocks import Chart, Contents, Picture, Table, Text, spans
-from netbench.report.files import publish, stems
+from netbench.report.files import add_report, stems
 from netbench.report.latex import as_latex
 from netbench.report.pictures import picture
 from netbench.report.table_formats import as_csv, as_markdown
+from netbench.results.replacing import replacing
 from netbench.results.run import REPORT
 
 TABLE_FORMATS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
@@ -35,7 +36,7 @@ def write_report(
     files: Mapping[str, str] | None = None,
     linked: Sequence[str] = (),
 ) -> Path:
-    """Write report.html, tables/ and figures/, and return the path of the page.
+    """Write report.html, tables/ and figures/, all or none, and return the path of the page.
 
     Args:
         report: What the report says.
@@ -44,6 +45,16 @@ def write_report(
         files: The text of further files, by name. They are written too, and the page links to them.
         linked: The names of files that are in the folder already, and that the page links to as well.
     """
+    contents = report_files(report, cache, files, linked)
+    with replacing(folder) as draft:
+        add_report(draft, contents)
+    return folder / REPORT
+
+
+def report_files(
+    report: Contents, cache: Store | None = None, files: Mapping[str, str] | None = None, linked: Sequence[str] = ()
+) -> dict[str, bytes]:
+    """Return the content of each file of a report, by its name. The arguments are those of `write_report`."""
     if os.environ.get("NETBENCH_NO_FIGURES", "") not in ("", "0"):
         report = _without_figures(report)
     files = files or {}
@@ -64,8 +75,7 @@ def write_report(
     texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=[*files, *linked])
     for name, text in texts.items():
         contents[name] = text.encode(errors="backslashreplace")
-    publish(folder, contents)
-    return folder / REPORT
+    return contents
 
 
 def _without_figures(report: Contents) -> Contents:

@@ -1,10 +1,8 @@
 """A run's folder: writing it, and opening it again."""
 
 import json
-import os
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +10,8 @@ import pandas as pd
 
 from netbench.core.columns import LEADING, WITHIN_SIMULATION
 from netbench.core.errors import InputError, describe
-from netbench.core.folders import user_path, write_atomically, writing_to
-from netbench.results.claiming import FORMAT_VERSION, check_version
+from netbench.core.folders import user_path
+from netbench.results.claiming import FORMAT_VERSION, check_version, make_whole
 from netbench.results.csv_text import csv_text
 from netbench.results.json_text import strict_json
 from netbench.results.predictions import PREDICTIONS_FILE
@@ -21,7 +19,6 @@ from netbench.results.run import Run
 from netbench.results.study_run import study_run
 from netbench.results.tables import Columns, estimate_columns, finding_columns, read_table, score_columns
 
-STAGING = ".netbench-staging"
 REQUIRED_KEYS = ("name", "suite", "datasets", "simulators", "methods", "estimators", "option_columns")
 
 
@@ -34,10 +31,8 @@ def save(
 ) -> Run:
     """Write a suite's run, and return it as `load` would.
 
-    Every file is written in full before any replaces its predecessor, so that a full disk leaves the last run whole.
-
     Args:
-        folder: A folder that the caller has claimed.
+        folder: Where to write, which is the folder of a `Draft`.
         info: The content of run.json.
         tables: The CSV files, by their names' stems.
         records: The JSON-lines files, by their names' stems.
@@ -46,26 +41,17 @@ def save(
     texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
     for name, lines in records.items():
         texts[f"{name}.jsonl"] = "".join(json.dumps(strict_json(line)) + "\n" for line in lines)
-    # It comes last, so that it replaces its predecessor last.
     texts["run.json"] = info_text({"format_version": FORMAT_VERSION, **info})
 
-    staging = folder / STAGING
-    with writing_to(folder), ExitStack() as afterwards:
-        afterwards.callback(shutil.rmtree, staging, ignore_errors=True)
-        for name, text in texts.items():
-            write_atomically(staging / name, [text.encode()])
-        run = _read(staging, folder)
-        derived = {"summary.csv": run.summary, "honesty.csv": run.honesty}
-        for name, table in derived.items():
-            write_atomically(staging / name, [csv_text(table).encode()])
-
-        if predictions:
-            predictions(staging / PREDICTIONS_FILE)
-            os.replace(staging / PREDICTIONS_FILE, folder / PREDICTIONS_FILE)
-        elif _kept_predictions(folder):
-            (folder / PREDICTIONS_FILE).unlink(missing_ok=True)
-        for name in (*derived, *texts):
-            os.replace(staging / name, folder / name)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, text in texts.items():
+        (folder / name).write_bytes(text.encode())
+    run = _read(folder)
+    derived = {"summary.csv": run.summary, "honesty.csv": run.honesty}
+    for name, table in derived.items():
+        (folder / name).write_bytes(csv_text(table).encode())
+    if predictions:
+        predictions(folder / PREDICTIONS_FILE)
     return run
 
 
@@ -74,12 +60,13 @@ def info_text(info: Mapping[str, Any]) -> str:
     return json.dumps(strict_json(info), indent=2, ensure_ascii=False, default=str) + "\n"
 
 
-def _kept_predictions(folder: Path) -> bool:
-    """Return whether a file of predictions here belongs to the run that is being replaced, and not to the user."""
+def optional_files(folder: Path) -> list[str]:
+    """Return the files of the run in this folder that the next run may not write. Any other such file is the user's."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         info = json.loads((folder / "run.json").read_bytes())
-        return bool(info["suite"]["keep_predictions"])
-    return False
+        if info["suite"]["keep_predictions"]:
+            return [PREDICTIONS_FILE]
+    return []
 
 
 def load(folder: str | Path) -> Run:
@@ -92,14 +79,14 @@ def load(folder: str | Path) -> Run:
         InputError: If a file is missing or damaged, or a later netbench wrote it.
     """
     path = user_path(folder)
-    return _read(path, path)
+    make_whole(path)
+    return _read(path)
 
 
-def _read(source: Path, folder: Path) -> Run:
-    """Return the run whose files are in `source`, and whose home is `folder`."""
-    with _reading(source / "run.json"):
-        info = json.loads((source / "run.json").read_bytes())
-        check_version(source, info)
+def _read(folder: Path) -> Run:
+    with _reading(folder / "run.json"):
+        info = json.loads((folder / "run.json").read_bytes())
+        check_version(folder, info)
         for key in REQUIRED_KEYS:
             if key not in info:
                 raise KeyError(key)
@@ -108,17 +95,17 @@ def _read(source: Path, folder: Path) -> Run:
         columns = estimate_columns(info)
         keys = [*LEADING, *info["option_columns"], *WITHIN_SIMULATION]
 
-    estimates = _read_estimates(source / "estimates.csv", columns)
+    estimates = _read_estimates(folder / "estimates.csv", columns)
     scores = pd.DataFrame(columns=list(score_columns(info)))
     if info.get("metrics"):
-        scores = _read_counted(source / "scores.csv", score_columns(info), info.get("scores", 0))
+        scores = _read_counted(folder / "scores.csv", score_columns(info), info.get("scores", 0))
     # A run from before findings had codes has no such file, and `Run` makes them from its sentences.
     findings = pd.DataFrame()
     if "findings" in info:
-        findings = _read_counted(source / "findings.csv", finding_columns(info), info["findings"])
+        findings = _read_counted(folder / "findings.csv", finding_columns(info), info["findings"])
 
-    diagnostics = _read_records(source / "diagnostics.jsonl", estimates[keys])
-    data_diagnostics = _read_records(source / "data-diagnostics.jsonl", estimates[keys[:-2]])
+    diagnostics = _read_records(folder / "diagnostics.jsonl", estimates[keys])
+    data_diagnostics = _read_records(folder / "data-diagnostics.jsonl", estimates[keys[:-2]])
     return Run(folder, info, estimates, diagnostics, scores, findings, data_diagnostics)
 
 
