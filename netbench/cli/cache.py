@@ -20,9 +20,10 @@ def cache(clear: Annotated[bool, typer.Option("--clear", help="Delete what no li
     """Show the cache of finished work, or clear it."""
     folder = cache_folder()
     limit = eviction.size_limit()
+    sizes_by_meaning = {meaning: _file_sizes(folder / part) for part, meaning in PART_MEANINGS.items()}
+    sizes_by_meaning["compiled code"] = [file.size for file in eviction.compiled_code(folder)]
     rows = []
-    for part, meaning in PART_MEANINGS.items():
-        sizes = _file_sizes(folder / part)
+    for meaning, sizes in sizes_by_meaning.items():
         rows.append((meaning, f"{len(sizes):,}", f"{sum(sizes) / MEGABYTE:,.1f} MB"))
     headers = ["holds", "files", "size"]
 

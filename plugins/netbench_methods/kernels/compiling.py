@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import math
+import os
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -18,11 +19,14 @@ from netbench_methods import bfloat16
 from netbench_methods.kernels.simd import LINE
 
 CACHE_LINE_BYTES = 4 * LINE
+MAX_FOLDER_LENGTH = 180
+"""In characters. A file's name adds at most 40, and Windows allows a path 260."""
+HASH_LENGTH = 10
 
 
 @cache
-def _find_code_folder() -> str:
-    """Return the folder in which compiled code is kept, or "" where no folder can be written.
+def _find_code_folder() -> Path | None:
+    """Return the folder in which compiled code is kept, or None where no folder can be written.
 
     numba checks a kernel's own file for changes, but not the files of the kernels that it calls. So the folder is
     named after the contents of all of the kernels' files.
@@ -31,42 +35,64 @@ def _find_code_folder() -> str:
     digest = hashlib.sha256()
     for path in sorted(package.glob("*.py")):
         digest.update(path.read_bytes())
-    name = "code-" + digest.hexdigest()[:16]
+    name = "code-" + digest.hexdigest()[:HASH_LENGTH]
 
     package_cache = package / "__pycache__"
-    parents = [package_cache, netbench.cache_folder().absolute() / "kernels"]
+    own_cache = netbench.cache_folder().absolute() / "kernels"
+    parents = [package_cache, own_cache]
     if numba.config.CACHE_DIR:
-        parents.insert(0, Path(numba.config.CACHE_DIR))
+        parents.insert(0, Path(os.path.expanduser(numba.config.CACHE_DIR)).absolute())
 
     for parent in parents:
         folder = parent / name
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            # A folder that exists already may still be read-only.
-            tempfile.TemporaryFile(dir=folder).close()
+        if len(str(folder)) <= MAX_FOLDER_LENGTH and _make_writable(folder):
             _remove_outdated_code(package_cache, current_name=name)
-            return str(folder)
-    return ""
+            if parent != own_cache:
+                _leave_address(folder, own_cache)
+            return folder
+    return None
+
+
+def _make_writable(folder: Path) -> bool:
+    """Make a folder, and return whether files can be written in it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # A folder that exists already may still be read-only.
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
 
 def _remove_outdated_code(parent: Path, current_name: str) -> None:
-    for folder in list(parent.glob("code-*")):
-        if folder.name != current_name:
-            shutil.rmtree(folder, ignore_errors=True)
+    with contextlib.suppress(OSError):
+        for folder in list(parent.glob("code-*")):
+            if folder.name != current_name:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _leave_address(folder: Path, own_cache: Path) -> None:
+    """Tell `netbench cache` of compiled code that is kept outside netbench's cache."""
+    address = os.fsencode(folder)
+    name = hashlib.sha256(address).hexdigest()[:HASH_LENGTH]
+    with contextlib.suppress(OSError):
+        own_cache.mkdir(parents=True, exist_ok=True)
+        (own_cache / f"{name}.address").write_bytes(address)
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Return numba's `njit` decorator with these options, and with a cache that is never stale."""
+    """Return numba's `njit` decorator with these options, and with a cache that is never stale and never fails."""
 
     def compile_function(function: Callable[..., Any]) -> Any:
+        dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
         folder = _find_code_folder()
-        decorate = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", **options)
-        previous_folder = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = folder
-        try:
-            return decorate(function)
-        finally:
-            numba.config.CACHE_DIR = previous_folder
+        if folder is not None:
+            # Under a numba whose private classes have changed, each process compiles for itself.
+            with contextlib.suppress(ImportError, AttributeError, TypeError, RuntimeError):
+                from netbench_methods.kernels import code_cache
+
+                code_cache.enable(dispatcher, folder)
+        return dispatcher
 
     return compile_function
 

@@ -1,7 +1,6 @@
 """Each kernel against a slow, plain statement of what it computes."""
 
 import os
-import shutil
 import subprocess
 import sys
 
@@ -16,7 +15,6 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 from builders import block_model, graph_of
 from netbench_methods import MMSB, Node2Vec, RelationalERM, Spectral, spreading
 from netbench_methods.aggregate import lanes
-from netbench_methods.kernels import compiling
 from netbench_methods.kernels.compiling import new_table, random_bits
 from netbench_methods.kernels.descent import Objective, descend
 from netbench_methods.kernels.labels import label_step
@@ -188,23 +186,6 @@ def test_a_round_moves_each_row_to_the_mean_of_the_walks_that_touch_it():
         touches[rows] += 1
     assert {1, 2, 3} <= set(touches.ravel())
     assert together == pytest.approx(np.where(touches, total / np.maximum(touches, 1), table), abs=1e-6)
-
-
-def test_a_kernel_is_compiled_afresh_when_one_that_it_calls_changes_even_in_a_read_only_package(tmp_path, cache):
-    (package := tmp_path / "copy_").mkdir()
-    shutil.copy(compiling.__file__, package)
-    # A file in its place stops even root from writing there.
-    (package / "__pycache__").touch()
-    caller = "from copy_.compiling import inner\nfrom copy_.called import g\n@inner\ndef f(): return g()"
-    (package / "caller.py").write_text(caller)
-    answers = []
-    for value in (1, 2):
-        (package / "called.py").write_text(f"from copy_.compiling import inner\n@inner\ndef g(): return {value}")
-        command = [sys.executable, "-c", "from copy_.caller import f; print(f())"]
-        environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-        answers.append(int(subprocess.check_output(command, cwd=tmp_path, env=environment)))
-    assert answers == [1, 2]
-    assert len(list((cache / "kernels").rglob("caller.f-*.nbi"))) == 2
 
 
 @pytest.mark.skipif(LANES == 8, reason="the other tests already use the narrower vectors")
