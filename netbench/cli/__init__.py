@@ -11,6 +11,7 @@ from netbench import __version__
 from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, read, report, run
 from netbench.core.defaults import METHODS
 from netbench.core.errors import NetbenchError, StorageError
+from netbench.core.symbols import spell_out_on
 
 OBJECTS_BETWEEN_COLLECTIONS = 20_000
 """Imports and plans make many objects that last, and Python would search them for cycles after every 700."""
@@ -59,9 +60,8 @@ def _options(
 def main() -> None:
     """Run the command line. The exit status is 0 done, 1 some task or check failed, 2 bad input, or 130 interrupted."""
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_on(sys.stdout)
+    spell_out_on(sys.stderr)
 
     try:
         app(prog_name="netbench")
