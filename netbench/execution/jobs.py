@@ -53,6 +53,8 @@ class Outcome:
     """Whether the error is no fault of the task, and so stops the run."""
     trace: str = ""
     """The traceback of an error that netbench did not raise on purpose."""
+    out_of_memory: bool = False
+    """Whether the error came of a failed allocation, after which the worker is replaced."""
 
 
 RUN_HAS_ENDED = Outcome("the run has ended.", fatal=True)

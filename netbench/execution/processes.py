@@ -14,9 +14,11 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from netbench.core.errors import describe
 from netbench.core.threads import ONE_THREAD
+from netbench.execution import guard
 from netbench.execution.jobs import RUN_HAS_ENDED, Job, Outcome, as_job
 from netbench.execution.store import Store
 from netbench.planning.tasks import Task
@@ -53,11 +55,12 @@ def _worker_variables(most_threads: int) -> dict[str, str]:
 
 
 class Worker:
-    """One worker process, which is started when first needed and again after it dies."""
+    """One worker process, which is started when first needed and again after it dies or runs out of memory."""
 
     def __init__(self, most_threads: int = 1) -> None:
         self._variables = _worker_variables(most_threads)
         self._process: Process | None = None
+        self._guard: Process | None = None
         self._is_ready = False
         self._is_closed = False
 
@@ -65,16 +68,11 @@ class Worker:
         """Start the process unless it is running. Return at once, while the process still imports its libraries."""
         if self._process is None or self._process.poll() is not None:
             self._stop()
-            # A session of its own, or on Windows a group, keeps Ctrl-C from the worker: the parent stops it.
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", WORKER_PROGRAM, *sys.path],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | self._variables,
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            )
+            worker_line = [sys.executable, "-c", WORKER_PROGRAM, *sys.path]
+            self._process = _start_apart(worker_line, stdout=subprocess.PIPE, env=os.environ | self._variables)
             self._is_ready = False
+            guard_line = [sys.executable, "-I", "-S", guard.__file__, str(self._process.pid)]
+            self._guard = _start_apart(guard_line, stdout=subprocess.DEVNULL)
         return self._process
 
     def _wait_until_ready(self) -> Process:
@@ -105,7 +103,7 @@ class Worker:
         if time_limit:
             timer.start()
         try:
-            return self._exchange(process, job, store)
+            outcome = self._exchange(process, job, store)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             exit_status = self._stop()
             if overran.is_set():
@@ -114,6 +112,12 @@ class Worker:
             return Outcome(f"{job.title} crashed its worker ({cause}). It may have run out of memory.")
         finally:
             timer.cancel()
+
+        # After a failed allocation, a library may be half changed, and the process may still hold the memory.
+        if outcome.out_of_memory or overran.is_set():
+            _kill(process)
+            self._stop()
+        return outcome
 
     def _exchange(self, process: Process, job: Job, store: Store) -> Outcome:
         """Send a job down the pipe, and wait for the answer."""
@@ -129,18 +133,19 @@ class Worker:
     def _stop(self) -> int:
         """End the process, if there is one, and return its exit status. A negative status is a signal's number."""
         process = self._process
+        guard_process = self._guard
         self._process = None
+        self._guard = None
         if process is None:
             return 0
 
         with contextlib.suppress(subprocess.TimeoutExpired):
             process.wait(0 if self._is_closed else MAX_EXIT_WAIT_SECONDS)
         _kill(process)
-        for pipe in (process.stdin, process.stdout):
-            assert pipe is not None
-            with contextlib.suppress(OSError):
-                pipe.close()
-        return process.wait()
+        if guard_process is not None:
+            guard_process.kill()
+            _reap(guard_process)
+        return _reap(process)
 
     def interrupt(self) -> None:
         """End the job in hand, and take no other. Any thread may call this."""
@@ -153,6 +158,26 @@ class Worker:
         """End the process for good."""
         self._is_closed = True
         self._stop()
+
+
+def _start_apart(line: list[str], **options: Any) -> Process:
+    """Start a process with a pipe as its input. A session of its own, or on Windows a group, keeps Ctrl-C from it."""
+    return subprocess.Popen(
+        line,
+        stdin=subprocess.PIPE,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        **options,
+    )
+
+
+def _reap(process: Process) -> int:
+    """Close the pipes of a process that has been killed, and return its exit status."""
+    for pipe in (process.stdin, process.stdout):
+        if pipe is not None:
+            with contextlib.suppress(OSError):
+                pipe.close()
+    return process.wait()
 
 
 def _kill(process: Process) -> None:

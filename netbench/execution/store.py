@@ -5,6 +5,7 @@ arrays on 64-byte boundaries. Workers map the arrays, so they share one copy. No
 """
 
 import contextlib
+import errno
 import json
 import mmap
 import os
@@ -72,7 +73,12 @@ class Store:
             content = self._read(key)
             mark_used(self.path(key))
             return _decode(key, content, verify)
-        except (OSError, ValueError, KeyError, struct.error):
+        except OSError as error:
+            # An entry that there is no room to map is not missing.
+            if error.errno == errno.ENOMEM:
+                raise MemoryError(f"there is no memory left for an entry of {self.folder}") from error
+            return None
+        except (ValueError, KeyError, struct.error):
             return None
 
     def _read(self, key: str) -> memoryview:

@@ -18,12 +18,15 @@ from threadpoolctl import threadpool_limits
 from netbench.core.errors import NetbenchError, PluginError, StorageError, describe, own_frames
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin
+from netbench.core.symbols import spell_out_on
 from netbench.execution import steps
 from netbench.execution.jobs import Job, Outcome
 from netbench.execution.store import Store
 from netbench.planning.packing import unpack_graph
 
 NO_DEBUGGER = "a debugger cannot open in a worker process. Run with --debug (debug=True in Python)."
+NO_MEMORY = "allocate memory"
+"""Words of the `OSError` for ENOMEM, and of the `RuntimeError` that torch raises in place of a `MemoryError`."""
 STDIN = 0
 STDOUT = 1
 STDERR = 2
@@ -64,11 +67,21 @@ def perform(job: Job, store: Store) -> Outcome:
     except StorageError as error:
         return Outcome(str(error), fatal=True)
     except NetbenchError as error:
-        return Outcome(blame(job, error))
+        return Outcome(blame(job, error), out_of_memory=_is_out_of_memory(error))
     except (Exception, SystemExit) as error:
         trace_lines = traceback.format_exception(None, error, own_frames(error))
-        return Outcome(blame(job, error), trace="".join(trace_lines))
+        return Outcome(blame(job, error), trace="".join(trace_lines), out_of_memory=_is_out_of_memory(error))
     return Outcome()
+
+
+def _is_out_of_memory(error: BaseException) -> bool:
+    """Return whether an error, or one that led to it, says that memory could not be had."""
+    chain = []
+    link: BaseException | None = error
+    while link is not None and link not in chain:
+        chain.append(link)
+        link = link.__cause__ or link.__context__
+    return any(isinstance(link, MemoryError) or NO_MEMORY in describe(link).lower() for link in chain)
 
 
 def _set_numba_threads(plugin: Plugin, threads: int) -> None:
@@ -106,7 +119,7 @@ def _receive_jobs(job_pipe: BinaryIO, jobs: JobQueue) -> None:
         while True:
             jobs.put(pickle.load(job_pipe))
     finally:
-        # The pipe closes when the parent dies, however it dies, and no worker outlives it.
+        # The pipe closes when the parent dies, however it dies. A worker that cannot get here is ended by `guard`.
         os._exit(0)
 
 
@@ -128,6 +141,8 @@ def serve() -> None:
     empty_input = os.open(os.devnull, os.O_RDONLY)
     os.dup2(empty_input, STDIN)
     os.dup2(STDERR, STDOUT)
+    spell_out_on(sys.stdout)
+    spell_out_on(sys.stderr)
     if not os.environ.get("PYTHONBREAKPOINT"):
         sys.breakpointhook = _skip_breakpoint
 
