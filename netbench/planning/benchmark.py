@@ -11,13 +11,13 @@ from netbench.core.interfaces import Dataset, Method, Metric, Simulator
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
 from netbench.discovery.options import configure, dumped
+from netbench.planning import limits
 from netbench.planning.entries import Entry
 from netbench.planning.inputs import Population
 from netbench.planning.plan import Examiner, Plan, Row, pair_up, ready, rows_on, tasks_of, unpaired
 from netbench.planning.suite import Suite
 from netbench.planning.tasks import Task, TaskMaker
 
-MAX_ESTIMATES = 500_000
 MAX_LISTED_COLUMNS = 20
 CONDENSED = (
     "The covariates are sparse and many. The standard heads take their leading components, and the columns that "
@@ -62,9 +62,8 @@ class SuitePlan(Plan):
 def plan_suite(suite: Suite) -> SuitePlan:
     """Load the data, refuse all that can be refused before training, and return the plan."""
     suite, left_out_methods = _without_methods_that_cannot_run(suite)
+    _limit_work(suite, simulations=len(suite.datasets) * len(suite.simulators))
     pairs = pair_up(suite.methods, suite.estimators)
-    replicates = suite.settings.replicates
-    _limit_estimates(suite, len(suite.datasets) * len(suite.simulators) * replicates * len(pairs))
 
     notes = [*suite.document.warnings, *suite.warnings]
     notes += unpaired([*suite.methods, *suite.estimators], pairs)
@@ -75,13 +74,12 @@ def plan_suite(suite: Suite) -> SuitePlan:
     datasets, left_out_datasets = _load_datasets(suite)
     notes += left_out_datasets
     # A simulator has now become one simulation for each confounder.
-    simulations = sum(len(loaded.simulators) for loaded in datasets)
-    _limit_estimates(suite, simulations * replicates * len(pairs))
+    _limit_work(suite, simulations=sum(len(loaded.simulators) for loaded in datasets))
 
     plan = SuitePlan(pairs, rows=[], notes=notes, suite=suite, datasets=datasets)
     for loaded in datasets:
         for simulator in loaded.simulators:
-            for replicate in range(replicates):
+            for replicate in range(suite.settings.replicates):
                 _add_draw(plan, loaded, simulator, replicate)
     return plan
 
@@ -108,10 +106,15 @@ def _why_method_cannot_run(entry: Entry[Method]) -> str:
     return ""
 
 
-def _limit_estimates(suite: Suite, count: int) -> None:
-    if count > MAX_ESTIMATES:
-        message = f"the grid has {count:,} estimates, past the limit of {MAX_ESTIMATES:,}. Split the suite."
-        raise suite.document.fault(("replicates",), message)
+def _limit_work(suite: Suite, simulations: int) -> None:
+    workload = limits.Workload(
+        suite.settings.folds,
+        methods=limits.of_entries(suite.methods),
+        estimators=limits.of_entries(suite.estimators),
+        metrics=limits.of_entries(suite.metrics),
+        diagnostics=limits.of_entries(suite.diagnostics),
+    )
+    workload.refuse_past_limits(simulations * suite.settings.replicates, suite.document)
 
 
 def _add_draw(plan: SuitePlan, loaded: Loaded, simulator: Entry[Simulator], replicate: int) -> None:

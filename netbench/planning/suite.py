@@ -14,6 +14,7 @@ from netbench.core.folders import user_path
 from netbench.core.interfaces import Dataset, Diagnostic, Estimator, Method, Metric, Simulator, estimand_of
 from netbench.discovery.options import expand_variables, validated
 from netbench.discovery.registry import Registry
+from netbench.planning import limits
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out, with_defaults, with_settings
 from netbench.planning.document import Document, open_document
 from netbench.planning.entries import Entry, expand
@@ -82,6 +83,7 @@ def read_suite(
     document = open_document(suite)
     settings = _read_settings(document)
     registry = _discover(document, settings, plugins)
+    _limit_unexpanded(document, settings, registry)
 
     named_estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
     baselines = expand(document, "estimators", _missing_baselines(named_estimators), Estimator, registry)
@@ -131,6 +133,23 @@ def _discover(document: Document, settings: Settings, plugins: Iterable[Any]) ->
         except NetbenchError as error:
             raise type(error)(f"{place}: {error}") from None
     return registry
+
+
+def _limit_unexpanded(document: Document, settings: Settings, registry: Registry) -> None:
+    """Refuse a suite whose lists alone show that it is too large."""
+    # A fault in a plugin file is raised here, since counting passes over what it cannot find.
+    registry.call_hooks()
+    datasets = limits.of_items(settings.datasets, Dataset, registry)
+    simulators = limits.of_items(settings.simulators, Simulator, registry)
+    workload = limits.Workload(
+        settings.folds,
+        methods=limits.of_items(settings.methods, Method, registry),
+        estimators=limits.of_items(settings.estimators, Estimator, registry),
+        metrics=limits.of_items(settings.metrics, Metric, registry),
+        diagnostics=limits.of_items(settings.diagnostics, Diagnostic, registry),
+    )
+    draws = limits.size(datasets) * limits.size(simulators) * settings.replicates
+    workload.refuse_past_limits(draws, document)
 
 
 def _check_rank_by(document: Document, rank_by: str | None, metrics: list[Entry[Metric]]) -> None:
