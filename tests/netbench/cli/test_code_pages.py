@@ -4,12 +4,14 @@ import ast
 import contextlib
 import io
 import json
+import re
 import sys
 from pathlib import Path
 
 import pytest
 
 import netbench
+from builders import tiny_suite
 from netbench.cli import main
 from netbench.core.symbols import printable
 from netbench.execution.runner import Runner
@@ -30,26 +32,24 @@ def output_of(arguments, encoding, monkeypatch):
     return output.buffer.getvalue().decode(encoding)
 
 
-@pytest.fixture
-def study(tmp_path):
-    rows = [f"{i},{i % 2},{i // 2 % 7 - 10 * (i % 2)}" for i in range(60)]
-    (tmp_path / "people.csv").write_text("\n".join(["id,t,résumé−β", *rows]), "utf-8")
-    (tmp_path / "links.csv").write_text("\n".join(["source,target", *(f"{i},{i + 1}" for i in range(59))]))
-    files = ["--edges", tmp_path / "links.csv", "--nodes", tmp_path / "people.csv"]
-    return ["estimate", *files, "--treatment", "t", "--outcome", "résumé−β", "--estimator", "unadjusted"]
+@pytest.mark.no_figures
+def test_the_tables_of_a_run_have_plain_signs(tmp_path, monkeypatch):
+    suite = tiny_suite(simulators=[{"confounded": {"confounder": "block", "beta": -10}}])
+    (tmp_path / "suite.yaml").write_text(json.dumps(suite))
+    command = ["run", tmp_path / "suite.yaml", "--out", tmp_path / "out"]
+    negative_numbers = re.findall(r"−([\d.]+)", output_of(command, "utf-8", monkeypatch))
+    assert negative_numbers
+    for encoding in ("cp1252", "ascii"):
+        text = output_of(command, encoding, monkeypatch)
+        assert "\\" not in text
+        assert all(f"-{number}" in text for number in negative_numbers)
 
 
-def test_a_minus_sign_is_a_hyphen_under_cp1252(study, monkeypatch):
-    assert "−10" in output_of(study, "utf-8", monkeypatch)
-    text = output_of(study, "cp1252", monkeypatch)
-    assert "-10" in text
-    assert "résumé-beta" in text
-    assert "\\u" not in text
-
-
-def test_json_keeps_its_text_under_ascii(study, monkeypatch):
-    answer = json.loads(output_of([*study, "--json"], "ascii", monkeypatch))
-    assert "résumé−β" in str(answer)
+def test_json_keeps_its_text_under_ascii(tmp_path, monkeypatch):
+    (tmp_path / "people.csv").write_text("id,résumé−β\n1,0\n2,1\n3,1\n", "utf-8")
+    (tmp_path / "links.csv").write_text("source,target\n1,2\n2,3\n")
+    command = ["read", "--edges", tmp_path / "links.csv", "--nodes", tmp_path / "people.csv", "--json"]
+    assert "résumé−β" in str(json.loads(output_of(command, "ascii", monkeypatch)))
 
 
 def test_the_notes_of_a_run_from_python_are_spelt_out():
