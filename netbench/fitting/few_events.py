@@ -20,14 +20,6 @@ ENOUGH_EVENTS = 30
 MIN_REMARKED_WIDENING = 1.1
 """A remark explains an interval that grew by this factor or more."""
 
-CONSTANT_OUTCOME = Finding(
-    "no-events",
-    "The data cannot answer: every unit has the same outcome, so nothing shows how far it could vary, and no interval "
-    "is given. Check the outcome's column.",
-    "withhold",
-    headline="Every unit has the same outcome.",
-)
-
 
 @dataclass(frozen=True, eq=False)
 class Arm:
@@ -68,8 +60,6 @@ def allowing_for_few_events(
     """
     if not math.isfinite(answer.ci_high - answer.ci_low) or not Estimand.named(answer.estimand).is_known:
         return answer
-    if np.ptp(outcomes) == 0:
-        return replace(answer, std_error=math.nan, interval=None).with_findings(CONSTANT_OUTCOME)
 
     arms = _arms(_contrast_weights(answer, sample, exposure), sample)
     correlation = _intracluster_correlation(arms)

@@ -12,8 +12,14 @@ from netbench.core.records import Estimate
 
 MAX_OVERSHOOT = 0.02
 """As a share of the largest possible effect. Where the truth is at that limit, noise takes an estimate just past it."""
-ROUNDING = 1e-9
-"""As a share of the outcome's magnitude."""
+
+CONSTANT_OUTCOME = Finding(
+    "no-variation",
+    "The data cannot answer: every unit has the same outcome, so nothing shows how far it could vary, and no interval "
+    "is given. Check the outcome's column.",
+    "withhold",
+    headline="Every unit has the same outcome.",
+)
 
 
 def within_outcome_range(answer: Estimate, outcomes: np.ndarray, exposure: np.ndarray | None) -> Estimate:
@@ -26,13 +32,15 @@ def within_outcome_range(answer: Estimate, outcomes: np.ndarray, exposure: np.nd
     """
     if not Estimand.named(answer.estimand).is_known:
         return answer
-    limit = _largest_effect(outcomes, exposure)
-    tolerated = limit * (1 + MAX_OVERSHOOT) + ROUNDING * np.abs(outcomes).max()
+    # Where the estimate is replaced, the other figures and sentences go too, since they may quote it.
+    blank = Estimate(math.nan, estimand=answer.estimand, about=answer.about, n_units=answer.n_units)
+    if np.ptp(outcomes) == 0:
+        return replace(blank, estimate=0.0).with_findings(CONSTANT_OUTCOME)
 
+    limit = _largest_effect(outcomes, exposure)
+    tolerated = limit * (1 + MAX_OVERSHOOT)
     # An answer may be a range alone, or have no interval. A comparison with NaN is false.
     if abs(answer.estimate) > tolerated or answer.ci_low > tolerated or answer.ci_high < -tolerated:
-        # The estimator's other figures and sentences come from the same fault, and may quote the estimate.
-        blank = Estimate(math.nan, estimand=answer.estimand, about=answer.about, n_units=answer.n_units)
         return blank.with_findings(_impossible(outcomes, limit))
     if abs(answer.estimate) > limit:
         return _moved_to(math.copysign(limit, answer.estimate), answer)

@@ -121,9 +121,10 @@ def test_a_subgroup_with_no_events_takes_their_size_from_the_whole_study():
     assert ends(found) == pytest.approx(100 * np.array(confint_proportions_2indep(0, 30, 0, 30, method="newcomb")))
 
 
-def test_an_outcome_that_never_varies_gets_no_interval():
-    found = estimation(Unadjusted(), np.zeros(N)).answer()
-    assert (np.isnan(found.ci_low), codes(found.findings, "withhold")) == (True, ["no-events"])
+@pytest.mark.parametrize("estimator", [Unadjusted(), IPTW(clip=0.2)])
+def test_an_outcome_that_never_varies_gets_no_interval(estimator):
+    found = estimation(estimator, np.ones(N)).answer()
+    assert (found.estimate, np.isnan(found.ci_low), codes(found.findings)) == (0, True, ["no-variation"])
 
 
 def test_a_study_with_splits_and_subgroups_claims_nothing_and_says_why_its_interval_is_wide():
