@@ -1,28 +1,22 @@
-"""Plugin code that is not installed: running its files, and finding the modules that it imports."""
+"""Code that a user may be editing: running its files, and finding the modules that it imports."""
 
 import contextlib
-import dis
-import hashlib
 import importlib.util
-import linecache
-import marshal
 import re
 import sys
-import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterable, Mapping
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import entry_points
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import ModuleType
+from typing import Any
 
 from netbench.core.errors import FRAMEWORK, InputError, PluginError, describe
+from netbench.discovery.named_files import data_files
+from netbench.discovery.source_files import SourceFile, is_installed
 
 LOCAL_PREFIX = "netbench_local_"
 """Starts the name of the module that a plugin file is run as."""
-BYTECODE_HEADER_BYTES = 16
-"""What comes before the code in a .pyc file (PEP 552)."""
-LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 TRACEBACK_FRAME = re.compile(r'(?m)^  File "(.+)", line (\d+), in .*\n(?:    (.*)\n)?')
 """One frame of a formatted traceback. The groups are its file, its line number and that line's source."""
 
@@ -39,30 +33,25 @@ def top_level(module_name: str) -> str:
 
 
 def run_file(path: Path) -> ModuleType:
-    """Import a plugin file afresh. Workers get its classes by value, since they may not have the file."""
-    import cloudpickle
-
+    """Import a plugin file afresh. The module's loader keeps the source that was run, for keys and for workers."""
     try:
-        source = path.read_bytes()
+        file = SourceFile(path.resolve(), path.read_bytes())
     except OSError as error:
         raise InputError(f"{path}: cannot read this plugin file: {error.strerror}") from None
 
     stem = re.sub(r"[^0-9A-Za-z]", "_", path.stem)
-    content_tag = hashlib.sha256(source).hexdigest()[:12]
-    filename = str(path.resolve())
-    module = ModuleType(f"{LOCAL_PREFIX}{stem}_{content_tag}")
-    module.__file__ = filename
-    sys.modules[module.__name__] = module
-    linecache.cache.pop(filename, None)
+    name = f"{LOCAL_PREFIX}{stem}_{file.digest[:12]}"
+    # The same text in another folder has other neighbours, so it cannot be the same module.
+    while name in sys.modules and sys.modules[name].__file__ != str(file.path):
+        name += "_"
+    module = importlib.util.module_from_spec(file.spec(name))
+    sys.modules[name] = module
 
     try:
-        code = compile(source, filename, "exec", dont_inherit=True)
-        exec(code, module.__dict__)
+        file.exec_module(module)
     except (Exception, SystemExit) as error:
-        line = _failing_line(error, filename)
+        line = _failing_line(error, str(file.path))
         raise PluginError(f"{path}, line {line}: failed to import: {describe(error)}") from error
-
-    cloudpickle.register_pickle_by_value(module)
     return module
 
 
@@ -88,61 +77,48 @@ def search_first(folder: Path) -> None:
     sys.path[:] = [*original_entries, new_entry, *other_added_entries]
 
 
-def nested(code: CodeType) -> Iterator[CodeType]:
-    """Yield a code object, and those of all the functions and classes that are defined inside it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from nested(constant)
+def is_importable(module: ModuleType) -> bool:
+    """Return whether a module is Python's own or comes from a file, and is not a script or notebook."""
+    if module.__name__ == "__main__" or sys.modules.get(module.__name__) is not module:
+        return False
+    members = vars(module)
+    return members.get("__spec__") is not None or "__file__" in members or "__path__" in members
 
 
-def code_imports(code: CodeType) -> set[str]:
-    """Return the names of the modules that compiled code imports, inside functions too."""
-    names = set()
-    for inner_code in nested(code):
-        # Decoding is slow, and few functions import anything. Every second byte is an operation.
-        operations = inner_code.co_code[::2]
-        if dis.opmap["IMPORT_NAME"] not in operations:
-            continue
-        for instruction in dis.get_instructions(inner_code):
-            if instruction.opname == "IMPORT_NAME":
-                names.add(instruction.argval)
-    return names
+def is_found_by_name(definition: Any) -> bool:
+    """Return whether importing the name of a class or function gives that very class or function."""
+    found: Any = sys.modules.get(definition.__module__ or "")
+    if found is None or not is_importable(found):
+        return False
+    for name in definition.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is definition
 
 
-def file_imports(path: Path) -> set[str]:
-    """Return the names of the modules that a file imports. A file that does not compile is reported when it is run."""
-    try:
-        return _source_imports(path, path.read_bytes())
-    except (OSError, SyntaxError, ValueError):
-        return set()
+def locate(name: str) -> list[str]:
+    """Return the file or the folders of a top-level module, or none if it has none or cannot be found."""
+    loaded = sys.modules.get(name)
+    with contextlib.suppress(ValueError, ImportError):
+        spec = getattr(loaded, "__spec__", None) or importlib.util.find_spec(name)
+        if spec and (spec.has_location or spec.submodule_search_locations):
+            return module_locations(spec)
+    file = getattr(loaded, "__file__", None)
+    return [file] if file else []
 
 
-@cache
-def _source_imports(path: Path, source: bytes) -> set[str]:
-    code = compile(source, path, "exec", dont_inherit=True)
-    _drop_stale_bytecode(path, code)
-    return code_imports(code)
+def source_files(name: str, locations: Iterable[str]) -> dict[str, SourceFile]:
+    """Return the source of a top-level module and of its submodules, by their dotted names."""
+    loader = getattr(sys.modules.get(name), "__loader__", None)
+    if isinstance(loader, SourceFile):
+        return {name: loader}
 
-
-def _drop_stale_bytecode(path: Path, code: CodeType) -> None:
-    """Remove a file's cached bytecode if it differs from `code`.
-
-    Python misses an edit that keeps a file's size and second, and a worker would then run the old code.
-    """
-    with contextlib.suppress(OSError, ValueError, EOFError, TypeError):
-        bytecode_file = Path(importlib.util.cache_from_source(str(path)))
-        cached_code = marshal.loads(bytecode_file.read_bytes()[BYTECODE_HEADER_BYTES:])
-        if cached_code != code:
-            bytecode_file.unlink()
-
-
-def is_installed(path: str | Path) -> bool:
-    """Return whether a file or folder lies in the standard library or among the installed packages."""
-    if str(path).startswith(LIBRARY_FOLDERS):
-        return True
-    parts = Path(path).parts
-    return "site-packages" in parts or "dist-packages" in parts
+    files: dict[str, SourceFile] = {}
+    for location in locations:
+        for path in python_files([location]):
+            inner_names = () if path == Path(location) else path.relative_to(location).with_suffix("").parts
+            module = ".".join([name, *inner_names]).removesuffix(".__init__")
+            files.setdefault(module, SourceFile.read(path))
+    return files
 
 
 def module_locations(spec: ModuleSpec) -> list[str]:
@@ -160,7 +136,7 @@ def python_files(locations: Iterable[str]) -> list[Path]:
         if path.suffix == ".py":
             files.append(path)
         else:
-            files += sorted(path.rglob("*.py"))
+            files += [file for file in data_files(path) if file.suffix == ".py"]
     return files
 
 
@@ -175,7 +151,7 @@ def uninstalled(names: Iterable[str]) -> Sources:
             continue
         files_by_module[name] = _uninstalled_files(name)
         for file in files_by_module[name]:
-            waiting += file_imports(file)
+            waiting += SourceFile.read(file).imports
     return {name: files for name, files in sorted(files_by_module.items()) if files}
 
 

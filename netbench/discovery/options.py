@@ -12,11 +12,16 @@ from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 from pydantic import BaseModel, ValidationError
 
 from netbench.core.errors import OptionError, suggest
-from netbench.core.interfaces import Plugin, title_of
+from netbench.core.folders import user_path
+from netbench.core.interfaces import Dataset, Plugin, ReportSection, title_of
+from netbench.discovery.dumping import as_json
+from netbench.discovery.dumping import dumped as dumped
+from netbench.discovery.shipping import why_unpicklable
 
 P = TypeVar("P", bound=Plugin)
 M = TypeVar("M", bound=BaseModel)
 
+PLAIN_TYPES = (types.NoneType, bool, int, float, str)
 MAX_SHOWN_CHARACTERS = 60
 """A longer value is cut short in a message."""
 
@@ -24,7 +29,22 @@ MAX_SHOWN_CHARACTERS = 60
 def configure(cls: type[P], options: Mapping[str, Any], folder: Path | None = None) -> P:
     """Return the plugin with these options. Relative paths start at `folder`, or else at the working folder."""
     values = {option: _interpret(cls, option, value, folder) for option, value in options.items()}
-    return validated(cls, values, title_of(cls))
+    plugin = validated(cls, values, title_of(cls))
+    # Datasets and report sections run in the calling process, and their results are not cached.
+    if not isinstance(plugin, Dataset | ReportSection):
+        _refuse_unpicklable_options(plugin)
+    return plugin
+
+
+def _refuse_unpicklable_options(plugin: Plugin) -> None:
+    for option, value in plugin:
+        cause = "" if type(value) in PLAIN_TYPES else why_unpicklable(value)
+        if cause:
+            raise OptionError(
+                f'the option "{option}" of {title_of(plugin)} cannot be stored or sent to a worker: {cause}. '
+                "Give plain values, and make the object from them inside the plugin.",
+                option,
+            )
 
 
 def validated(cls: type[M], given: Mapping[str, Any], owner: str, word: str = "option") -> M:
@@ -77,7 +97,7 @@ def shown(value: Any) -> str:
     """Return an option's value as a message shows it."""
     if value is None:
         return "empty"
-    text = json.dumps(value, default=str, ensure_ascii=False)
+    text = json.dumps(as_json(value), ensure_ascii=False)
     if len(text) > MAX_SHOWN_CHARACTERS:
         return text[:MAX_SHOWN_CHARACTERS] + "…"
     return text
@@ -161,19 +181,9 @@ def _interpret(cls: type[Plugin], option: str, value: Any, folder: Path | None) 
 
     if Path in allowed_types and isinstance(value, str | Path):
         start = folder or Path.cwd()
-        return start / Path(value).expanduser()
+        return start / user_path(value)
 
     takes_only_text = all(allowed is str or get_origin(allowed) is Literal for allowed in allowed_types)
     if takes_only_text and str in allowed_types and isinstance(value, int | float):
         return str(value)
     return value
-
-
-def dumped(plugin: Plugin, *, changed_only: bool = False) -> dict[str, Any]:
-    """Return a plugin's options as JSON values. `changed_only` leaves out those that have their defaults."""
-    options = plugin.model_dump(mode="json", exclude_defaults=changed_only)
-    for name in options:
-        # A set's order differs from one process to the next, and keys must not.
-        if isinstance(getattr(plugin, name, None), Set):
-            options[name] = sorted(options[name], key=str)
-    return options

@@ -2,10 +2,8 @@
 
 import inspect
 from dataclasses import dataclass
-from functools import cached_property
 
 from netbench.core.interfaces import Plugin
-from netbench.discovery import fingerprints
 
 
 @dataclass(frozen=True)
@@ -17,11 +15,6 @@ class Registered:
     version: str = ""
     gives_way: bool = False
     """Whether the plugin leaves its name to any other that claims it, because its hook is marked `trylast`."""
-
-    @cached_property
-    def code(self) -> str:
-        """A hash of the plugin's code and its package's version. It is part of the key of each of its tasks."""
-        return fingerprints.digest(fingerprints.code_digest(self.cls), self.version)
 
     @property
     def summary(self) -> str:

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, PluginError, describe, suggest
+from netbench.core.folders import user_path
 from netbench.core.interfaces import Plugin
 from netbench.discovery import local_code
+from netbench.discovery.footprints import Survey
 from netbench.discovery.guards import Source
 from netbench.discovery.hooks import HookResults, Hooks
 from netbench.discovery.registered import Fault, Registered
 from netbench.discovery.requirements import find_flaw
+from netbench.discovery.source_files import SourceFile
 
 P = TypeVar("P", bound=Plugin)
 
@@ -27,6 +30,8 @@ class Registry:
     """
 
     def __init__(self) -> None:
+        self.survey = Survey()
+        """What the plugins' results depend on."""
         self._hooks = Hooks()
         self._loading_faults: list[Fault] = []
         self._imports_by_file: dict[Path, local_code.Sources] = {}
@@ -40,7 +45,7 @@ class Registry:
         registry._add_entry_points()
         for item in extra:
             if isinstance(item, str | Path):
-                registry.add_file(Path(item))
+                registry.add_file(user_path(item))
             else:
                 registry._add_class(item)
         return registry
@@ -82,9 +87,11 @@ class Registry:
             return
 
         local_code.search_first(file.parent)
-        imported = local_code.uninstalled(local_code.file_imports(file))
+        imported = local_code.uninstalled(SourceFile.read(file).imports)
         self._refuse_clashing_imports(path, imported)
-        local_code.forget(imported, file.parent)
+        # What an earlier file imported is fresh already, and its classes may have been registered.
+        fresh = {name for sources in self._imports_by_file.values() for name in sources}
+        local_code.forget({name: files for name, files in imported.items() if name not in fresh}, file.parent)
 
         self._results = None
         source = Source(path.stem, package=path.name, is_file=True, named_at=named_at)
@@ -120,7 +127,7 @@ class Registry:
         # A file's code is hashed now, since the file may be edited while the data load.
         for plugin in results.plugins:
             if plugin.package in self._file_names:
-                _ = plugin.code
+                self.survey.of_class(plugin.cls)
 
         self._results = results
         return results

@@ -2,7 +2,6 @@
 
 import contextlib
 import pickle
-import sys
 import threading
 import time
 import uuid
@@ -12,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from netbench.core.errors import InputError, StorageError, describe
-from netbench.discovery.local_code import LOCAL_PREFIX, top_level
+from netbench.discovery.footprints import Footprint
 from netbench.execution import remote
 from netbench.execution.connecting import ANSWER_SECONDS, Scheduler, call_within, disconnect, say_waiting
 from netbench.execution.jobs import Job, Outcome, as_job
@@ -56,22 +55,11 @@ def _describe_missing_netbench(address: str, error: str) -> str:
     return remote.describe_unfit_worker(address, f"has no netbench, or another version of it ({error})")
 
 
-def _packages_to_import(tasks: Iterable[Task]) -> set[str]:
-    """Return the plugin packages that a worker must be able to import for these tasks."""
-    packages = set()
-    for cls in {type(task.plugin) for task in tasks}:
-        for base in cls.__mro__:
-            if hasattr(base, "kind") and not _travels_by_value(base):
-                packages.add(top_level(base.__module__))
-    return packages - {"netbench"}
-
-
-def _travels_by_value(cls: type) -> bool:
-    """Return whether a class is sent along with its jobs, as those of plugin files, scripts and functions are."""
-    module = cls.__module__
-    if module == "__main__" or module.startswith(LOCAL_PREFIX):
-        return True
-    return module not in sys.modules or "<locals>" in cls.__qualname__
+def _environment_of(tasks: list[Task]) -> dict[str, dict[str, str]]:
+    """Return what a worker must have for these tasks: their libraries, and the packages that are not sent to it."""
+    footprints = {task.footprint.digest: task.footprint for task in tasks}
+    footprint = Footprint.of_all(footprints.values())
+    return remote.environment(footprint.packages, footprint.versions)
 
 
 class ClusterBackend:
@@ -85,7 +73,7 @@ class ClusterBackend:
         self._store = store
         self._time_limit = time_limit
         self._run_id = uuid.uuid4().hex
-        self._environment = remote.environment(_packages_to_import(tasks))
+        self._environment = _environment_of(list(tasks))
         self._hold, self._compute = _make_portable_functions()
         self._futures: dict[str, Any] = {}
         self._collector = ThreadPoolExecutor(2)
@@ -164,7 +152,7 @@ class ClusterBackend:
 
     def submit(self, task: Task, threads: int, done: Callable[[Outcome], None]) -> None:
         """Hand a task to Dask, and call `done` from another thread once its result has been fetched."""
-        job = as_job(task)
+        job = as_job(task, to_other_machine=True)
         order = pickle.dumps((self._run_id, self._environment, pickle.dumps(job), self._time_limit))
         try:
             inputs = [self._input_future(key) for key in job.inputs.values()]

@@ -1,16 +1,12 @@
 """A task in the form that a worker gets, and the outcome that the worker sends back."""
 
-import io
-import linecache
-import marshal
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from types import CodeType
 from typing import Any
 
-import cloudpickle
-
 from netbench.core.interfaces import Plugin, title_of
+from netbench.discovery import shipping
+from netbench.discovery.footprints import Footprint, Survey
 from netbench.planning.tasks import Task
 
 
@@ -60,32 +56,14 @@ class Outcome:
 RUN_HAS_ENDED = Outcome("the run has ended.", fatal=True)
 
 
-def as_job(task: Task, threads: int = 1) -> Job:
+def as_job(task: Task, threads: int = 1, to_other_machine: bool = False) -> Job:
     """Return a task's job, ready to be sent to another process."""
-    return replace(Job.of(task), plugin=pickled(task.plugin), threads=threads)
+    plugin = shipping.pickled(task.plugin, task.footprint.sources, to_other_machine)
+    return replace(Job.of(task), plugin=plugin, threads=threads)
 
 
 def pickled(plugin: Plugin) -> bytes:
-    """Return a plugin as a pickle, which holds its code too if a worker could not import that."""
-    buffer = io.BytesIO()
-    _SourceKeepingPickler(buffer).dump(plugin)
-    return buffer.getvalue()
-
-
-class _SourceKeepingPickler(cloudpickle.Pickler):
-    """A pickler whose code keeps its file's name and text, for tracebacks. cloudpickle drops both."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, CodeType):
-            source_lines = linecache.getlines(value.co_filename)
-            return _load_code, (marshal.dumps(value), source_lines)
-        return super().reducer_override(value)
-
-
-def _load_code(marshalled: bytes, source_lines: list[str]) -> CodeType:
-    """Return the code, and put its file's text where tracebacks look for it."""
-    code = marshal.loads(marshalled)
-    size = sum(len(line) for line in source_lines)
-    # With no time of change, linecache never compares the entry with a file.
-    linecache.cache[code.co_filename] = (size, None, source_lines, code.co_filename)
-    return code
+    """Return a plugin as a job carries it, with its local code as that is now."""
+    survey = Survey()
+    footprint = Footprint.of_all([survey.of_class(type(plugin)), survey.of_options(plugin)])
+    return shipping.pickled(plugin, footprint.sources)

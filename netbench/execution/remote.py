@@ -9,13 +9,12 @@ import shutil
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import StorageError
 from netbench.discovery import fingerprints, local_code
+from netbench.discovery.libraries import installation
 from netbench.execution.jobs import RUN_HAS_ENDED, Outcome
 from netbench.execution.processes import Worker
 from netbench.execution.store import Store
@@ -34,38 +33,42 @@ _lock = threading.Lock()
 _workspaces: dict[str, "Workspace"] = {}
 _ended_runs: set[str] = set()
 
+_checked_runs: set[str] = set()
+"""The runs whose environment this worker is known to have."""
 
-def environment(packages: Iterable[str]) -> dict[str, dict[str, str]]:
+
+def environment(packages: Iterable[str], libraries: Iterable[str] = ()) -> dict[str, dict[str, str]]:
     """Return all that must be the same on a worker as where the run was planned.
 
-    That is the "versions" of the libraries, and hashes of the "code" of netbench and of `packages`, which hold the
-    run's installed plugins.
+    That is the "versions" of Python and of `libraries`, and hashes of the "code" of netbench and of `packages`.
     """
     # The reader counts, since a plugin may call it on the worker.
     code = {"netbench": fingerprints.digest(fingerprints.framework_source(), fingerprints.reader_source())}
-    for package in packages:
+    for package in sorted(packages):
         code[package] = _source_digest(package)
-    return {"versions": fingerprints.versions(), "code": code}
+
+    versions = {}
+    installed = installation()
+    for name in sorted(libraries):
+        library = installed.library(name)
+        versions[name] = library.version if library else "missing"
+    versions["python"] = fingerprints.PYTHON_VERSION
+    return {"versions": versions, "code": code}
 
 
-@cache
 def _source_digest(package: str) -> str:
     """Return a hash of a package's Python files, or "" if it is not installed."""
-    spec = find_spec(package)
-    if spec is None:
-        return ""
-    files = local_code.python_files(local_code.module_locations(spec))
-    return fingerprints.files_digest(files)
+    files = local_code.python_files(local_code.locate(package))
+    return fingerprints.files_digest(files) if files else ""
 
 
 def differences(expected: Mapping[str, Mapping[str, str]]) -> str:
     """Return how this environment differs from the run's, in words that follow "the worker", or "" if it does not."""
-    actual = environment(expected["code"].keys() - {"netbench"})
+    actual = environment(expected["code"].keys() - {"netbench"}, expected["versions"])
     phrases = []
 
-    for library in sorted({*actual["versions"], *expected["versions"]}):
-        actual_version = actual["versions"].get(library, "missing")
-        expected_version = expected["versions"].get(library, "none")
+    for library, expected_version in expected["versions"].items():
+        actual_version = actual["versions"][library]
         if actual_version != expected_version:
             phrases.append(f"has {library} {actual_version} where this run has {expected_version}")
 
@@ -132,10 +135,11 @@ def compute(order: bytes, *inputs: Packet) -> Packet:
 
     # The job is unpickled only once this worker is known to have the code that pickled it.
     run_id, expected_environment, pickled_job, time_limit = pickle.loads(order)
-    cause = differences(expected_environment)
+    cause = "" if run_id in _checked_runs else differences(expected_environment)
     if cause:
         message = describe_unfit_worker(get_worker().address, cause)
         return _failure_packet(Outcome(message, fatal=True))
+    _checked_runs.add(run_id)
     job = pickle.loads(pickled_job)
 
     with _lock:

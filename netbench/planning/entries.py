@@ -15,6 +15,7 @@ from netbench.core.columns import NO_METHOD
 from netbench.core.defaults import BASELINE
 from netbench.core.errors import InputError, NetbenchError, PluginError, StorageError, describe, suggest
 from netbench.core.interfaces import Plugin, title_of
+from netbench.discovery.dumping import as_text
 from netbench.discovery.options import configure, dumped, is_axis, shown
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, Place
@@ -275,6 +276,6 @@ def _format_settings(settings: Mapping[str, Any]) -> str:
     """Return settings as "depth=2,scaled=true", with truth values as YAML spells them."""
     parts = []
     for option, value in settings.items():
-        text = str(value).lower() if isinstance(value, bool) else str(value)
+        text = str(value).lower() if isinstance(value, bool) else as_text(value)
         parts.append(f"{option}={text}")
     return ",".join(parts)

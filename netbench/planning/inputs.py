@@ -13,6 +13,7 @@ from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin, Simulator, takes_sparse
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
+from netbench.discovery.footprints import framework_digest
 from netbench.fitting.condensing import components
 from netbench.planning.packing import CSR, Stored, content_key, pack_attributes, pack_graph, pack_sparse
 
@@ -48,6 +49,7 @@ class Covariates:
 
     def __init__(self, matrix: Any, prefix: str = "") -> None:
         self._matrix = matrix
+        self._prefix = prefix
         self.sparse = issparse(matrix)
         stored = pack_sparse(matrix) if self.sparse else Stored({}, {"covariates": matrix})
         self.whole = Data.of(stored, prefix)
@@ -71,7 +73,7 @@ class Covariates:
         def make() -> Stored:
             return Stored({}, {"covariates": compute()})
 
-        key = fingerprints.digest(form, self.whole.key, fingerprints.framework_digest())
+        key = self._prefix + fingerprints.digest(form, self.whole.key, framework_digest())
         return Data(key, make)
 
 

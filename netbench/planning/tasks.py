@@ -14,6 +14,7 @@ from netbench.core.graph import Graph
 from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of, title_of
 from netbench.core.records import Request
 from netbench.discovery import fingerprints
+from netbench.discovery.footprints import Footprint
 from netbench.discovery.options import configure, dumped
 from netbench.discovery.registry import Registered, Registry
 from netbench.fitting.labelled import Labelled
@@ -43,6 +44,8 @@ class Task:
     """The step's further keywords, as JSON values."""
     built_in: bool = True
     """Whether the task, and all that it waits for, runs netbench's own plugins alone."""
+    footprint: Footprint = field(default_factory=Footprint)
+    """The code and the libraries that the key stands for, and that a worker must have."""
 
     @property
     def threaded(self) -> bool:
@@ -54,18 +57,28 @@ class Task:
         return self.step == "fit" and self.plugin.threaded_folds
 
 
+def library_versions(tasks: Iterable[Task]) -> dict[str, str]:
+    """Return the versions of Python and of the libraries in the keys of these tasks, and of all that they rest on."""
+    footprints = {node.footprint.digest: node.footprint for node in _under(tasks).values() if isinstance(node, Task)}
+    return dict(sorted(Footprint.of_all(footprints.values()).versions.items()))
+
+
 def keys_under(tasks: Iterable[Task]) -> set[str]:
     """Return the keys of these tasks, and of all that they rest on."""
-    keys: set[str] = set()
+    return set(_under(tasks))
+
+
+def _under(tasks: Iterable[Task]) -> dict[str, Task | Data]:
+    nodes: dict[str, Task | Data] = {}
     waiting: list[Task | Data] = list(tasks)
     while waiting:
         node = waiting.pop()
-        if node.key in keys:
+        if node.key in nodes:
             continue
-        keys.add(node.key)
+        nodes[node.key] = node
         if isinstance(node, Task):
             waiting.extend(node.inputs.values())
-    return keys
+    return nodes
 
 
 Sources = dict[str, Task | Data]
@@ -110,8 +123,8 @@ class _Identity:
     """It is held so that its id is not given to another object."""
     changed_options: dict[str, Any]
     """The options that differ from their defaults."""
-    digest: str
-    """A hash of its name, all its options, its code and netbench's."""
+    footprint: Footprint
+    """That of its options, its code and netbench's."""
     is_built_in: bool
 
 
@@ -131,8 +144,7 @@ class TaskMaker:
         self._tasks: dict[str, Task] = {}
         self._identities: dict[tuple[int, frozenset[str]], _Identity] = {}
         self._prepared: dict[tuple[int, int], tuple[Method, Task]] = {}
-        self._file_digests: dict[Path, str] = {}
-        self._populations: dict[tuple[Population, type, str], Population] = {}
+        self._populations: dict[tuple[Population, str], Population] = {}
 
     @cached_property
     def _unlinked_graph_data(self) -> Data:
@@ -165,7 +177,7 @@ class TaskMaker:
 
     def population(self, simulator: Simulator, on: Population) -> Population:
         """Return a population as a simulator prepares it, once the simulator's own check has passed."""
-        key = (on, type(simulator), repr(dumped(simulator)))
+        key = (on, self._identity(simulator, frozenset()).footprint.digest)
         if key not in self._populations:
             prepared = on.prepared_by(simulator)
             simulator.check(prepared.seen_by(simulator))
@@ -318,13 +330,14 @@ class TaskMaker:
             seed = fingerprints.seed(root, step, plugin.name, identity.changed_options, salt)
 
         input_keys = {role: source.key for role, source in inputs.items()}
-        key = fingerprints.digest(step, identity.digest, seed, arguments, input_keys)
+        key = fingerprints.digest(step, identity.footprint.digest, seed, arguments, input_keys)
         if any(input_key.startswith(PRIVATE) for input_key in input_keys.values()):
             key = PRIVATE + key
 
         inputs_are_built_in = all(source.built_in for source in inputs.values() if isinstance(source, Task))
         built_in = identity.is_built_in and inputs_are_built_in
-        return self._tasks.setdefault(key, Task(key, step, plugin, seed, inputs, arguments, built_in))
+        task = Task(key, step, plugin, seed, inputs, arguments, built_in, identity.footprint)
+        return self._tasks.setdefault(key, task)
 
     def _identity(self, plugin: Plugin, ignored_options: frozenset[str]) -> _Identity:
         key = (id(plugin), ignored_options)
@@ -334,30 +347,25 @@ class TaskMaker:
         cls = type(plugin)
         if cls not in self.plugins:
             self.plugins[cls] = self._registry.origin(cls)
-        origin = self.plugins[cls]
-        options = self._options(plugin, ignored_options, changed_only=False)
+        survey = self._registry.survey
+        footprints = [survey.framework, survey.of_class(cls), survey.of_options(plugin, ignored_options)]
         self._identities[key] = _Identity(
             plugin,
-            changed_options=self._options(plugin, ignored_options, changed_only=True),
-            digest=fingerprints.digest(plugin.name, options, origin.code, fingerprints.framework_digest()),
-            is_built_in=origin.package == "netbench",
+            changed_options=self._changed_options(plugin, ignored_options),
+            footprint=Footprint.of_all(footprints),
+            is_built_in=self.plugins[cls].package == "netbench",
         )
         return self._identities[key]
 
-    def _options(self, plugin: Plugin, ignored: frozenset[str], changed_only: bool) -> dict[str, Any]:
-        """Return a plugin's options as JSON values. A file counts by its content, and not by its path."""
+    def _changed_options(self, plugin: Plugin, ignored: frozenset[str]) -> dict[str, Any]:
+        """Return the options that go into a seed, as JSON values. A file counts by its content, and not by its path."""
         options = {}
-        for name, value in dumped(plugin, changed_only=changed_only).items():
+        for name, value in dumped(plugin, changed_only=True).items():
             if name in ignored:
                 continue
             path = getattr(plugin, name, None)
-            options[name] = self._file_digest(path) if isinstance(path, Path) else value
+            options[name] = self._registry.survey.path_digest(path) if isinstance(path, Path) else value
         return options
-
-    def _file_digest(self, path: Path) -> str:
-        if path not in self._file_digests:
-            self._file_digests[path] = fingerprints.path_digest(path)
-        return self._file_digests[path]
 
 
 def _with_what_it_used(subject: Task, roles: Sequence[str]) -> Sources:

@@ -9,11 +9,13 @@ from typing import Any
 
 from netbench import __version__
 from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric
-from netbench.discovery import fingerprints
-from netbench.discovery.options import dumped
+from netbench.discovery.dumping import as_json, dumped
+from netbench.discovery.fingerprints import PYTHON_VERSION
+from netbench.discovery.footprints import Footprint
 from netbench.execution.processes import available_cores
 from netbench.planning.benchmark import Loaded, SuitePlan
 from netbench.planning.entries import Entry
+from netbench.planning.tasks import Task, library_versions
 
 
 def suite_record(plan: SuitePlan) -> dict[str, Any]:
@@ -22,7 +24,7 @@ def suite_record(plan: SuitePlan) -> dict[str, Any]:
     return {
         "name": suite.name,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-        "suite": suite.settings.model_dump() | {"name": suite.name},
+        "suite": as_json(dict(suite.settings)) | {"name": suite.name},
         "datasets": {loaded.entry.label: _dataset_record(loaded) for loaded in plan.datasets},
         "simulators": _simulator_records(plan),
         "methods": entry_records(suite.methods),
@@ -30,7 +32,7 @@ def suite_record(plan: SuitePlan) -> dict[str, Any]:
         "diagnostics": entry_records(suite.diagnostics),
         "metrics": entry_records(suite.metrics),
         "plugins": _plugin_records(plan),
-        "packages": package_versions(),
+        "packages": package_versions(plan.tasks) | _dataset_libraries(plan),
         "hardware": hardware(),
         "notes": plan.notes,
     }
@@ -48,7 +50,7 @@ def _entry_record(entry: Entry[Any]) -> dict[str, Any]:
     changed = {*dumped(plugin, changed_only=True), *entry.tuned}
     record: dict[str, Any] = {
         "plugin": plugin.name,
-        "options": dumped(plugin) | typed_paths | dict(entry.tuned),
+        "options": dumped(plugin) | typed_paths | as_json(entry.tuned),
         "changed": sorted(changed),
     }
     if entry.tuned:
@@ -120,16 +122,24 @@ def _plugin_records(plan: SuitePlan) -> list[dict[str, Any]]:
             "name": plugin.cls.name,
             "package": plugin.package,
             "version": plugin.version,
-            "code": plugin.code,
+            "code": plan.suite.registry.survey.of_class(plugin.cls).code,
         }
         for plugin in plan.suite.registry.plugins
         if plugin.cls in used
     ]
 
 
-def package_versions() -> dict[str, str]:
-    """Return the versions of netbench, Python and the numerical libraries."""
-    return {"netbench": __version__, **fingerprints.versions()}
+def package_versions(tasks: Iterable[Task]) -> dict[str, str]:
+    """Return the versions of netbench, of Python, and of each library on which the tasks' results depend."""
+    versions = library_versions(tasks)
+    return {"netbench": __version__, "python": PYTHON_VERSION, **versions}
+
+
+def _dataset_libraries(plan: SuitePlan) -> dict[str, str]:
+    """Return the versions of the datasets' libraries. No key holds them, since the data themselves are hashed."""
+    survey = plan.suite.registry.survey
+    footprints = [survey.of_class(type(loaded.entry.plugin)) for loaded in plan.datasets]
+    return dict(Footprint.of_all(footprints).versions)
 
 
 def hardware() -> dict[str, Any]:

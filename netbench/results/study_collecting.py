@@ -227,7 +227,7 @@ def _info(plan: StudyPlan, results: StudyResults, data_figures: Mapping[str, Any
         "diagnostics": entry_records(plan.choice.diagnostics),
         "metrics": {},
         "option_columns": {},
-        "packages": package_versions(),
+        "packages": package_versions(plan.tasks),
         "notes": list(results.notes),
         "findings": len(results.findings),
         "data_diagnostics": strict_json(data_figures),

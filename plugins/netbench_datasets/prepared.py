@@ -34,7 +34,7 @@ def _cache_key(sources: Sequence[Path]) -> str:
     digest = hashlib.sha256(netbench.__version__.encode())
     for source in sources:
         status = source.stat()
-        identity = (str(source.resolve()), status.st_size, status.st_mtime_ns)
+        identity = (str(source.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
         digest.update(repr(identity).encode())
 
     package = Path(__file__).parent

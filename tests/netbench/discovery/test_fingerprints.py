@@ -31,7 +31,7 @@ def netbench_methods():
 """
 FILES = {
     "ordinary": ("", "graph.degrees[:, None]"),
-    "with_paths": ("paths: list[Path] | None = None", "graph.degrees[:, None]"),
+    "with_paths": ("paths: list[Path] = [Path('vectors.csv')]", "graph.degrees[:, None]"),
     "with_text": ("file: str = 'vectors.csv'", "netbench.read_vectors(self.file).to_numpy()"),
     "with_helper": ("", "load()\n\nfrom loading import load"),
 }

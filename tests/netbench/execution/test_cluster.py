@@ -11,13 +11,13 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
 import netbench
 from builders import numbers, run, until
-from netbench.discovery import fingerprints
 from netbench.execution import connecting, remote
 
 pytestmark = pytest.mark.no_figures
@@ -165,14 +165,14 @@ def test_a_lost_scheduler_ends_the_run(trial, cluster, in_thread, capsys):
 
 def test_a_workers_environment_is_compared_by_versions_and_code(install):
     install("extra-plugins", "")
-    expected = remote.environment(["netbench_methods", "extra_plugins"])
+    expected = remote.environment(["netbench_methods", "extra_plugins"], ["numpy"])
     assert remote.differences(expected) == ""
     other = {
-        "versions": fingerprints.versions() | {"numpy": "0.1"},
+        "versions": expected["versions"] | {"numpy": "0.1"},
         "code": expected["code"] | {"extra_plugins": "edited", "absent_plugins": "any"},
     }
     assert remote.differences(other) == (
-        f"has numpy {fingerprints.versions()['numpy']} where this run has 0.1, and has another version of "
+        f"has numpy {np.__version__} where this run has 0.1, and has another version of "
         "extra_plugins, and lacks the package absent_plugins"
     )
 
