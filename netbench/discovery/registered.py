@@ -4,6 +4,7 @@ import inspect
 from dataclasses import dataclass
 
 from netbench.core.interfaces import Plugin
+from netbench.core.text import printable
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Registered:
     @property
     def summary(self) -> str:
         """The first paragraph of the plugin's docstring, on one line."""
-        docstring = inspect.cleandoc(self.cls.__doc__ or "")
+        docstring = printable(inspect.cleandoc(self.cls.__doc__ or ""))
         first_paragraph = docstring.split("\n\n")[0]
         return first_paragraph.replace("\n", " ")
 

@@ -32,6 +32,8 @@ def find_flaw(candidate: Any, base: type[Plugin]) -> str:
     name = getattr(candidate, "name", None)
     if not isinstance(name, str) or not name.strip():
         return f'{class_name} has no name. Add name = "..." to the class, with no type annotation.'
+    if not name.isprintable():
+        return f"{class_name} has a line break or a control character in its name. Choose another."
     if name == NO_METHOD:
         return f'{class_name} takes the reserved name "{NO_METHOD}". Choose another.'
 

@@ -13,7 +13,7 @@ from netbench.core.estimands import Estimand
 from netbench.core.exposure import Spillover
 from netbench.core.findings import Finding
 from netbench.core.graph import Graph
-from netbench.core.records import Estimate, Network, Nuisances, Simulation
+from netbench.core.records import Estimate, Network, Nuisances, Simulation, stored_nuisances
 from netbench.fitting.labelled import BY_NODE, BY_UNIT, Labelled
 
 CSR = ("data", "indices", "indptr")
@@ -194,7 +194,7 @@ def unpack_simulation(stored: Stored) -> Simulation:
 
 def unpack_nuisances(stored: Stored) -> Nuisances:
     """Return the predictions of a stored fit."""
-    return Nuisances(stored.arrays["q0"], stored.arrays["q1"], stored.arrays["g"])
+    return stored_nuisances(stored.arrays)
 
 
 def pack_findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:

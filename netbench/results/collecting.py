@@ -11,6 +11,7 @@ import pandas as pd
 
 from netbench.core.columns import FINDINGS, LEADING, PREDICTIONS, SCORES, WITHIN_SIMULATION
 from netbench.core.findings import FRAMEWORK, StatedFinding, stated
+from netbench.core.text import printable
 from netbench.discovery.options import dumped
 from netbench.execution.runner import Finished
 from netbench.planning.benchmark import SuitePlan
@@ -267,8 +268,10 @@ def _option_columns(plan: SuitePlan) -> dict[str, str]:
 
 
 def _option_cell(value: Any, kind: str) -> Any:
-    if kind == "number" or isinstance(value, str):
+    if isinstance(value, str):
+        return printable(value)
+    if kind == "number":
         return value
     if value is None or value == {}:
         return ""
-    return json.dumps(value, ensure_ascii=False)
+    return printable(json.dumps(value, ensure_ascii=False))
