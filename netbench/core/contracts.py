@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from netbench.core import propensity
+from netbench.core.alignment import AlignmentError, Rows, aligned
 from netbench.core.errors import PluginError
 from netbench.core.estimands import NEVER_STATED
 from netbench.core.findings import LEVELS, Finding
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Plugin, title_of
-from netbench.core.records import MAX_DENSE_COLUMNS, Estimate, Network, Nuisances, Sample, Simulation, is_binary
+from netbench.core.records import MAX_DENSE_COLUMNS, Estimate, Fold, Network, Nuisances, Sample, Simulation, is_binary
+from netbench.core.text import printable
 
 
 def fault(plugin: Plugin, message: str) -> PluginError:
     """Return the error for a broken contract. `message` goes on from the plugin's title."""
-    return PluginError(f"{title_of(plugin)} {message}")
+    return PluginError(printable(f"{title_of(plugin)} {message}"))
 
 
 def locked(array: np.ndarray) -> np.ndarray:
@@ -32,16 +34,17 @@ def locked(array: np.ndarray) -> np.ndarray:
 
 def checked_features(plugin: Plugin, value: Any, graph: Graph) -> np.ndarray:
     """Return the result of a label-free step as finite numbers, (nodes, columns)."""
-    return _numbers(plugin, "features", value, graph.n_nodes, "node", table=True)
+    return _numbers(plugin, "features", value, Rows(graph), table=True)
 
 
-def checked_nuisances(plugin: Plugin, value: Any, count: int) -> Nuisances:
-    """Return a method's predictions for `count` test units."""
+def checked_nuisances(plugin: Plugin, value: Any, fold: Fold) -> Nuisances:
+    """Return a method's predictions for a fold's test units."""
     _require_type(plugin, value, Nuisances)
+    rows = Rows(fold.graph, "test unit", fold.test)
     return Nuisances(
-        q0=_numbers(plugin, "q0", value.q0, count, "test unit"),
-        q1=_numbers(plugin, "q1", value.q1, count, "test unit"),
-        g=_probabilities(plugin, "g", value.g, count, "test unit"),
+        q0=_numbers(plugin, "q0", value.q0, rows),
+        q1=_numbers(plugin, "q1", value.q1, rows),
+        g=_probabilities(plugin, "g", value.g, rows) if value.has_propensity else None,
     )
 
 
@@ -49,25 +52,25 @@ def checked_simulation(plugin: Plugin, value: Any, graph: Graph) -> Simulation:
     """Return a simulator's draw, with every array in its standard type."""
     _require_type(plugin, value, Simulation)
     units = _units(plugin, value.units, graph)
-    count = len(units)
+    rows = Rows(graph, "unit", units)
 
-    arrays = {name: _numbers(plugin, name, getattr(value, name), count, "unit") for name in ("t", "y", "mu0", "mu1")}
+    arrays = {name: _numbers(plugin, name, getattr(value, name), rows) for name in ("t", "y", "mu0", "mu1")}
     if not is_binary(arrays["t"]):
         raise fault(plugin, "returned a treatment other than 0 and 1.")
-    arrays["confounders"] = _numbers(plugin, "confounders", value.confounders, count, "unit", table=True)
+    arrays["confounders"] = _numbers(plugin, "confounders", value.confounders, rows, table=True)
     details = _plain_json(plugin, "details", value.details)
-    effects = _effects(plugin, value.effects, count)
+    effects = _effects(plugin, value.effects, rows)
 
     if value.propensity is not None:
-        arrays["propensity"] = _probabilities(plugin, "propensity", value.propensity, count, "unit")
+        arrays["propensity"] = _probabilities(plugin, "propensity", value.propensity, rows)
     truth_error = value.truth_error
     if not isinstance(truth_error, int | float | np.floating) or not 0 <= truth_error < np.inf:
         raise fault(plugin, f"returned {truth_error!r} as truth_error. Return a standard error of 0 or more.")
     if value.clusters is not None:
-        clusters = _numbers(plugin, "clusters", value.clusters, count, "unit")
+        clusters = _numbers(plugin, "clusters", value.clusters, rows)
         _, arrays["clusters"] = np.unique(clusters, return_inverse=True)
     if value.weights is not None:
-        arrays["weights"] = _numbers(plugin, "weights", value.weights, count, "unit")
+        arrays["weights"] = _numbers(plugin, "weights", value.weights, rows)
         if arrays["weights"].min() <= 0:
             raise fault(plugin, "returned weights that are not all positive.")
 
@@ -84,21 +87,21 @@ def _units(plugin: Plugin, value: Any, graph: Graph) -> np.ndarray:
     return units.astype(np.int64)
 
 
-def _effects(plugin: Plugin, value: Any, count: int) -> dict[str, np.ndarray]:
+def _effects(plugin: Plugin, value: Any, rows: Rows) -> dict[str, np.ndarray]:
     if not isinstance(value, Mapping) or any(not isinstance(name, str) for name in value):
         raise fault(plugin, 'must return as effects a dict from estimands to arrays, such as {"peer": effects}.')
     if any(name in value for name in NEVER_STATED):
         raise fault(plugin, f"returned {' or '.join(NEVER_STATED)} among its effects. Both come from mu1 − mu0.")
-    return {name: _numbers(plugin, f"the {name} effect", array, count, "unit") for name, array in value.items()}
+    return {name: _numbers(plugin, f"the {name} effect", array, rows) for name, array in value.items()}
 
 
-def checked_estimate(plugin: Estimator, value: Any, sample: Sample | int) -> Estimate:
+def checked_estimate(plugin: Estimator, value: Any, sample: Sample) -> Estimate:
     """Return an estimator's answer on a sample, with plain numbers for its figures."""
-    count = sample if isinstance(sample, int) else len(sample.units)
+    rows = Rows(sample.graph, "unit", sample.units)
     _require_type(plugin, value, Estimate)
     try:
-        answer = _with_plain_figures(value, count)
-    except (TypeError, ValueError, IndexError, AttributeError):
+        answer = _with_plain_figures(value, len(rows))
+    except (TypeError, ValueError, LookupError, AttributeError):
         raise fault(plugin, "returned an Estimate whose figures are not single numbers.") from None
     answer = replace(answer, findings=checked_findings(plugin, answer.findings))
 
@@ -111,7 +114,7 @@ def checked_estimate(plugin: Estimator, value: Any, sample: Sample | int) -> Est
     if answer.about is None:
         return answer
 
-    about = _numbers(plugin, "about", answer.about, count, "unit")
+    about = _numbers(plugin, "about", answer.about, rows)
     if about.min() < 0 or about.sum() == 0:
         raise fault(plugin, "returned an estimate about no units. Give `about` as a mask or weights, or None.")
     return replace(answer, about=about)
@@ -176,10 +179,12 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
     _require_type(plugin, value, Network)
     graph = _graph(plugin, value.graph)
     nodes = graph.n_nodes
+    rows = Rows(graph)
 
-    if not isinstance(value.attributes, pd.DataFrame) or len(value.attributes) != nodes:
+    attributes = _aligned(plugin, "attributes", value.attributes, rows)
+    if not isinstance(attributes, pd.DataFrame) or len(attributes) != nodes:
         raise fault(plugin, f"must return as attributes a DataFrame with a row for each of the {nodes:,} nodes.")
-    attributes = value.attributes.rename(columns=str).reset_index(drop=True)
+    attributes = attributes.rename(columns=str).reset_index(drop=True)
     for name in value.confounders:
         if name not in attributes.columns:
             raise fault(plugin, f'lists the confounder "{name}", which is not a column of its attributes.')
@@ -190,8 +195,8 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
         value,
         graph=graph,
         attributes=attributes,
-        covariates=_covariates(plugin, covariates, nodes),
-        eligible=_numbers(plugin, "eligible", eligible, nodes, "node").astype(bool),
+        covariates=_covariates(plugin, covariates, rows),
+        eligible=_numbers(plugin, "eligible", eligible, rows).astype(bool),
         notes=_sentences(value.notes),
         warnings=_sentences(value.warnings),
     )
@@ -222,17 +227,18 @@ def _graph(plugin: Plugin, graph: Any) -> Graph:
     return replace(graph, adjacency=adjacency.astype(np.float64))
 
 
-def _covariates(plugin: Plugin, value: Any, nodes: int) -> Any:
+def _covariates(plugin: Plugin, value: Any, rows: Rows) -> Any:
     """Return covariates as a dense array, or as a `csr_array` where they are sparse and many."""
     from scipy.sparse import csr_array, issparse
 
     if not issparse(value) or value.ndim != 2 or value.shape[1] <= MAX_DENSE_COLUMNS:
-        return _numbers(plugin, "covariates", value, nodes, "node", table=True)
+        return _numbers(plugin, "covariates", value, rows, table=True)
+    nodes = len(rows)
     if value.shape[0] != nodes:
         raise fault(plugin, f"returned covariates of shape {value.shape}. Return a row for each of {nodes:,} nodes.")
     matrix = csr_array(value, copy=True)
     # As a table of one column, the values may keep single precision.
-    column = _numbers(plugin, "covariates", matrix.data[:, None], len(matrix.data), "value", table=True)
+    column = _finite_array(plugin, "covariates", matrix.data[:, None], len(matrix.data), "value", table=True)
     matrix.data = column[:, 0]
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
@@ -244,7 +250,20 @@ def _require_type(plugin: Plugin, value: Any, cls: type) -> None:
         raise fault(plugin, f"returned {type(value).__name__}. Return a netbench.{cls.__name__}.")
 
 
-def _numbers(plugin: Plugin, what: str, value: Any, rows: int, row_noun: str, table: bool = False) -> np.ndarray:
+def _aligned(plugin: Plugin, what: str, value: Any, rows: Rows) -> Any:
+    try:
+        return aligned(value, rows)
+    except AlignmentError as error:
+        raise fault(plugin, f"returned {what} {error}") from None
+
+
+def _numbers(plugin: Plugin, what: str, value: Any, rows: Rows, table: bool = False) -> np.ndarray:
+    """Return a finite array in the order of `rows`, from an array or from a labelled table."""
+    in_order = _aligned(plugin, what, value, rows)
+    return _finite_array(plugin, what, in_order, len(rows), rows.noun, table)
+
+
+def _finite_array(plugin: Plugin, what: str, value: Any, rows: int, row_noun: str, table: bool) -> np.ndarray:
     """Return a finite array of `rows` rows, in double precision. A `table` has columns, and may keep single."""
     shape = f"({rows}, columns)" if table else f"({rows},)"
     array = _as_numeric_array(value)
@@ -274,8 +293,8 @@ def _as_numeric_array(value: Any) -> np.ndarray | None:
     return array if array.dtype.kind in "fiub" else None
 
 
-def _probabilities(plugin: Plugin, what: str, value: Any, rows: int, row_noun: str) -> np.ndarray:
-    g = _numbers(plugin, what, value, rows, row_noun)
+def _probabilities(plugin: Plugin, what: str, value: Any, rows: Rows) -> np.ndarray:
+    g = _numbers(plugin, what, value, rows)
     if ((g < 0) | (g > 1)).any():
         raise fault(plugin, f"returned {what} from {g.min():.3g} to {g.max():.3g}. Return probabilities, from 0 to 1.")
     return g
@@ -292,5 +311,5 @@ def _plain_json(plugin: Plugin, what: str, mapping: Any) -> dict[str, Any]:
 
 def _sentences(value: Any) -> tuple[str, ...]:
     if isinstance(value, str):
-        return (value,)
-    return tuple(str(sentence) for sentence in value)
+        return (printable(value),)
+    return tuple(printable(str(sentence)) for sentence in value)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netbench.core.contracts import checked_nuisances, locked
+from netbench.core.contracts import checked_nuisances, fault, locked
 from netbench.core.interfaces import Method
 from netbench.core.records import Fold, Nuisances
 from netbench.fitting.labelled import Labelled
@@ -29,7 +29,7 @@ def cross_fit(
     if _has_two_values(data.y):
         q0 = q0.clip(data.y.min(), data.y.max())
         q1 = q1.clip(data.y.min(), data.y.max())
-    return Nuisances(q0, q1, nuisances.g)
+    return replace(nuisances, q0=q0, q1=q1)
 
 
 def _fit_folds(
@@ -49,9 +49,7 @@ def _fit_folds(
         node_clusters = locked(data.by_node(clusters, -1))
     node_weights = None if weights is None else locked(data.by_node(weights, 0.0))
 
-    q0, q1, g = np.full((3, len(data.units)), np.nan)
-
-    def predict(number: int) -> None:
+    def predict(number: int) -> Nuisances:
         held_out = data.folds == number
         training = data.subset(~held_out)
         fold = Fold(
@@ -69,19 +67,33 @@ def _fit_folds(
         # A copy and a generator for each fold, so that nothing learnt from one fold's labels reaches the next.
         rng = np.random.default_rng([seed, int(number)])
         predictions = method.model_copy(deep=True).fit(fold, rng)
-        predictions = checked_nuisances(method, predictions, len(fold.test))
-        q0[held_out] = predictions.q0
-        q1[held_out] = predictions.q1
-        g[held_out] = predictions.g
+        return checked_nuisances(method, predictions, fold)
 
-    folds = np.unique(data.folds) if only is None else only
+    folds = list(np.unique(data.folds) if only is None else only)
     if threads > 1 and method.threaded_folds:
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(predict, folds))
+            by_fold = list(pool.map(predict, folds))
     else:
-        for number in folds:
-            predict(number)
-    return Nuisances(offset + scale * q0, offset + scale * q1, g)
+        by_fold = [predict(number) for number in folds]
+
+    joined = _joined(method, dict(zip(folds, by_fold, strict=True)), data.folds)
+    return replace(joined, q0=offset + scale * joined.q0, q1=offset + scale * joined.q1)
+
+
+def _joined(method: Method, by_fold: dict[int, Nuisances], unit_folds: np.ndarray) -> Nuisances:
+    """Return the folds' predictions with a row for each unit."""
+    with_propensity = [predictions.has_propensity for predictions in by_fold.values()]
+    if any(with_propensity) and not all(with_propensity):
+        raise fault(method, "returned a propensity in some folds and None in others. Return one in all, or in none.")
+
+    q0, q1, g = np.full((3, len(unit_folds)), np.nan)
+    for number, predictions in by_fold.items():
+        held_out = unit_folds == number
+        q0[held_out] = predictions.q0
+        q1[held_out] = predictions.q1
+        if predictions.has_propensity:
+            g[held_out] = predictions.g
+    return Nuisances(q0, q1, g if all(with_propensity) else None)
 
 
 def _has_two_values(y: np.ndarray) -> bool:
