@@ -45,7 +45,21 @@ def checked_nuisances(plugin: Plugin, value: Any, fold: Fold) -> Nuisances:
         q0=_numbers(plugin, "q0", value.q0, rows),
         q1=_numbers(plugin, "q1", value.q1, rows),
         g=_probabilities(plugin, "g", value.g, rows) if value.has_propensity else None,
+        diagnostics=_single_numbers(plugin, value.diagnostics),
     )
+
+
+def _single_numbers(plugin: Plugin, figures: Any) -> dict[str, float]:
+    advice = 'Give one number for each name, such as {"epochs": 40}.'
+    if not isinstance(figures, Mapping):
+        raise fault(plugin, f"returned {type(figures).__name__} as diagnostics. {advice}")
+    numbers = {}
+    for name, figure in figures.items():
+        try:
+            numbers[str(name)] = float(figure)
+        except (TypeError, ValueError, RuntimeError):
+            raise fault(plugin, f'returned {type(figure).__name__} as the figure "{name}". {advice}') from None
+    return numbers
 
 
 def checked_simulation(plugin: Plugin, value: Any, graph: Graph) -> Simulation:
@@ -92,7 +106,7 @@ def _effects(plugin: Plugin, value: Any, rows: Rows) -> dict[str, np.ndarray]:
         raise fault(plugin, 'must return as effects a dict from estimands to arrays, such as {"peer": effects}.')
     if any(name in value for name in NEVER_STATED):
         raise fault(plugin, f"returned {' or '.join(NEVER_STATED)} among its effects. Both come from mu1 − mu0.")
-    return {name: _numbers(plugin, f"the {name} effect", array, rows) for name, array in value.items()}
+    return {printable(name): _numbers(plugin, f"the {name} effect", array, rows) for name, array in value.items()}
 
 
 def checked_estimate(plugin: Estimator, value: Any, sample: Sample) -> Estimate:
@@ -134,6 +148,7 @@ def _with_plain_figures(answer: Estimate, count: int) -> Estimate:
         diagnostics={str(name): float(number) for name, number in answer.diagnostics.items()},
         warnings=_sentences(answer.warnings),
         remarks=_sentences(answer.remarks),
+        estimand=printable(answer.estimand),
         reason=str(answer.reason),
         curve=tuple((float(x), float(y), float(error)) for x, y, error in answer.curve),
     )

@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable
 from types import TracebackType
 
+from netbench.core.text import printable
+
 MAX_CHOICES_LISTED = 20
 """How many valid names an error spells out. The rest are only counted."""
 
@@ -102,7 +104,7 @@ def _find_nearest(word: str, names: list[str]) -> str | None:
 
 def describe(error: BaseException) -> str:
     """Return an exception as one line. netbench's own errors speak for themselves, and others need their type."""
-    message = " ".join(str(error).split())
+    message = printable(" ".join(str(error).split()))
     if isinstance(error, NetbenchError):
         return message
 

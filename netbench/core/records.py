@@ -154,6 +154,7 @@ class Nuisances:
         q0: The expected outcomes without treatment.
         q1: The expected outcomes with treatment.
         g: The propensity scores, or None from a method that predicts outcomes alone.
+        diagnostics: The fit's own figures, such as its epochs.
     """
 
     q0: np.ndarray
@@ -162,11 +163,16 @@ class Nuisances:
     """The expected outcomes with treatment."""
     g: np.ndarray
     """The propensity scores: each unit's chance of treatment. Without `has_propensity`, any use of them raises."""
+    diagnostics: Mapping[str, float]
+    """The fit's own figures, by name. The run keeps the mean of each over the folds."""
 
-    def __init__(self, q0: np.ndarray, q1: np.ndarray, g: np.ndarray | None) -> None:
+    def __init__(
+        self, q0: np.ndarray, q1: np.ndarray, g: np.ndarray | None, diagnostics: Mapping[str, float] | None = None
+    ) -> None:
         object.__setattr__(self, "q0", q0)
         object.__setattr__(self, "q1", q1)
         object.__setattr__(self, "g", propensity.ABSENT if g is None else g)
+        object.__setattr__(self, "diagnostics", {} if diagnostics is None else diagnostics)
 
     @property
     def has_propensity(self) -> bool:

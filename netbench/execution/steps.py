@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from netbench.core import defaults
 from netbench.core.cases import Case
 from netbench.core.contracts import (
     checked_features,
@@ -19,16 +20,19 @@ from netbench.core.contracts import (
     checked_findings,
     checked_score,
     checked_simulation,
+    fault,
 )
 from netbench.core.estimands import Estimand
 from netbench.core.findings import Finding
 from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of
 from netbench.core.judging import judged
-from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial
+from netbench.core.propensity import NoPropensityError
+from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial, nuisance_arrays
+from netbench.core.text import with_printable_text
 from netbench.execution.cases import subgroup_cases, whole_case
 from netbench.execution.task_inputs import Inputs as Inputs
 from netbench.fitting import peers
-from netbench.fitting.crossfit import cross_fit
+from netbench.fitting.crossfit import cross_fit, mean_figures
 from netbench.fitting.estimating import Estimation
 from netbench.fitting.labelled import Labelled, draw_folds
 from netbench.fitting.spillover import find_spillover
@@ -85,19 +89,24 @@ def fit(method: Method, seed: int, inputs: Inputs) -> Stored:
 
 def pool(method: Method, seed: int, inputs: Inputs) -> Stored:
     """Average a method's predictions over several splits. None saw a unit's own label, so the mean is out of fold."""
-    splits = [unpack_nuisances(split) for split in inputs.numbered("split")]
+    splits = inputs.numbered("split")
     nuisances = Nuisances(
-        q0=np.mean([split.q0 for split in splits], axis=0),
-        q1=np.mean([split.q1 for split in splits], axis=0),
-        g=np.mean([split.g for split in splits], axis=0),
+        q0=np.mean([split.arrays["q0"] for split in splits], axis=0),
+        q1=np.mean([split.arrays["q1"] for split in splits], axis=0),
+        g=np.mean([split.arrays["g"] for split in splits], axis=0),
+        diagnostics=mean_figures(split.values["fit_figures"] for split in splits),
     )
     return _pack_fit(inputs, nuisances, embedding_seconds=0.0)
 
 
 def _pack_fit(inputs: Inputs, nuisances: Nuisances, embedding_seconds: float) -> Stored:
-    values = {"seconds": embedding_seconds, "embedding_seconds": embedding_seconds}
+    values = {
+        "seconds": embedding_seconds,
+        "embedding_seconds": embedding_seconds,
+        "fit_figures": nuisances.diagnostics,
+    }
     units = inputs.stored["labels"].arrays["units"]
-    return Stored(values, {"units": units, **vars(nuisances)})
+    return Stored(values, {"units": units, **nuisance_arrays(nuisances)})
 
 
 def validate(method: Method, seed: int, inputs: Inputs) -> Stored:
@@ -118,12 +127,13 @@ def fit_chosen(method: Method, seed: int, inputs: Inputs, candidate: int) -> Sto
 def join(method: Method, seed: int, inputs: Inputs) -> Stored:
     """For tuning: put together each fold's predictions from its chosen candidate."""
     candidates = inputs.numbered("candidate")
-    # Each candidate has NaN outside the folds that chose it.
-    partial = [unpack_nuisances(candidate) for candidate in candidates]
+    chosen = [candidates[best] for best in _candidates_losses(inputs).argmin(axis=0)]
+    # Each candidate has NaN outside the folds that chose it, which fmax passes over.
     nuisances = Nuisances(
-        q0=np.nansum([part.q0 for part in partial], axis=0),
-        q1=np.nansum([part.q1 for part in partial], axis=0),
-        g=np.nansum([part.g for part in partial], axis=0),
+        q0=np.fmax.reduce([candidate.arrays["q0"] for candidate in candidates]),
+        q1=np.fmax.reduce([candidate.arrays["q1"] for candidate in candidates]),
+        g=np.fmax.reduce([candidate.arrays["g"] for candidate in candidates]),
+        diagnostics=mean_figures(candidate.values["fit_figures"] for candidate in chosen),
     )
     embedding_seconds = sum(candidate.values["embedding_seconds"] for candidate in candidates)
     joined = _pack_fit(inputs, nuisances, embedding_seconds)
@@ -190,7 +200,12 @@ def combine(method: Method, seed: int, inputs: Inputs) -> Stored:
     # Both fits count the embedding that they share.
     embedding_seconds = inputs.seconds("outcomes", "embedding_seconds")
     seconds = inputs.seconds("propensities") + inputs.seconds("outcomes") + inputs.seconds("unlinked")
-    return Stored({"seconds": seconds - embedding_seconds, "embedding_seconds": embedding_seconds}, arrays)
+    values = {
+        "seconds": seconds - embedding_seconds,
+        "embedding_seconds": embedding_seconds,
+        "fit_figures": inputs.stored["outcomes"].values["fit_figures"],
+    }
+    return Stored(values, arrays)
 
 
 def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
@@ -209,6 +224,10 @@ def estimate(estimator: Estimator, seed: int, inputs: Inputs) -> Stored:
         "seconds": inputs.seconds("fit") + inputs.seconds("features"),
         "embedding_seconds": inputs.seconds("fit", "embedding_seconds") + inputs.seconds("features"),
     }
+
+    if "fit" in inputs.stored:
+        # A finished run then need not read the fit.
+        values["fit_figures"] = inputs.stored["fit"].values["fit_figures"]
 
     subgroup_answers: list[Estimate | str] = []
     if data.groups is not None:
@@ -252,7 +271,11 @@ def examine(diagnostic: Diagnostic, seed: int, inputs: Inputs, estimand: str) ->
 
 
 def _examined(diagnostic: Diagnostic, case: Case) -> dict[str, Any]:
-    findings = checked_findings(diagnostic, diagnostic.examine(case))
+    try:
+        found = diagnostic.examine(case)
+    except NoPropensityError:
+        return {"findings": [], "figures": {}, "needs_propensity": True}
+    findings = checked_findings(diagnostic, found)
     figures = checked_figures(diagnostic, case.figures)
     return {"findings": pack_findings(findings), "figures": figures}
 
@@ -268,7 +291,10 @@ def score(metric: Metric, seed: int, inputs: Inputs, ranked: bool = True) -> Sto
         answer = unpack_estimate(inputs.stored["estimate"])
         answer = judged(answer, ranked, of_estimate=inputs.findings("examined"), inherited=inputs.findings("inherited"))
         trial = replace(trial, estimate=answer)
-    return Stored({"score": checked_score(metric, metric.score(trial))})
+    try:
+        return Stored({"score": checked_score(metric, metric.score(trial))})
+    except NoPropensityError:
+        return Stored({"score": math.nan, "needs_propensity": True})
 
 
 STEPS: dict[str, Callable[..., Stored]] = {
@@ -291,7 +317,21 @@ STEPS: dict[str, Callable[..., Stored]] = {
 def take(step: str, plugin: Plugin, seed: int, inputs: Inputs, arguments: Mapping[str, Any]) -> Stored:
     """Run one step. Its own seconds are added to those that it reports of the work that it built on."""
     start = time.perf_counter()
-    result = STEPS[step](plugin, seed, inputs, **arguments)
+    try:
+        result = STEPS[step](plugin, seed, inputs, **arguments)
+    except NoPropensityError:
+        raise fault(plugin, _needs_propensity(plugin)) from None
     elapsed = time.perf_counter() - start
     seconds = result.values.get("seconds", 0.0) + elapsed
-    return Stored({**result.values, "seconds": seconds}, result.arrays)
+    values = with_printable_text({**result.values, "seconds": seconds})
+    return Stored(values, result.arrays)
+
+
+def _needs_propensity(plugin: Plugin) -> str:
+    """Return why a plugin has no result, in words that go on from its title."""
+    advice = "Build on a method that has one."
+    if isinstance(plugin, Estimator) and estimand_of(plugin).needs_exposure:
+        advice = "Use a method that has one."
+    elif isinstance(plugin, Estimator):
+        advice = f"Use the estimator {defaults.OUTCOME_ESTIMATOR}, which needs none, or another method."
+    return f"needs a propensity, and the method gives none. {advice}"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netbench.core import propensity
 from netbench.core.estimands import Estimand
 from netbench.core.exposure import Exposure
 from netbench.core.findings import Finding
@@ -57,7 +58,7 @@ class Inputs:
         if "fit" not in self.stored:
             return data.exposure()
         fit = self.stored["fit"].arrays
-        return replace(data.exposure(), g=fit["propensities"], expected=fit["expected"])
+        return replace(data.exposure(), g=propensity.from_stored(fit["propensities"]), expected=fit["expected"])
 
     def findings(self, role: str) -> list[Finding]:
         """Return the findings of the examinations of one role. Those about a subgroup are left out."""

@@ -1,6 +1,6 @@
 """Cross-fitting. The framework owns the folds, so a method is never handed a label that it must predict."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -93,7 +93,17 @@ def _joined(method: Method, by_fold: dict[int, Nuisances], unit_folds: np.ndarra
         q1[held_out] = predictions.q1
         if predictions.has_propensity:
             g[held_out] = predictions.g
-    return Nuisances(q0, q1, g if all(with_propensity) else None)
+    figures = mean_figures(predictions.diagnostics for predictions in by_fold.values())
+    return Nuisances(q0, q1, g if all(with_propensity) else None, figures)
+
+
+def mean_figures(of_fits: Iterable[Mapping[str, float]]) -> dict[str, float]:
+    """Return the mean of each of a method's own figures, over the fits that gave it."""
+    values: dict[str, list[float]] = {}
+    for figures in of_fits:
+        for name, figure in figures.items():
+            values.setdefault(name, []).append(figure)
+    return {name: sum(figures) / len(figures) for name, figures in values.items()}
 
 
 def _has_two_values(y: np.ndarray) -> bool:

@@ -77,7 +77,9 @@ def held_out_loss(data: Labelled, predictions: Nuisances, is_held_out: np.ndarra
     def held_out_mean(values: np.ndarray) -> float:
         return float(np.average(values[is_held_out], weights=weights))
 
-    treatment_loss = -held_out_mean(_bernoulli_log_likelihood(data.t, predictions.g))
+    # Giving no propensity counts as giving every unit the treated share, so that it is no way to a lower loss.
+    g = predictions.g if predictions.has_propensity else np.array(held_out_mean(data.t))
+    treatment_loss = -held_out_mean(_bernoulli_log_likelihood(data.t, g))
 
     y = data.y
     q = np.where(data.t == 1, predictions.q1, predictions.q0)

@@ -7,6 +7,7 @@ from typing import Any
 from netbench.core.columns import NO_METHOD
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.interfaces import Diagnostic, Estimator, Method, estimand_of
+from netbench.core.text import printable
 from netbench.planning.entries import Entry
 from netbench.planning.tasks import Draw, Task, TaskMaker
 
@@ -117,7 +118,7 @@ def ready(entries: Iterable[Entry[Any]]) -> list[str]:
             for plugin in plugins:
                 if isinstance(plugin, Method):
                     plugin.check()
-                notes.extend(plugin.notes())
+                notes.extend(printable(str(note)) for note in plugin.notes())
     return list(dict.fromkeys(notes))
 
 

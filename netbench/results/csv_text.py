@@ -9,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from netbench.core.text import printable
+
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]|'*[\t\r]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
@@ -37,4 +39,4 @@ def csv_text(table: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(dtype):
             column = safe_table.iloc[:, position].astype(object)
             safe_table.isetitem(position, column.map(guarded))
-    return str(safe_table.to_csv(index=False, lineterminator="\n"))
+    return printable(safe_table.to_csv(index=False, lineterminator="\n"))

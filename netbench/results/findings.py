@@ -9,6 +9,7 @@ from netbench.core.findings import FAILED, FRAMEWORK, Finding, StatedFinding, st
 from netbench.core.interfaces import Estimator
 from netbench.core.judging import judged
 from netbench.core.records import Estimate
+from netbench.core.wording import listed
 from netbench.execution.runner import Finished
 from netbench.planning.packing import unpack_findings
 from netbench.planning.plan import Examination, Row
@@ -16,6 +17,8 @@ from netbench.planning.tasks import Task
 
 SUBJECT_ROLES = ("labels", "fit", "estimate")
 """The inputs of an examination that it is about. Where one of them failed, the diagnostic is not at fault."""
+NO_PROPENSITY = "no-propensity"
+"""The code of the remark that names the diagnostics which a method's lack of a propensity kept from running."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,18 @@ class Reader:
             examined.figures["target"] = row.fit_estimand.name
         examined.figures["warnings"] = examined.texts("withhold") + examined.texts("warning")
         examined.figures["remarks"] = examined.texts("remark")
+
+        for name, figure in self._own_figures(row).items():
+            is_taken = name in examined.figures or name in row.names
+            examined.figures[f"method.{name}" if is_taken else name] = figure
         return examined
+
+    def _own_figures(self, row: Row) -> Mapping[str, float]:
+        """Return the figures that a row's method gave. Its estimate has a copy, since the fit may have been evicted."""
+        if row.fit is None:
+            return {}
+        values = self._read(row.task) or self._read(row.fit)
+        return {} if values is None else values["fit_figures"]
 
     def verdict(self, row: Row, answer: Estimate, subgroup: int | None = None) -> Verdict:
         """Return one of a row's answers, once the findings about its draw, its fit and itself have borne on it."""
@@ -68,7 +82,7 @@ class Reader:
         estimator_label = row.names["estimator"]
         examined = self._examined(row.of_estimate, method_label, estimator_label, subgroup)
 
-        found = [finding for finding in examined.findings if finding.code != FAILED]
+        found = [finding for finding in examined.findings if finding.code not in (FAILED, NO_PROPENSITY)]
         inherited = [*self.of_draw(row).findings, *self.of_fit(row).findings]
         answer = judged(answer, estimator.ranked, of_estimate=found, inherited=inherited)
         # The diagnostics' findings come first, and the rest are the estimator's own.
@@ -80,6 +94,7 @@ class Reader:
         self, examinations: Iterable[Examination], method: str, estimator: str, subgroup: int | None = None
     ) -> Examined:
         examined = Examined()
+        declined = []
         for examination in examinations:
             values = self._read(examination.task)
             if values is None:
@@ -87,9 +102,15 @@ class Reader:
                 continue
             if subgroup is not None:
                 values = values["subgroups"][str(subgroup)]
+            if values.get("needs_propensity"):
+                declined.append(examination.diagnostic.label)
             for finding in unpack_findings(values["findings"]):
                 examined.findings.append(stated(finding, examination.diagnostic.label, method, estimator))
             examined.figures.update(values["figures"])
+        if declined:
+            text = f"The method gives no propensity, so these diagnostics were not run: {listed(declined)}."
+            finding = Finding(NO_PROPENSITY, text, "remark")
+            examined.findings.append(stated(finding, FRAMEWORK, method, estimator))
         return examined
 
     def _read(self, task: Task) -> Mapping[str, Any] | None:

@@ -4,13 +4,17 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from netbench.core.text import printable
+
 FLOAT_TAG = "$float"
 
 
 def strict_json(value: Any) -> Any:
-    """Return a value with null in place of NaN and infinity."""
+    """Return a value with null in place of NaN and infinity, and with printable text."""
+    if isinstance(value, str):
+        return printable(value)
     if isinstance(value, Mapping):
-        return {key: strict_json(item) for key, item in value.items()}
+        return {strict_json(key): strict_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):

@@ -153,7 +153,7 @@ def _check_exposure(method: Method, features: np.ndarray, specimen: Specimen) ->
         )
 
     through_outcomes = _correlation(predictions.q0 + predictions.q1, data.t)
-    through_propensities = _correlation(predictions.g, data.t)
+    through_propensities = _correlation(predictions.g, data.t) if predictions.has_propensity else 0.0
     correlation = max(abs(through_outcomes), abs(through_propensities))
     if correlation > MAX_TREATMENT_CORRELATION:
         raise Failure(

@@ -8,6 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from netbench.core import propensity
+from netbench.core.records import Nuisances
+
 Snapshot = list[np.ndarray | str]
 RELATIVE_TOLERANCE = 1e-6
 """As a share of an array's largest value. It allows for threads that add in another order."""
@@ -26,6 +29,11 @@ def snapshot(value: Any) -> Snapshot:
 
 def _parts_of(value: Any) -> list[Any] | None:
     """Return what a record or a container is made of, or None for an array or a single value."""
+    if propensity.is_absent(value):
+        return []
+    # A fit's own figures may hold a time, and change no estimate.
+    if isinstance(value, Nuisances):
+        return [value.q0, value.q1, value.g]
     if dataclasses.is_dataclass(value):
         return [getattr(value, field.name) for field in dataclasses.fields(value)]
     if isinstance(value, pd.DataFrame):

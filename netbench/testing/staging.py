@@ -12,6 +12,7 @@ from netbench.core.cases import Case
 from netbench.core.errors import NetbenchError
 from netbench.core.estimands import Estimand
 from netbench.core.interfaces import Diagnostic, Estimator
+from netbench.core.records import nuisance_arrays
 from netbench.discovery.options import configure
 from netbench.discovery.registry import Registry
 from netbench.execution.cases import subgroup_cases, whole_case
@@ -77,12 +78,12 @@ def _true_fit(situation: Situation) -> Stored:
     """Return the specimen's true nuisances as a stored fit."""
     data = situation.specimen.data
     nuisances = situation.specimen.nuisances
-    arrays = {"q0": nuisances.q0, "q1": nuisances.q1, "g": nuisances.g}
+    arrays = nuisance_arrays(nuisances)
     if situation.estimand.needs_exposure:
         arrays["propensities"] = data.by_node(nuisances.g, 0.0)
         arrays["expected"] = np.zeros(data.graph.n_nodes)
         arrays["exposure_effects"] = PEER_EFFECT * data.exposure().share
-    return Stored({}, arrays)
+    return Stored({"fit_figures": {}}, arrays)
 
 
 def _study_columns(situation: Situation) -> dict[str, Stored]:

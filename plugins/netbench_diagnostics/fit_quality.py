@@ -27,8 +27,10 @@ class FitQuality(netbench.Diagnostic):
 
     def examine(self, case: netbench.Case) -> list[netbench.Finding]:
         sample = case.sample
-        sources = sources_of(sample)
-        auc = netbench.auc(sources.t, sources.g)
+        auc = math.nan
+        if sample.has_propensity:
+            sources = sources_of(sample)
+            auc = netbench.auc(sources.t, sources.g)
         links = sample.links()
         correlation = edge_correlation(links, case.residuals)
         _, arms = np.unique(sample.t, return_inverse=True)
@@ -47,6 +49,9 @@ class FitQuality(netbench.Diagnostic):
         if r2_within_arms < self.min_r2 - 4 / independent_count:
             text = "The outcome is predicted worse than by each arm's mean. Use a simpler method, or more units."
             findings.append(netbench.Finding("poor-outcome-model", text))
+
+        if not sample.has_propensity:
+            return findings
 
         # Where the treatment is random, units' scores are uncorrelated however alike their residuals are.
         auc_z = (auc - CHANCE_AUC) / _error_of_chance_auc(sample.t)

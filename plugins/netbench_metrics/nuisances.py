@@ -21,7 +21,7 @@ class OutcomeRMSE(netbench.Metric):
 
 
 class PropensityRMSE(netbench.Metric):
-    """The root mean squared error of g against the true propensity. Blank where a simulator does not state that."""
+    """The root mean squared error of g against the true propensity. Blank where either is not given."""
 
     name = "propensity-rmse"
     better = "lower"

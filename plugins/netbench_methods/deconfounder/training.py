@@ -68,7 +68,7 @@ def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Gen
     training_units = _select_units(fold, y, trains, device)
     validation_units = _select_units(fold, y, validates, device)
     model = Model(options, fold, device, rng).to(device)
-    _train(model, options, training_units, validation_units, device, rng)
+    figures = _train(model, options, training_units, validation_units, device, rng)
 
     model.eval()
     with torch.no_grad():
@@ -83,7 +83,7 @@ def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Gen
     # The published models predict no treatment, so the standard head does that from their representation.
     features = representation.cpu().numpy()
     linear = netbench.linear_heads(replace(fold, features=features))
-    return netbench.Nuisances(q0, q1, linear.g)
+    return netbench.Nuisances(q0, q1, linear.g, figures)
 
 
 def _split_for_validation(fold: netbench.Fold, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -117,8 +117,11 @@ def _train(
     validation_units: Units,
     device: torch.device,
     rng: np.random.Generator,
-) -> None:
-    """Train the model by full-batch Adam, and leave it with the weights that had the lowest validation loss."""
+) -> dict[str, float]:
+    """Train the model by full-batch Adam, and leave it with the weights that had the lowest validation loss.
+
+    Return how many epochs ran, and how many those weights have had.
+    """
     optimiser = torch.optim.Adam(
         model.parameters(), lr=options.learning_rate, weight_decay=options.weight_decay, fused=device.type == "cpu"
     )
@@ -150,6 +153,7 @@ def _train(
         optimiser.step()
 
     model.load_state_dict(best_state)
+    return {"epochs": epoch + 1, "best_epoch": best_epoch}
 
 
 def _validate(model: Model, representation: torch.Tensor, units: Units) -> float:

@@ -51,15 +51,29 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
 
     trainer = Trainer(options, fold, linear, outcome_scale, device, rng)
     validation_rows, batches = _split_into_batches(fold, rng)
-    gains = trainer.train(validation_rows, batches)
+    training = trainer.train(validation_rows, batches)
+    gains = training.gains
 
     # Clusters can be learnt by heart, and a chance correction undoes the covariates' fit: both need a clear gain.
     needs_clear_gain = fold.clusters is not None or fold.covariates.shape[1] > 0
     if gains is None or (needs_clear_gain and not fold.is_clear_gain(gains, validation_rows)):
-        return netbench.Nuisances(linear.q0[fold.test], linear.q1[fold.test], linear.g[fold.test])
+        return replace(linear.subset(fold.test), diagnostics={"steps": training.steps, "best_step": 0})
 
     q0, q1, logit_g = trainer.predict(fold.test).T
-    return netbench.Nuisances(outcome_scale.from_network(q0), outcome_scale.from_network(q1), expit(logit_g))
+    figures = {"steps": training.steps, "best_step": training.best_step}
+    return netbench.Nuisances(outcome_scale.from_network(q0), outcome_scale.from_network(q1), expit(logit_g), figures)
+
+
+@dataclass(frozen=True)
+class Training:
+    """How training went."""
+
+    steps: int = 0
+    """How many steps ran."""
+    best_step: int = 0
+    """How many steps the weights that are kept have had."""
+    gains: np.ndarray | None = None
+    """Each validation unit's fall in loss, or None if no step improved on the linear predictions."""
 
 
 @dataclass(frozen=True)
@@ -149,13 +163,10 @@ class Trainer:
             rng=rng,
         ).to(device)
 
-    def train(self, validation_rows: np.ndarray, batches: list[np.ndarray]) -> np.ndarray | None:
-        """Train on each batch in turn, and keep the weights that had the lowest validation loss.
-
-        Return each validation unit's fall in loss, or None if no step improved on the linear predictions.
-        """
+    def train(self, validation_rows: np.ndarray, batches: list[np.ndarray]) -> Training:
+        """Train on each batch in turn, and keep the weights that had the lowest validation loss."""
         if not batches:
-            return None
+            return Training()
         network = self._network
         optimiser = torch.optim.Adam(network.parameters(), lr=self._options.learning_rate, betas=ADAM_BETAS)
 
@@ -190,10 +201,12 @@ class Trainer:
             training_loss.backward()
             optimiser.step()
 
+        steps = len(validation_losses_by_step)
         if best_step == 0:
-            return None
+            return Training(steps)
         network.load_state_dict(best_state)
-        return validation_losses_by_step[0] - validation_losses_by_step[best_step]
+        gains = validation_losses_by_step[0] - validation_losses_by_step[best_step]
+        return Training(steps, best_step, gains)
 
     def predict(self, nodes: np.ndarray) -> np.ndarray:
         """Return Q(0), Q(1) and logit g on the network's scale, (nodes, 3), with every training label visible."""

@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 import netbench
 from builders import block_model, run, tiny_suite
+from netbench.core.records import nuisance_arrays
 from netbench.discovery.registry import Registry
 from netbench.fitting.crossfit import cross_fit
 from netbench.fitting.labelled import Labelled
@@ -87,7 +88,7 @@ def test_no_held_out_label_comes_back_through_sparse_covariates(method):
     data = with_words(draw_labels(block_network(300), 0).data)
     last = data.folds == 2
     changed = replace(data, t=np.where(last, 1 - data.t, data.t), y=np.where(last, -data.y, data.y))
-    before, after = (np.array(list(vars(fitted(method, each)).values())) for each in (data, changed))
+    before, after = (np.array(list(nuisance_arrays(fitted(method, each)).values())) for each in (data, changed))
     assert (before[:, last] == after[:, last]).all()
     assert (before[:, ~last] != after[:, ~last]).any()
 

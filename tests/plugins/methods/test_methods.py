@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 import netbench
 from builders import answer, block_model, draw, graph_of, labelled, run, sample_of, tiny_suite
+from netbench.core.records import nuisance_arrays
 from netbench.discovery.registry import Registry
 from netbench.fitting.crossfit import cross_fit
 from netbench.planning.tasks import TaskMaker
@@ -80,7 +81,7 @@ def test_changing_one_folds_labels_moves_no_prediction_for_that_fold(method):
 def test_most_of_the_bias_goes_on_a_clear_block_model(method):
     network = block_model(1500, homophily=0.8)
     simulation = draw(network)
-    sample = sample_of(simulation.t, simulation.y, **vars(predictions(method, network, simulation)))
+    sample = sample_of(simulation.t, simulation.y, **nuisance_arrays(predictions(method, network, simulation)))
     assert abs(answer(AIPTW(), sample).estimate - 1) < 0.3 * (answer(Unadjusted(), sample).estimate - 1)
 
 
