@@ -47,7 +47,7 @@ def check(
 
     verdicts = []
     for plugin in _configure_all([namesake.cls for namesake in namesakes], options):
-        verdict = run_checks(plugin, registry, configured_dataset)
+        verdict = run_checks(plugin, registry, configured_dataset, progress=True)
         print(verdict)
         verdicts.append(verdict)
     if not all(verdict.passed for verdict in verdicts):

@@ -8,6 +8,7 @@ import typer
 from netbench.cli.flags import Plugins
 from netbench.cli.terminal import print_table
 from netbench.core import defaults
+from netbench.core.text import printable
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -97,7 +98,7 @@ def _describe(plugin: "Registered") -> None:
 
     cls = plugin.cls
     print(f"{cls.name}: {cls.kind} from {plugin.package} {plugin.version}\n")
-    print(inspect.cleandoc(cls.__doc__ or ""), end="\n\n")
+    print(printable(inspect.cleandoc(cls.__doc__ or "")), end="\n\n")
     if issubclass(cls, Diagnostic):
         print(f"It runs {_when_run(plugin)}, once for each {EXAMINED.get(cls.needs, cls.needs)}.\n")
 
@@ -119,7 +120,7 @@ def _option_row(option: str, field: "FieldInfo") -> list[str]:
         values += f" {', '.join(limits)}"
 
     default = "required" if field.is_required() else shown(field.get_default(call_default_factory=True))
-    description = field.description or ""
+    description = printable(field.description or "")
     return [option, values, default, " ".join(description.split())]
 
 

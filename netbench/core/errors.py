@@ -104,7 +104,11 @@ def _find_nearest(word: str, names: list[str]) -> str | None:
 
 def describe(error: BaseException) -> str:
     """Return an exception as one line. netbench's own errors speak for themselves, and others need their type."""
-    message = printable(" ".join(str(error).split()))
+    try:
+        message = printable(" ".join(str(error).split()))
+    except Exception:
+        # A plugin's own class of error may fail to put itself into words.
+        message = ""
     if isinstance(error, NetbenchError):
         return message
 

@@ -1,7 +1,9 @@
 """Runs tasks in the calling process, for tests and coverage tools, where starting workers takes most of a small run."""
 
+import importlib
 import os
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
@@ -19,13 +21,31 @@ def is_requested() -> bool:
 
 
 @contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold the numerical libraries to one thread, whether or not they are loaded yet, as a worker does."""
-    before = {name: os.environ.get(name) for name in ONE_THREAD}
-    os.environ.update(dict.fromkeys(ONE_THREAD, "1"))
+def one_thread(with_numba: bool = False) -> Iterator[None]:
+    """Hold the numerical libraries to one thread, whether or not they are loaded yet, as a worker does.
+
+    numba is slow to import, so it is held only if it is loaded already, or `with_numba` says that it will be.
+    """
+    if with_numba:
+        importlib.import_module("numba")
+    # These two keep counts of their own. Starting numba's threads raises OpenMP's default, so it comes first.
+    libraries = [sys.modules[name] for name in ("numba", "torch") if sys.modules.get(name)]
+    with ExitStack() as stack:
+        for library in libraries:
+            stack.callback(library.set_num_threads, library.get_num_threads())
+            library.set_num_threads(1)
+        stack.enter_context(_variables(ONE_THREAD))
+        stack.enter_context(threadpool_limits(1))
+        yield
+
+
+@contextmanager
+def _variables(values: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for a while."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
     try:
-        with threadpool_limits(1):
-            yield
+        yield
     finally:
         for name, value in before.items():
             if value is None:

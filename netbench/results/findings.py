@@ -108,7 +108,8 @@ class Reader:
                 examined.findings.append(stated(finding, examination.diagnostic.label, method, estimator))
             examined.figures.update(values["figures"])
         if declined:
-            text = f"The method gives no propensity, so these diagnostics were not run: {listed(declined)}."
+            names = listed(declined, most=len(declined))
+            text = f"The method gives no propensity, so these diagnostics were not run: {names}."
             finding = Finding(NO_PROPENSITY, text, "remark")
             examined.findings.append(stated(finding, FRAMEWORK, method, estimator))
         return examined
@@ -124,6 +125,17 @@ class Reader:
         if any(subject.key in self._finished.failures for subject in subjects):
             return []
         return [stated(Finding(FAILED, self._finished.error(task)), FRAMEWORK, method, estimator)]
+
+
+def declined_scores(rows: Iterable[Row], finished: Finished) -> list[str]:
+    """Return a note on each metric that is blank for a method because it needs a propensity."""
+    notes = []
+    for row in rows:
+        result = finished.result(row.task)
+        if result is not None and result.values.get("needs_propensity"):
+            method = row.names["method"]
+            notes.append(f'The metric "{row.metric}" is blank for "{method}", which gives no propensity.')
+    return list(dict.fromkeys(notes))
 
 
 def with_figures_of_estimate(of_fit: Mapping[str, Any], of_estimate: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from netbench.core.columns import PREDICTIONS
 from netbench.core.errors import InputError, describe, suggest
+from netbench.core.text import printable
 
 PREDICTIONS_FILE = "predictions.parquet"
 
@@ -34,8 +35,17 @@ def write_predictions(path: Path, names: pd.DataFrame, fits: Iterable[Mapping[st
         for row, fit in enumerate(fits):
             n_units = len(fit["id"])
             columns = keys.take(np.full(n_units, row)).columns
-            columns += [fit[name] for name in PREDICTIONS]
+            columns += [_ids_as_column(fit[name]) if name == "id" else fit[name] for name in PREDICTIONS]
             writer.write_table(pa.table(columns, schema=writer.schema))
+
+
+def _ids_as_column(ids: np.ndarray) -> Any:
+    import pyarrow as pa
+
+    try:
+        return pa.array(ids, pa.string())
+    except UnicodeEncodeError:
+        return pa.array([printable(node_id) for node_id in ids], pa.string())
 
 
 def read_predictions(path: Path, where: Mapping[str, Any]) -> pd.DataFrame:

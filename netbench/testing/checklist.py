@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, PluginError, StorageError, describe
+from netbench.core.text import printable
 from netbench.discovery.local_code import authors_frame
 from netbench.testing.snapshots import is_unchanged, same, snapshot
 from netbench.testing.verdict import Finding as CheckResult
@@ -37,8 +38,9 @@ class Skip(Exception):
 class Checklist:
     """Records the results of checks. Whatever a plugin raises inside a check fails that check alone."""
 
-    def __init__(self) -> None:
+    def __init__(self, on_start: Callable[[str], None] = lambda name: None) -> None:
         self.results: list[CheckResult] = []
+        self._on_start = on_start
 
     @property
     def last_passed(self) -> bool:
@@ -48,6 +50,7 @@ class Checklist:
     @contextmanager
     def check(self, name: str, advice: str) -> Iterator[list[str]]:
         """Make one check, and yield a list for remarks on a pass. `advice` says how to mend a failure."""
+        self._on_start(name)
         remarks: list[str] = []
         try:
             yield remarks
@@ -74,6 +77,7 @@ class Checklist:
         Raises:
             InputError: If the call does, since that is the user's fault and not the plugin's.
         """
+        self._on_start("runs")
         before = snapshot(inputs)
         try:
             result = call()
@@ -103,7 +107,7 @@ class Checklist:
         return self.last_passed
 
     def _record(self, name: str, status: Status, message: str = "") -> None:
-        self.results.append(CheckResult(name, status, message))
+        self.results.append(CheckResult(name, status, printable(message)))
 
     def _fail_and_stop(self, name: str, message: str) -> None:
         self._record(name, "failed", message)

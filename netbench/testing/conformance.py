@@ -6,15 +6,27 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from netbench.core.errors import InputError
-from netbench.core.interfaces import Dataset, Diagnostic, Estimator, Method, Metric, Plugin, ReportSection, Simulator
+from netbench.core.interfaces import (
+    Dataset,
+    Diagnostic,
+    Estimator,
+    Method,
+    Metric,
+    Plugin,
+    ReportSection,
+    Simulator,
+    title_of,
+)
 from netbench.discovery.options import configure
 from netbench.discovery.registry import Registry
+from netbench.execution.in_process import one_thread
 from netbench.testing.checklist import Checklist
 from netbench.testing.datasets import check_dataset, load
 from netbench.testing.diagnostics import check_diagnostic
 from netbench.testing.estimators import check_estimator
 from netbench.testing.methods import check_method
 from netbench.testing.metrics import check_metric
+from netbench.testing.progress import Progress
 from netbench.testing.simulators import check_simulator
 from netbench.testing.verdict import Verdict
 
@@ -28,6 +40,7 @@ def check(
     *,
     plugins: Iterable[Any] = (),
     dataset: Subject | None = None,
+    progress: bool = False,
 ) -> Verdict:
     """Check that a plugin keeps the contract of its kind, as `netbench check` does.
 
@@ -36,6 +49,7 @@ def check(
         options: The plugin's options, by name. They replace those of an instance.
         plugins: Further plugin classes, or paths of Python files that register some, as in `netbench.run`.
         dataset: For a simulator: the dataset to check it on, given as `plugin` is. By default, a small block model.
+        progress: Whether to say on standard error which check is being made.
 
     Returns:
         The result of each check. A fault of the plugin is among them, and is not raised.
@@ -62,7 +76,7 @@ def check(
     if dataset is not None:
         configured_dataset = _configured(dataset, {}, registry, Dataset)
     configured_plugin = _configured(plugin, options or {}, registry, Plugin)
-    return run_checks(configured_plugin, registry, configured_dataset)
+    return run_checks(configured_plugin, registry, configured_dataset, progress)
 
 
 def assert_conforms(
@@ -95,33 +109,43 @@ def assert_conforms(
         raise AssertionError(str(verdict))
 
 
-def run_checks(plugin: Plugin, registry: Registry, dataset: Plugin | None = None) -> Verdict:
-    """Put a configured plugin through the checks of its kind. What it prints goes to standard error."""
+def run_checks(plugin: Plugin, registry: Registry, dataset: Plugin | None = None, progress: bool = False) -> Verdict:
+    """Put a configured plugin through the checks of its kind, on one thread. What it prints goes to standard error."""
     if dataset is not None and not (isinstance(plugin, Simulator) and isinstance(dataset, Dataset)):
         raise InputError(f'only a simulator is checked on a dataset, not the {plugin.kind} "{plugin.name}".')
 
-    checklist = Checklist()
-    with contextlib.redirect_stdout(sys.stderr):
-        match plugin:
-            case Dataset():
-                check_dataset(plugin, checklist)
-            case Simulator():
-                network = load(dataset) if isinstance(dataset, Dataset) else None
-                check_simulator(plugin, registry, checklist, network)
-            case Method():
-                check_method(plugin, registry, checklist)
-            case Estimator():
-                check_estimator(plugin, checklist)
-            case Diagnostic():
-                check_diagnostic(plugin, registry, checklist)
-            case Metric():
-                check_metric(plugin, checklist)
-            case ReportSection():
-                # This imports the whole of the report, which no other kind needs.
-                from netbench.testing.sections import check_section
-
-                check_section(plugin, checklist)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))
+        # On the checks' small data, threads would mostly wait for each other, and on a busy machine for minutes.
+        stack.enter_context(one_thread(with_numba=getattr(plugin, "threaded", False)))
+        checklist = Checklist()
+        if progress:
+            display = stack.enter_context(Progress(title_of(plugin)))
+            checklist = Checklist(on_start=display.started)
+        _check_kind(plugin, registry, dataset, checklist)
     return Verdict(plugin.kind, plugin.name, tuple(checklist.results))
+
+
+def _check_kind(plugin: Plugin, registry: Registry, dataset: Plugin | None, checklist: Checklist) -> None:
+    match plugin:
+        case Dataset():
+            check_dataset(plugin, checklist)
+        case Simulator():
+            network = load(dataset) if isinstance(dataset, Dataset) else None
+            check_simulator(plugin, registry, checklist, network)
+        case Method():
+            check_method(plugin, registry, checklist)
+        case Estimator():
+            check_estimator(plugin, checklist)
+        case Diagnostic():
+            check_diagnostic(plugin, registry, checklist)
+        case Metric():
+            check_metric(plugin, checklist)
+        case ReportSection():
+            # This imports the whole of the report, which no other kind needs.
+            from netbench.testing.sections import check_section
+
+            check_section(plugin, checklist)
 
 
 def _classes_among(subjects: Iterable[Subject | None]) -> list[type]:

@@ -13,9 +13,10 @@ from netbench.core.contracts import checked_figures, checked_findings
 from netbench.core.errors import InputError, suggest
 from netbench.core.findings import Finding
 from netbench.core.interfaces import Diagnostic
+from netbench.core.text import with_printable_text
 from netbench.core.wording import listed, without_numbers
 from netbench.discovery.registry import Registry
-from netbench.planning.packing import unpack_findings
+from netbench.planning.packing import pack_findings, unpack_findings
 from netbench.testing import situations
 from netbench.testing.checklist import COPY_FIRST, REPEATS, Checklist, Failure, Skip, explain
 from netbench.testing.isolation import as_sent, check_sent, take_in_new_worker
@@ -70,10 +71,10 @@ def check_diagnostic(diagnostic: Diagnostic, registry: Registry, checklist: Chec
     with checklist.check("stable codes", "Give each kind of finding one code, and put figures in `values`.") as remarks:
         remarks.append(_check_codes(results))
 
-    check_sent(sent, checklist)
+    reaches_worker = check_sent(sent, checklist, "examine", lambda: staged.roles, **staged.arguments)
     advice = "Keep nothing from one call to the next: on the diagnostic, on its class, in a global or in a file."
     with checklist.check("keeps no state", advice):
-        if isinstance(sent, str):
+        if isinstance(sent, str) or not reaches_worker:
             raise Skip("This needs a diagnostic that reaches a worker.")
         if not is_repeatable:
             raise Skip("This needs the same result for the same case.")
@@ -145,7 +146,8 @@ def _inputs_of(case: Case) -> Case:
 def _examine(diagnostic: Diagnostic, case: Case) -> Examined:
     """Call a diagnostic under the contract that a run applies."""
     findings = checked_findings(diagnostic, diagnostic.examine(case))
-    return Examined(findings, checked_figures(diagnostic, case.figures))
+    figures = checked_figures(diagnostic, case.figures)
+    return Examined(unpack_findings(with_printable_text(pack_findings(findings))), with_printable_text(figures))
 
 
 def _examine_whole(diagnostic: Diagnostic, staged: Staged) -> Examined:

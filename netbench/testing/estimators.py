@@ -11,6 +11,7 @@ from netbench.core.interfaces import Estimator, estimand_of
 from netbench.core.records import Estimate, Network
 from netbench.fitting.estimating import Estimation
 from netbench.testing.checklist import Checklist, Failure, Skip
+from netbench.testing.isolation import as_sent, check_sent, pack_data, pack_truth_for
 from netbench.testing.specimens import Specimen, block_network, draw_labels
 
 NODES = 2100
@@ -69,6 +70,7 @@ class Answers:
 
 def check_estimator(estimator: Estimator, checklist: Checklist) -> None:
     """Check that an estimator copes with awkward data, recovers a known effect, and has an interval that covers."""
+    sent = as_sent(estimator)
     network = block_network(NODES)
     spread = _confounder_spread(estimator)
     ordinary = draw_labels(network, seed=0, spread=spread)
@@ -85,6 +87,8 @@ def check_estimator(estimator: Estimator, checklist: Checklist) -> None:
             _apply(estimator, draw_labels(network, seed=2, spread=spread, binary=True))
         except InputError as error:
             raise Skip(f"It refuses one: {error}") from None
+    truth = pack_truth_for(estimator, ordinary, estimand_of(estimator))
+    check_sent(sent, checklist, "estimate", lambda: pack_data(ordinary.data) | truth)
 
     right_answers = _check_known_effect(estimator, Estimand.named(first.estimand), network, checklist)
     if estimator.ranked:

@@ -17,7 +17,7 @@ from netbench.fitting.crossfit import cross_fit
 from netbench.fitting.labelled import Labelled
 from netbench.planning.tasks import TaskMaker
 from netbench.testing.checklist import Checklist, Failure, Skip
-from netbench.testing.isolation import as_sent, check_sent, cross_fit_afresh, results_of_uses
+from netbench.testing.isolation import as_sent, check_sent, cross_fit_afresh, inputs_of, pack_for_fit, results_of_uses
 from netbench.testing.snapshots import agree, is_unchanged, snapshot
 from netbench.testing.specimens import FOLDS, Specimen, block_network, draw_labels, with_words
 from netbench.testing.variants import with_other_values
@@ -66,13 +66,17 @@ def check_method(method: Method, registry: Registry, checklist: Checklist) -> No
     if method.takes_sparse_covariates:
         with checklist.check("sparse covariates", "Allow for fold.sparse_covariates, and for its empty rows."):
             cross_fit(method, features, with_words(ordinary.data), 0)
-    check_sent(sent, checklist)
+    if method.sees_confounders:
+        reaches_worker = check_sent(sent, checklist, "fit", lambda: pack_for_fit(features, ordinary.data))
+    else:
+        maker = TaskMaker(network.graph, registry, 0)
+        reaches_worker = check_sent(sent, checklist, "prepare", lambda: inputs_of(maker.prepare(method)))
 
     # The standard heads keep nothing and read no links, and the label-free step is never handed a label.
     has_own_fit = type(method).fit is not Method.fit
     advice = "Keep nothing from one fit to the next in a class attribute, a global or a file."
     with checklist.check("no held-out labels", advice):
-        if isinstance(sent, str):
+        if isinstance(sent, str) or not reaches_worker:
             raise Skip("This needs a method that reaches a worker.")
         if has_own_fit:
             _check_no_leakage(sent, features, ordinary.data)

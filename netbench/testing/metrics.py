@@ -8,9 +8,11 @@ import numpy as np
 from netbench.core.contracts import checked_score, fault, locked
 from netbench.core.estimands import ATE, ESTIMANDS
 from netbench.core.interfaces import Metric
-from netbench.core.records import Estimate, Nuisances, Simulation, Trial
+from netbench.core.records import Estimate, Nuisances, Simulation, Trial, nuisance_arrays
+from netbench.fitting.labelled import Labelled
+from netbench.planning.packing import Stored, pack_answers, pack_graph, pack_simulation
 from netbench.testing.checklist import Checklist, Failure, Skip
-from netbench.testing.isolation import as_sent, check_sent
+from netbench.testing.isolation import Roles, as_sent, check_sent
 from netbench.testing.specimens import Specimen, block_network, draw_labels
 
 NODES = 300
@@ -34,7 +36,7 @@ def check_metric(metric: Metric, checklist: Checklist) -> None:
     with checklist.check("0/1 outcome", "Allow for such an outcome, or return NaN for it."):
         binary_trial = _trial(metric, SLIGHT_ERROR, binary=True)
         checked_score(metric, metric.score(binary_trial))
-    check_sent(sent, checklist)
+    check_sent(sent, checklist, "score", lambda: _pack_trial(metric, good_trial))
 
     with checklist.check("prefers the truth", "Check its sign, and what `better` says."):
         if metric.better is None:
@@ -52,6 +54,20 @@ def _score(metric: Metric, trial: Trial) -> float:
     if math.isnan(score):
         raise fault(metric, "returned NaN, though the trial has all that one can. Return a finite number.")
     return score
+
+
+def _pack_trial(metric: Metric, trial: Trial) -> Roles:
+    """Return a trial as the inputs of a task."""
+    draw = trial.simulation
+    observed = Labelled(trial.graph, np.empty((trial.graph.n_nodes, 0)), draw.units, draw.t, draw.y, trial.folds)
+    roles = {
+        "graph": pack_graph(trial.graph),
+        "labels": pack_simulation(draw, observed),
+        "fit": Stored({}, nuisance_arrays(trial.nuisances)),
+    }
+    if metric.needs == "estimate":
+        roles["estimate"] = pack_answers([trial.estimate])
+    return roles
 
 
 def _trial(metric: Metric, error: float, binary: bool = False) -> Trial:

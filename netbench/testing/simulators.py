@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from netbench.core.records import Fitted, Network, Simulation, is_binary
 from netbench.discovery.registry import Registry
 from netbench.planning.inputs import Population
 from netbench.planning.packing import unpack_nuisances
-from netbench.planning.tasks import TaskMaker
+from netbench.planning.tasks import Task, TaskMaker
 from netbench.testing.checklist import USE_RNG, Checklist, Failure, Skip
-from netbench.testing.isolation import results_of_uses
+from netbench.testing.isolation import Roles, as_sent, check_sent, inputs_of, results_of_uses
 from netbench.testing.snapshots import agree
 from netbench.testing.specimens import FOLDS, block_network, word_counts
 
@@ -56,6 +57,7 @@ def check_simulator(simulator: Simulator, registry: Registry, checklist: Checkli
     is_specimen = network is None
     given_network = network or _specimen(simulator)
     simulator = _with_a_confounder(simulator, given_network)
+    sent = as_sent(simulator)
 
     def begin() -> tuple[ReadySimulator, Simulation]:
         try:
@@ -75,6 +77,10 @@ def check_simulator(simulator: Simulator, registry: Registry, checklist: Checkli
     if is_specimen:
         _check_isolated_nodes(simulator, registry, checklist)
     _check_units(first, given_network, checklist)
+    # A worker also splits the draw into folds, which takes both arms.
+    if checklist.last_passed:
+        inputs = partial(_inputs_of_a_draw, simulator, given_network, registry)
+        check_sent(sent, checklist, "simulate", inputs, folds=FOLDS)
 
     draws = _check_replicates_differ(ready, first, checklist)
     with checklist.check("truth matches outcomes", TRUTH_ADVICE):
@@ -113,6 +119,13 @@ def _fitted(simulator: Simulator, network: Network, registry: Registry) -> list[
     maker = TaskMaker(network.graph, registry, 0)
     fits = results_of_uses(lambda: maker.fitted(simulator, Population.of(network, FOLDS)))
     return [Fitted(fit.arrays["units"], unpack_nuisances(fit)) for fit in fits]
+
+
+def _inputs_of_a_draw(simulator: Simulator, network: Network, registry: Registry) -> Roles:
+    maker = TaskMaker(network.graph, registry, 0)
+    (task,) = maker.simulate(simulator, Population.of(network, FOLDS), replicate=0).splits
+    assert isinstance(task, Task)
+    return inputs_of(task)
 
 
 def _check_isolated_nodes(simulator: Simulator, registry: Registry, checklist: Checklist) -> None:

@@ -12,14 +12,13 @@ from netbench.core.cases import Case
 from netbench.core.errors import NetbenchError
 from netbench.core.estimands import Estimand
 from netbench.core.interfaces import Diagnostic, Estimator
-from netbench.core.records import nuisance_arrays
 from netbench.discovery.options import configure
 from netbench.discovery.registry import Registry
 from netbench.execution.cases import subgroup_cases, whole_case
 from netbench.fitting.estimating import can_target
 from netbench.planning.packing import Stored, pack_answers, pack_columns, unpack_estimate
-from netbench.testing.isolation import Roles, as_inputs, pack_data, take_here
-from netbench.testing.situations import PEER_EFFECT, Situation
+from netbench.testing.isolation import Roles, as_inputs, pack_data, pack_true_fit, pack_truth_for, take_here
+from netbench.testing.situations import Situation
 
 STAGES = ("labels", "nuisances", "estimate")
 """The values of a diagnostic's `needs`, in the order in which a run reaches them."""
@@ -56,7 +55,7 @@ def stage(situation: Situation, diagnostic: Diagnostic, registry: Registry) -> S
     """Return what a run would give a diagnostic, or None where no estimator that it applies to gives an estimate."""
     roles = pack_data(situation.specimen.data)
     if diagnostic.needs == "nuisances":
-        roles["fit"] = _true_fit(situation)
+        roles["fit"] = pack_true_fit(situation.specimen, situation.estimand)
     if diagnostic.needs == "estimate":
         estimated = _estimate(situation, roles, diagnostic, registry)
         if estimated is None:
@@ -72,18 +71,6 @@ def stage(situation: Situation, diagnostic: Diagnostic, registry: Registry) -> S
 
 def _roles_for(diagnostic: Diagnostic, roles: Roles) -> Roles:
     return {role: stored for role, stored in roles.items() if role not in HIDDEN_ROLES[diagnostic.needs]}
-
-
-def _true_fit(situation: Situation) -> Stored:
-    """Return the specimen's true nuisances as a stored fit."""
-    data = situation.specimen.data
-    nuisances = situation.specimen.nuisances
-    arrays = nuisance_arrays(nuisances)
-    if situation.estimand.needs_exposure:
-        arrays["propensities"] = data.by_node(nuisances.g, 0.0)
-        arrays["expected"] = np.zeros(data.graph.n_nodes)
-        arrays["exposure_effects"] = PEER_EFFECT * data.exposure().share
-    return Stored({"fit_figures": {}}, arrays)
 
 
 def _study_columns(situation: Situation) -> dict[str, Stored]:
@@ -108,11 +95,7 @@ def _estimate(
     for estimator in _estimators(situation.estimand, registry):
         if not situation.suits(estimator) or not diagnostic.applies_to(estimator):
             continue
-        used = {}
-        if estimator.needs == "nuisances":
-            used["fit"] = _true_fit(situation)
-        if estimator.needs == "features":
-            used["features"] = Stored({}, {"features": situation.specimen.confounders})
+        used = pack_truth_for(estimator, situation.specimen, situation.estimand)
         try:
             answer = take_here("estimate", estimator, {**roles, **used}, {})
         except Exception:

@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,9 +11,10 @@ import pandas as pd
 from netbench.core.contracts import fault
 from netbench.core.errors import describe
 from netbench.core.interfaces import ReportSection
+from netbench.core.text import printable
 from netbench.core.wording import without_folders
 from netbench.discovery.registry import Registry
-from netbench.report.blocks import Block, Chart, Picture, Section, Table, Text
+from netbench.report.blocks import Block, Cell, Chart, Column, Picture, Section, Table, Text
 from netbench.report.pictures import drawable
 from netbench.report.style import saved, style
 from netbench.results.run import Run
@@ -54,21 +56,44 @@ def as_block(section: ReportSection, title: str, item: Any) -> Block:
     """
     file_name = f"section-{section.name}"
     if isinstance(item, str):
-        return Text(str(item))
+        return Text(printable(item))
     if isinstance(item, Text):
-        return Text(str(item.text), item.look)
+        return Text(printable(str(item.text)), item.look)
     if isinstance(item, pd.DataFrame):
-        return Table.of(file_name, title, _with_index_as_columns(item))
+        return Table.of(file_name, title, _printable_frame(_with_index_as_columns(item)))
     if isinstance(item, Table):
-        return item
+        return _printable_table(item)
     if isinstance(item, Chart):
         # Points that cannot be drawn fail here, where that costs only this section.
-        drawable(item, {})
-        return item
+        chart = replace(item, caption=_printable(item.caption), points=_printable_frame(item.points))
+        drawable(chart, {})
+        return chart
     if _is_matplotlib_figure(item):
         with style():
             return Picture(file_name, title, **saved(item))
     raise fault(section, f"returned {type(item).__name__} as a part. {PARTS}")
+
+
+def _printable_table(table: Table) -> Table:
+    return replace(
+        table,
+        title=_printable(table.title),
+        columns=[Column(*map(_printable, column)) for column in table.columns],
+        rows=[[Cell(*map(_printable, cell)) for cell in row] for row in table.rows],
+        notes=[_printable(note) for note in table.notes],
+    )
+
+
+def _printable_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.rename(columns=_printable)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind == "O":
+            frame.isetitem(position, frame.iloc[:, position].map(_printable))
+    return frame
+
+
+def _printable(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) else value
 
 
 def _section_classes(registry: Registry) -> list[type[ReportSection]]:
@@ -85,7 +110,7 @@ def _render_safely(section_class: type[ReportSection], run: Run, title_suffix: s
             raise
         title = section_class.title or section_class.name
         message = f'The {section_class.kind} "{section_class.name}" failed: {without_folders(describe(error))}'
-        return Section(title + title_suffix, [Text(message, "warning")], folded=False)
+        return Section(printable(title + title_suffix), [Text(message, "warning")], folded=False)
 
 
 def _render(section_class: type[ReportSection], run: Run, title_suffix: str) -> Section:
@@ -102,7 +127,7 @@ def _render(section_class: type[ReportSection], run: Run, title_suffix: str) -> 
     # A title that depends on the run, such as "By region", is given as an opening heading.
     if parts and isinstance(parts[0], Text) and parts[0].look == "heading":
         title = str(parts.pop(0).text)
-    title += title_suffix
+    title = printable(title + title_suffix)
 
     blocks = [as_block(section, title, part) for part in parts]
     is_unfolded = is_study or section_class.leads
