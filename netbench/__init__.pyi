@@ -6,6 +6,7 @@ from .api.estimation import estimate as estimate
 from .api.running import run as run
 from .api.studies import read_study as read_study
 from .core.cases import Case as Case
+from .core.cases import LeftOut as LeftOut
 from .core.design import auc as auc
 from .core.design import cluster_means as cluster_means
 from .core.design import effective_size as effective_size

@@ -25,7 +25,7 @@ from netbench.core.contracts import (
 from netbench.core.estimands import Estimand
 from netbench.core.findings import Finding
 from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of
-from netbench.core.judging import judged
+from netbench.core.judging import IMPOSSIBLE, judged
 from netbench.core.propensity import NoPropensityError
 from netbench.core.records import Estimate, Fitted, Nuisances, Simulation, Trial, nuisance_arrays
 from netbench.core.text import with_printable_text
@@ -292,9 +292,15 @@ def score(metric: Metric, seed: int, inputs: Inputs, ranked: bool = True) -> Sto
         answer = judged(answer, ranked, of_estimate=inputs.findings("examined"), inherited=inputs.findings("inherited"))
         trial = replace(trial, estimate=answer)
     try:
-        return Stored({"score": checked_score(metric, metric.score(trial))})
+        value = checked_score(metric, metric.score(trial))
     except NoPropensityError:
         return Stored({"score": math.nan, "needs_propensity": True})
+
+    # A blank score would drop an entry's worst draws from its mean.
+    was_withdrawn = any(finding.code == IMPOSSIBLE for finding in trial.estimate.findings)
+    if was_withdrawn and math.isnan(value) and metric.better and not math.isnan(trial.truth):
+        value = math.inf if metric.better == "lower" else -math.inf
+    return Stored({"score": value})
 
 
 STEPS: dict[str, Callable[..., Stored]] = {

@@ -9,6 +9,7 @@ import numpy as np
 from netbench.core.contracts import checked_nuisances, fault, locked
 from netbench.core.interfaces import Method
 from netbench.core.records import Fold, Nuisances
+from netbench.fitting.cluster_levels import with_cluster_levels
 from netbench.fitting.labelled import Labelled
 
 
@@ -77,7 +78,8 @@ def _fit_folds(
         by_fold = [predict(number) for number in folds]
 
     joined = _joined(method, dict(zip(folds, by_fold, strict=True)), data.folds)
-    return replace(joined, q0=offset + scale * joined.q0, q1=offset + scale * joined.q1)
+    rescaled = replace(joined, q0=offset + scale * joined.q0, q1=offset + scale * joined.q1)
+    return with_cluster_levels(rescaled, data)
 
 
 def _joined(method: Method, by_fold: dict[int, Nuisances], unit_folds: np.ndarray) -> Nuisances:

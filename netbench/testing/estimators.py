@@ -149,7 +149,7 @@ def _apply(estimator: Estimator, specimen: Specimen, seed: int = 0) -> Estimate:
     exposure = data.exposure() if estimand_of(estimator).needs_exposure else None
     if exposure is not None and nuisances is not None:
         exposure = replace(exposure, g=data.by_node(nuisances.g, 0.0), expected=np.zeros(data.graph.n_nodes))
-    return Estimation(estimator, data, seed, features, nuisances, exposure).answer()
+    return Estimation(estimator, data, seed, features, nuisances, exposure, as_given=True).answer()
 
 
 def _answer_many_draws(estimator: Estimator, network: Network, randomised: bool) -> Answers:

@@ -46,7 +46,9 @@ class FitQuality(netbench.Diagnostic):
         findings = []
         # A mean of a few other clusters predicts worse than the arm's own mean, through no fault of the method.
         independent_count = len(sample.t) if sample.clusters is None else sample.clusters.max() + 1
-        if r2_within_arms < self.min_r2 - 4 / independent_count:
+        is_poor = r2_within_arms < self.min_r2 - 4 / independent_count
+        # A cluster's level from two or three other members is noisy, which is no fault of the method either.
+        if is_poor and not case.has_fixed_effects:
             text = "The outcome is predicted worse than by each arm's mean. Use a simpler method, or more units."
             findings.append(netbench.Finding("poor-outcome-model", text))
 
