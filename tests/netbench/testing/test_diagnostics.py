@@ -107,7 +107,7 @@ def failing_where(condition):
         (lambda case: case.estimand.arm is not None, "estimate", ["effect on one arm"]),
         (lambda case: case.exposure_effects is not None, "nuisances", ["exposure"]),
         (lambda case: any(np.isnan(column).any() for column in case.columns.values()), "labels", ["a study's columns"]),
-        (lambda case: np.isnan(case.estimate.ci_low), "estimate", ["no interval"]),
+        (lambda case: np.isnan(case.estimate.ci_low), "estimate", ["constant outcome", "no interval"]),
         (lambda case: not len(case.sample.g), "estimate", ["other estimators"]),
         (lambda case: case.is_subgroup, "estimate", ["subgroups"]),
     ],
