@@ -40,7 +40,7 @@ def spell_out_on(stream: Any) -> None:
         stream.reconfigure(errors=SPELL_OUT)
 
 
-def printable(text: str, stream: Any = None) -> str:
+def encodable(text: str, stream: Any = None) -> str:
     """Return text that a stream can encode. The default is standard output."""
     encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELL_OUT).decode(encoding)

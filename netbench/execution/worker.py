@@ -19,6 +19,7 @@ from netbench.core.errors import NetbenchError, PluginError, StorageError, descr
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin
 from netbench.core.symbols import spell_out_on
+from netbench.core.text import printable
 from netbench.execution import steps
 from netbench.execution.jobs import Job, Outcome
 from netbench.execution.store import Store
@@ -70,7 +71,8 @@ def perform(job: Job, store: Store) -> Outcome:
         return Outcome(blame(job, error), out_of_memory=_is_out_of_memory(error))
     except (Exception, SystemExit) as error:
         trace_lines = traceback.format_exception(None, error, own_frames(error))
-        return Outcome(blame(job, error), trace="".join(trace_lines), out_of_memory=_is_out_of_memory(error))
+        trace = printable("".join(trace_lines))
+        return Outcome(blame(job, error), trace=trace, out_of_memory=_is_out_of_memory(error))
     return Outcome()
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 
+from netbench.core.text import printable
 from netbench.execution.store import Store
 from netbench.report.blocks import Chart, Contents, Picture, Table, Text, spans
 from netbench.report.files import add_report, stems
@@ -74,7 +75,7 @@ def report_files(
 
     texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=[*files, *linked])
     for name, text in texts.items():
-        contents[name] = text.encode(errors="backslashreplace")
+        contents[name] = printable(text).encode()
     return contents
 
 

@@ -13,7 +13,7 @@ import pytest
 import netbench
 from builders import tiny_suite
 from netbench.cli import main
-from netbench.core.symbols import printable
+from netbench.core.symbols import encodable
 from netbench.execution.runner import Runner
 
 ROOT = Path(netbench.__file__).parents[1]
@@ -72,4 +72,4 @@ def test_each_symbol_in_the_text_of_the_source_has_a_plain_spelling():
             if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
                 symbols.update(character for character in node.value if not character.isascii())
     assert "−" in symbols
-    assert [symbol for symbol in symbols if "\\" in printable(symbol, stream("ascii"))] == []
+    assert [symbol for symbol in symbols if "\\" in encodable(symbol, stream("ascii"))] == []
