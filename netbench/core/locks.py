@@ -114,7 +114,7 @@ def exclusive(folder: Path, name: str, timeout: float) -> Iterator[None]:
 
 def _rivals(own_file: Path, name: str) -> dict[Path, _Holder]:
     """Return the files of the lock's other holders, and delete those of dead ones."""
-    rivals = {}
+    rivals: dict[Path, _Holder] = {}
     for path in list(own_file.parent.glob(f"{name}.*")):
         if path == own_file:
             continue
