@@ -26,7 +26,7 @@ class FewEvents(netbench.Simulator):
     control_rate: float = 0.05
     treated_rate: float = 0.05
 
-    def simulate(self, network: netbench.Network, rng: np.random.Generator) -> netbench.Simulation:
+    def simulate(self, network: netbench.Network, rng: np.random.Generator, *fitted: Any) -> netbench.Simulation:
         n = network.graph.n_nodes
         t = rng.permutation(n) < self.treated
         mu0 = np.full(n, self.control_rate)

@@ -13,11 +13,11 @@ from netbench.core.contracts import checked_estimate
 from netbench.core.errors import InputError
 from netbench.core.estimands import ATE, ESTIMANDS, Estimand
 from netbench.core.exposure import Exposure
+from netbench.core.few_events import allowing_for_few_events
 from netbench.core.interfaces import Estimator, estimand_of
+from netbench.core.outcome_range import within_outcome_range
 from netbench.core.records import Estimate, Nuisances, Sample
-from netbench.fitting.few_events import allowing_for_few_events
 from netbench.fitting.labelled import Labelled, as_sample
-from netbench.fitting.outcome_range import within_outcome_range
 
 MAX_JACKKNIFE_GROUPS = 60
 """More clusters than this are deleted in groups, which bounds the cost of a jackknife."""
