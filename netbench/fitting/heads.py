@@ -27,6 +27,28 @@ MAX_COVARIATES_WITH_CODES = 30
 CONSTANT_COLUMN_TOLERANCE = 200
 """In machine epsilons of a column's mean. A column with no larger a standard deviation is constant."""
 
+COVARIATE_MARGIN = 1.0
+"""How far beyond its training range a covariate is followed, in widths of that range. A feature has no margin."""
+
+OUTCOME_MARGIN = 0.5
+"""How far beyond the training outcomes' range a prediction may go, in widths of that range."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The lowest and the highest value that is allowed, for one quantity or for each column of a matrix."""
+
+    low: np.ndarray | float = -np.inf
+    high: np.ndarray | float = np.inf
+
+    @classmethod
+    def around(cls, values: np.ndarray, margin: np.ndarray | float) -> "Limits":
+        """Return the range of the values along their first axis, widened at each end by `margin` times its width."""
+        low = values.min(axis=0).astype(np.float64)
+        high = values.max(axis=0).astype(np.float64)
+        allowance = margin * (high - low)
+        return cls(low - allowance, high + allowance)
+
 
 @dataclass(frozen=True)
 class Heads:
@@ -34,6 +56,9 @@ class Heads:
 
     A node's columns are its features followed by its covariates. Use `Heads` to get at the coefficients, or to predict
     for any nodes. `linear_heads` also prepares the columns, and gives only the predictions for a fold's test units.
+
+    The heads do not extrapolate far. A feature that hardly varied in training, as one does that marks a small component
+    or a held-out cluster, would otherwise give predictions of any size.
 
     Example:
         >>> import numpy as np
@@ -66,6 +91,10 @@ class Heads:
     """The logit of the propensity score."""
     binary: bool
     """Whether the outcome is 0/1."""
+    column_limits: Limits = Limits()
+    """Where `predict` clips the columns: features at their training range, and covariates one width beyond theirs."""
+    outcome_limits: Limits = Limits()
+    """Where `predict` clips the outcomes: half a width beyond the range of the training outcomes."""
 
     @classmethod
     def fit(cls, fold: Fold) -> "Heads":
@@ -109,6 +138,8 @@ class Heads:
             q1=design.to_original_units(q1),
             g=design.to_original_units(g),
             binary=fold.binary,
+            column_limits=design.limits,
+            outcome_limits=Limits.around(y, OUTCOME_MARGIN),
         )
 
     def predict(self, fold: Fold, nodes: np.ndarray) -> Nuisances:
@@ -122,21 +153,23 @@ class Heads:
             The predictions, in the order of `nodes`. `g` is a probability, and so are `q0` and `q1` if `binary`.
         """
         x = np.hstack([fold.features[nodes], fold.covariates[nodes]], dtype=np.float64)
-        q0 = self.q0(x)
-        q1 = self.q1(x)
-        if self.binary:
-            q0 = expit(q0)
-            q1 = expit(q1)
+        x.clip(self.column_limits.low, self.column_limits.high, out=x)
+        q0 = self._predict_outcome(self.q0, x)
+        q1 = self._predict_outcome(self.q1, x)
         g = expit(self.g(x))
         return Nuisances(q0, q1, g)
+
+    def _predict_outcome(self, head: Linear, x: np.ndarray) -> np.ndarray:
+        if self.binary:
+            return expit(head(x))
+        return head(x).clip(self.outcome_limits.low, self.outcome_limits.high)
 
 
 def linear_heads(fold: Fold) -> Nuisances:
     """Fit the standard heads to a fold's training units, and predict for its test units.
 
     This is what a method's `fit` does by default. Before `Heads.fit`, many sparse covariates are condensed, and
-    covariates that look like codes get an indicator for each value. With clusters, each feature is also clipped to
-    its range among the training units.
+    covariates that look like codes get an indicator for each value.
 
     Args:
         fold: The features, the covariates and the training units' labels. Both arms must have training units. To fit
@@ -170,11 +203,24 @@ def linear_heads(fold: Fold) -> Nuisances:
     if fold.sparse_covariates is not None and fold.covariates.shape[1] > MAX_DENSE_COLUMNS:
         fold = _condense_covariates(fold)
     fold = _add_code_indicators(fold)
-    if fold.clusters is not None:
-        fold = _clip_features_to_training_range(fold)
 
     heads = Heads.fit(fold)
     return heads.predict(fold, fold.test)
+
+
+def limit_outcomes(fold: Fold, q: np.ndarray) -> np.ndarray:
+    """Return predicted outcomes clipped as the standard heads clip theirs, so that no outlier gives an absurd one.
+
+    The limits are 0 and 1 for a 0/1 outcome. For any other, they are half a width beyond the training outcomes' range.
+
+    Args:
+        fold: The fold that the predictions were fitted to.
+        q: The predicted outcomes, in any shape.
+    """
+    if fold.binary:
+        return q.clip(0, 1)
+    limits = Limits.around(fold.y, OUTCOME_MARGIN)
+    return q.clip(limits.low, limits.high)
 
 
 def _condense_covariates(fold: Fold) -> Fold:
@@ -213,17 +259,6 @@ def _may_be_codes(levels: np.ndarray, n_units: int) -> bool:
     return n_fractional <= 1
 
 
-def _clip_features_to_training_range(fold: Fold) -> Fold:
-    """Return the fold with each feature clipped to its range among the training units.
-
-    A feature that singles out a held-out cluster hardly varies in training, and would be extrapolated wildly.
-    """
-    training_features = fold.features[fold.train]
-    lowest = training_features.min(axis=0)
-    highest = training_features.max(axis=0)
-    return replace(fold, features=fold.features.clip(lowest, highest))
-
-
 @dataclass(frozen=True)
 class _StandardisedDesign:
     """A design matrix whose columns have mean 0 and variance 1, with what it takes to undo that."""
@@ -234,6 +269,8 @@ class _StandardisedDesign:
     """Each column's original mean."""
     scales: np.ndarray
     """Each column's original standard deviation. It is infinite for a constant column, which so becomes 0."""
+    limits: Limits
+    """The range of each original column within which a fit to `matrix` can be trusted."""
 
     def to_original_units(self, predictor: Linear) -> Linear:
         """Return a predictor that was fitted to `matrix` as a function of the original columns."""
@@ -252,6 +289,9 @@ def _standardise(fold: Fold, nodes: np.ndarray) -> _StandardisedDesign:
     if has_covariates or x.dtype != np.float32:
         x = np.hstack([x, fold.covariates[nodes]], dtype=np.float64)
 
+    margins = np.repeat([0, COVARIATE_MARGIN], [fold.features.shape[1], fold.covariates.shape[1]])
+    limits = Limits.around(x, margins)
+
     n_rows = len(x)
     means = np.full(n_rows, 1 / n_rows, dtype=x.dtype) @ x
     x -= means
@@ -265,4 +305,4 @@ def _standardise(fold: Fold, nodes: np.ndarray) -> _StandardisedDesign:
 
     if not has_covariates:
         x = x.astype(np.float32, copy=False)
-    return _StandardisedDesign(x, means.astype(np.float64), scales.astype(np.float64))
+    return _StandardisedDesign(x, means.astype(np.float64), scales.astype(np.float64), limits)
