@@ -10,26 +10,20 @@ from netbench_methods import trees
 from netbench_methods.features import training_weights
 
 N_BINS = 63
-"""The number of quantile bins into which each feature is cut."""
-PATIENCE = 5
-"""Boosting stops after this many trees in a row fail to lower the validation loss."""
+"""The number of quantile bins into which a feature is cut by default."""
+MAX_BINS = 255
+"""The most bins that scikit-learn's trees can tell apart."""
 MIN_PARTS = 6
 """The training units are split into at least this many parts, of which one validates."""
-VALIDATION_UNITS = 5000
-"""A large study is split into more parts, so that the validation part has about this many units."""
 MIN_LEAF_UNITS = 20
 """The fewest units in a leaf."""
-MAX_LEAVES_PER_SAMPLE = 200
-"""A leaf also holds at least 1 / 200 of the training units."""
-LEAF_PENALTY = 40.0
-"""A leaf is shrunk as if it held this many more units, all fitted exactly. That calms trees on small samples."""
 RARE_VARIANCE_THRESHOLD = 0.1
 """The variance under which a 0/1 target is rare."""
 MIN_BERNOULLI_VARIANCE = 0.02
 """The floor on p(1 − p), which keeps a Newton step bounded where the initial probability p is near 0 or 1."""
 
 
-def quantile_bins(features: np.ndarray, train: slice) -> np.ndarray:
+def quantile_bins(features: np.ndarray, train: slice, n_bins: int = N_BINS) -> np.ndarray:
     """Return each value's quantile bin among the `train` rows of its column, as uint8 in the shape of `features`.
 
     scikit-learn's own binning is very slow where rows have weights.
@@ -37,7 +31,7 @@ def quantile_bins(features: np.ndarray, train: slice) -> np.ndarray:
     columns = np.ascontiguousarray(features.T)
     sorted_columns = np.sort(columns[:, train])
     n_train = sorted_columns.shape[1]
-    inner_quantiles = np.linspace(0, 1, N_BINS + 1)[1:-1]
+    inner_quantiles = np.linspace(0, 1, n_bins + 1)[1:-1]
     edge_ranks = (inner_quantiles * (n_train - 1)).astype(int)
 
     binned_columns = []
@@ -83,6 +77,16 @@ class Boosting:
     """The factor by which each tree's correction is shrunk."""
     cautious: bool = False
     """Whether the trees always need a clear gain on held-out units."""
+    needs_gain: bool = False
+    """Whether the trees are dropped unless they lower the held-out loss at all."""
+    patience: int = 5
+    """Boosting stops after this many trees in a row fail to lower the validation loss."""
+    validation_units: int = 5000
+    """A large study is split into more parts, so that the validation part has about this many units."""
+    min_leaf_share: float = 1 / 200
+    """A leaf holds at least this share of the training units."""
+    leaf_penalty: float = 40.0
+    """A leaf is shrunk as if it held this many more units, all fitted exactly. That calms trees on small samples."""
 
     def fit(
         self, fold: netbench.Fold, bins: np.ndarray, target: np.ndarray, initial: np.ndarray, rng: np.random.Generator
@@ -92,7 +96,7 @@ class Boosting:
         The trees fit standardised residuals. For a 0/1 target they take one Newton step on the logit scale.
         """
         n_units = len(bins)
-        n_parts = max(MIN_PARTS, n_units // VALIDATION_UNITS)
+        n_parts = max(MIN_PARTS, n_units // self.validation_units)
         validates = fold.parts(n_parts, rng) == 0
         trains = ~validates
         has_enough_units = validates.any() and trains.sum() >= 2 * MIN_LEAF_UNITS
@@ -123,12 +127,14 @@ class Boosting:
 
         # Even a few trees learn clusters, or rare cases, by heart.
         is_rare = is_binary and target.var() < RARE_VARIANCE_THRESHOLD
-        if self.cautious or fold.clusters is not None or is_rare:
+        needs_clear_gain = self.cautious or fold.clusters is not None or is_rare
+        if needs_clear_gain or self.needs_gain:
             errors_before = residuals[validates]
             errors_after = errors_before - trees.predict(model, bins[validates])
             gains = variance[validates] * (errors_before**2 - errors_after**2)
-            if not fold.is_clear_gain(gains, validates):
-                scale = 0.0
+            has_gained = fold.is_clear_gain(gains, validates) if needs_clear_gain else gains.mean() > 0
+            if not has_gained:
+                return Correction()
         return Correction(model, scale, on_logit_scale=is_binary)
 
     def _build_model(self, target: np.ndarray, is_binary: bool, rng: np.random.Generator) -> Any:
@@ -141,10 +147,10 @@ class Boosting:
             max_iter=self.trees,
             max_leaf_nodes=self.leaves,
             learning_rate=self.learning_rate,
-            min_samples_leaf=max(MIN_LEAF_UNITS, len(target) // MAX_LEAVES_PER_SAMPLE),
-            max_bins=N_BINS,
-            l2_regularization=LEAF_PENALTY / information_per_unit,
+            min_samples_leaf=max(MIN_LEAF_UNITS, int(self.min_leaf_share * len(target))),
+            max_bins=MAX_BINS,
+            l2_regularization=self.leaf_penalty / information_per_unit,
             early_stopping=True,
-            n_iter_no_change=PATIENCE,
+            n_iter_no_change=self.patience,
             random_state=int(rng.integers(2**31)),
         )

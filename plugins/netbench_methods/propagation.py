@@ -3,8 +3,10 @@
 A unit's labels are its treatment t and its outcome y. The method has three steps:
 
 1. `neighbour_labels` averages the training labels at each hop from each unit.
-2. The standard linear heads turn those averages and the other features into initial predictions.
-3. Boosted trees correct the initial propensity score g and the initial outcomes q0 and q1.
+2. The standard linear heads turn those averages, the other features, the covariates and their `selected_terms` into
+   initial predictions.
+3. Boosted trees correct the initial propensity score g and the initial outcomes q0 and q1. Trees on the covariates
+   alone come first, since among the network's features they would seldom find an interaction.
 """
 
 import math
@@ -17,9 +19,10 @@ from pydantic import Field
 
 import netbench
 from netbench_methods import bfloat16
-from netbench_methods.boosting import Boosting, quantile_bins
+from netbench_methods.boosting import MAX_BINS, Boosting, quantile_bins
 from netbench_methods.features import neighbour_covariates, training_weights
 from netbench_methods.spreading import allocate_table, multiply, multiply_rows, neighbour_mean_matrix
+from netbench_methods.terms import selected_terms
 
 MIN_INNER_FOLDS = 8
 """With this many inner folds, a training unit still sees seven eighths of the training labels."""
@@ -27,18 +30,35 @@ ENOUGH_UNITS = 100_000
 """The number of training units beyond which models of this size gain little."""
 ENOUGH_OF_A_CLASS = 20_000
 """The number of units that a thinned fit must keep in each arm, and in each class of the outcome."""
+COVARIATE_UNITS_FACTOR = 5
+"""With covariates, this many times as many units are kept. What a fit misses of them may be the whole bias."""
+MIN_UNITS_FOR_COVARIATE_TREES = 1000
+"""With fewer training units, too few are held out to show that the covariates' own trees gain anything."""
+MAX_COLUMNS_FOR_COVARIATE_TREES = 100
+"""Among more covariates than this, the network's few features are no distraction to the trees."""
+UNITS_PER_COVARIATE_LEAF = 200
+"""The covariates' own trees get more than the usual leaves where each leaf would still average this many units."""
 LABEL_COLUMNS = 3
 """A training unit sends three numbers along the links: its centred t, its standardised y, and a 1 that counts it."""
 DISTANT_PRIOR_WEIGHT = 0.01
 """Shrinks the mean labels towards 0 beyond the first hop. It is added to the share of nodes that have labels."""
 
 
+@dataclass(frozen=True)
+class Stage:
+    """One round of boosting: its settings, and the binned columns that its trees may split on."""
+
+    boosting: Boosting
+    bins: np.ndarray
+    """A row for each training unit, and then a row for each test unit."""
+
+
 class Propagation(netbench.Learner):
     """Predicts each unit from its neighbours' training labels and its spectral vector, by boosted trees.
 
     The features are the mean t and y, and the share of nodes with labels, at each of one to three hops. Linear heads
-    on those features, the spectral vectors and the neighbours' covariates give initial predictions, and trees fit
-    the residuals.
+    on those features, the spectral vectors, the neighbours' covariates and the unit's own, with their clear curves
+    and interactions, give initial predictions, and trees fit the residuals.
     """
 
     name = "propagation"
@@ -51,9 +71,9 @@ class Propagation(netbench.Learner):
     hops: int = Field(default=3, ge=1, le=6)
     """The number of links that a label travels."""
     trees: int = Field(default=100, ge=1)
-    """The largest number of trees. Boosting stops when the loss on a part of the training units stops falling."""
+    """The largest number of trees, or twice this on the covariates alone. Boosting stops early, by held-out loss."""
     leaves: int = Field(default=12, ge=2)
-    """The largest number of leaves in a tree."""
+    """The largest number of leaves in a tree. Trees on the covariates alone may have three times as many."""
     learning_rate: float = Field(default=0.2, gt=0, le=1)
     """The factor by which each tree's correction is shrunk."""
 
@@ -73,17 +93,42 @@ class Propagation(netbench.Learner):
         train = slice(len(compact_fold.train))
         test = slice(len(compact_fold.train), None)
 
+        terms = selected_terms(compact_fold, rng)
+        compact_fold = replace(compact_fold, covariates=np.hstack([compact_fold.covariates, terms]))
         initial = netbench.linear_heads(compact_fold)
-        linear_scores = _informative_scores(compact_fold, initial)
-        bins = quantile_bins(np.column_stack([*linear_scores, local_features, compact_fold.covariates]), train)
+        stages = self._stages(compact_fold, initial, local_features)
 
-        boosting = Boosting(self.trees, self.leaves, self.learning_rate)
-        propensity_model = boosting.fit(
-            compact_fold, bins[train], target=compact_fold.t, initial=initial.g[train], rng=rng
-        )
-        propensity = propensity_model.predict(bins, initial.g)
-        q0, q1 = _boost_outcomes(boosting, compact_fold, bins, initial, propensity, rng)
+        propensity = initial.g
+        for stage in stages:
+            model = stage.boosting.fit(compact_fold, stage.bins[train], compact_fold.t, propensity[train], rng)
+            propensity = model.predict(stage.bins, propensity)
+        q0, q1 = _boost_outcomes(stages, compact_fold, initial, propensity, rng)
         return netbench.Nuisances(q0, q1, propensity[test])
+
+    def _stages(self, fold: netbench.Fold, initial: netbench.Nuisances, local_features: np.ndarray) -> list[Stage]:
+        """Return the trees on the covariates, where they are worth trying, and then the trees on every feature."""
+        train = slice(len(fold.train))
+        linear_scores = _informative_scores(fold, initial)
+        all_features = np.column_stack([*linear_scores, local_features, fold.covariates])
+        last_stage = Stage(Boosting(self.trees, self.leaves, self.learning_rate), quantile_bins(all_features, train))
+        has_few_covariates = 0 < fold.covariates.shape[1] <= MAX_COLUMNS_FOR_COVARIATE_TREES
+        is_dense = fold.sparse_covariates is None
+        if not has_few_covariates or not is_dense or len(fold.train) < MIN_UNITS_FOR_COVARIATE_TREES:
+            return [last_stage]
+
+        # A covariate is far less noisy than the neighbours' labels, so it bears finer bins and smaller leaves.
+        deep_boosting = Boosting(
+            trees=2 * self.trees,
+            leaves=int(np.clip(len(fold.train) / UNITS_PER_COVARIATE_LEAF, self.leaves, 3 * self.leaves)),
+            learning_rate=self.learning_rate,
+            needs_gain=True,
+            patience=10,
+            validation_units=20_000,
+            min_leaf_share=0,
+            leaf_penalty=10,
+        )
+        covariates = np.column_stack([*linear_scores, fold.covariates])
+        return [Stage(deep_boosting, quantile_bins(covariates, train, MAX_BINS)), last_stage]
 
 
 def _compact_fold(fold: netbench.Fold, nodes: np.ndarray, is_fitted: np.ndarray, features: np.ndarray) -> netbench.Fold:
@@ -128,40 +173,40 @@ def _informative_scores(fold: netbench.Fold, initial: netbench.Nuisances) -> lis
 
 
 def _boost_outcomes(
-    boosting: Boosting,
+    stages: list[Stage],
     fold: netbench.Fold,
-    bins: np.ndarray,
     initial: netbench.Nuisances,
     propensity: np.ndarray,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the test units' outcomes without and with treatment, as corrected by one set of trees for both arms.
+    """Return the test units' outcomes without and with treatment, as corrected by trees that serve both arms.
 
-    `bins`, `initial` and `propensity` have a row for each of the fold's training units, then for each test unit.
+    `initial` and `propensity` have a row for each of the fold's training units, then for each test unit.
     """
     train = slice(len(fold.train))
     test = slice(len(fold.train), None)
 
-    train_bins = _append_treatment(bins[train], fold.t)
-    initial_outcome = np.where(fold.t == 1, initial.q1[train], initial.q0[train])
-    outcome_model = boosting.fit(fold, train_bins, target=fold.y, initial=initial_outcome, rng=rng)
+    fitted = np.where(fold.t == 1, initial.q1[train], initial.q0[train])
+    q0 = initial.q0[test]
+    q1 = initial.q1[test]
+    for stage in stages:
+        train_bins = _append_treatment(stage.bins[train], fold.t)
+        model = stage.boosting.fit(fold, train_bins, fold.y, fitted, rng)
+        fitted = model.predict(train_bins, fitted)
+        q0 = model.predict(_append_treatment(stage.bins[test], np.zeros(len(q0))), q0)
+        q1 = model.predict(_append_treatment(stage.bins[test], np.ones(len(q1))), q1)
 
     # Trees shrink the difference between the arms. What they miss of it is fitted afresh, by regressing the
     # outcome's residuals on the treatment's residuals.
-    outcome_residuals = fold.y - outcome_model.predict(train_bins, initial_outcome)
     treatment_residuals = fold.t - propensity[train]
     weighted_residuals = treatment_residuals * training_weights(fold)
     sum_of_squares = max(weighted_residuals @ treatment_residuals, 1)
-    missed_effect = weighted_residuals @ outcome_residuals / sum_of_squares
-
-    def predict_arm(arm: int, initial_q: np.ndarray) -> np.ndarray:
-        treatment = np.full(len(initial_q), arm)
-        test_bins = _append_treatment(bins[test], treatment)
-        boosted = outcome_model.predict(test_bins, initial_q)
-        q = boosted + missed_effect * (arm - propensity[test])
-        return np.clip(q, 0, 1) if fold.binary else q
-
-    return predict_arm(0, initial.q0[test]), predict_arm(1, initial.q1[test])
+    missed_effect = weighted_residuals @ (fold.y - fitted) / sum_of_squares
+    q0 = q0 - missed_effect * propensity[test]
+    q1 = q1 + missed_effect * (1 - propensity[test])
+    if fold.binary:
+        return q0.clip(0, 1), q1.clip(0, 1)
+    return q0, q1
 
 
 def _append_treatment(bins: np.ndarray, t: np.ndarray) -> np.ndarray:
@@ -214,9 +259,6 @@ def _count_units_needed(fold: netbench.Fold) -> float:
     # With clusters or weights, the effective sample size may be far below the number of units.
     if fold.clusters is not None or fold.weights is not None:
         return math.inf
-    # Covariates may hold all of the confounding. Whatever a smaller fit misses of it is then the whole bias.
-    if fold.covariates.shape[1] > 0:
-        return math.inf
 
     treated_share = fold.t.mean()
     class_shares = [treated_share, 1 - treated_share]
@@ -231,7 +273,8 @@ def _count_units_needed(fold: netbench.Fold) -> float:
     rarest_share = min(class_shares)
     if rarest_share == 0:
         return math.inf
-    return max(ENOUGH_UNITS, ENOUGH_OF_A_CLASS / rarest_share)
+    enough = max(ENOUGH_UNITS, ENOUGH_OF_A_CLASS / rarest_share)
+    return COVARIATE_UNITS_FACTOR * enough if fold.covariates.shape[1] > 0 else enough
 
 
 def neighbour_labels(fold: netbench.Fold, hops: int, inner_folds: InnerFolds) -> np.ndarray:
