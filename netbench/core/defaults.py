@@ -31,6 +31,7 @@ DIAGNOSTICS = (
     "overlap",
     "fit-quality",
     "balance",
+    "covariate-residuals",
     "sensitivity",
     "effect-calibration",
     "no-overlap",

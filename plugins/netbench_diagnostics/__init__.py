@@ -5,6 +5,7 @@ from netbench_diagnostics.balance import Balance
 from netbench_diagnostics.calibration import EffectCalibration
 from netbench_diagnostics.columns import CodedCovariates, OutcomeOutliers
 from netbench_diagnostics.confounder import HiddenConfounder
+from netbench_diagnostics.covariate_residuals import CovariateResiduals
 from netbench_diagnostics.declared_clusters import DeclaredClusters
 from netbench_diagnostics.exposure import ExposureSources, SpilloverTest
 from netbench_diagnostics.fit_quality import FitQuality
@@ -14,7 +15,7 @@ from netbench_diagnostics.sensitivity import Sensitivity
 from netbench_diagnostics.undeclared_clusters import UndeclaredClusters
 
 OF_THE_DATA = (UndeclaredClusters, DeclaredClusters, OutcomeOutliers, CodedCovariates, SpilloverTest, HiddenConfounder)
-OF_A_FIT = (Overlap, FitQuality, Balance, Sensitivity, EffectCalibration)
+OF_A_FIT = (Overlap, FitQuality, Balance, CovariateResiduals, Sensitivity, EffectCalibration)
 OF_AN_ESTIMATE = (NoOverlap, ExposureSources, LeftoverBias)
 
 
