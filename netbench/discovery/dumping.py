@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from netbench.core.interfaces import Plugin
+from netbench.core.text import printable
 from netbench.discovery.values import Walk
 
 MAX_DESCRIPTION_CHARACTERS = 60
@@ -67,10 +68,12 @@ def _with_sets_in_order(dump: Any, value: Any) -> Any:
 
 def as_json(value: Any) -> Any:
     """Return any value as JSON values, with a description in the place of each object that JSON cannot hold."""
-    if isinstance(value, str | int | float | None):
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, int | float | None):
         return value
     if isinstance(value, Mapping):
-        return {key if isinstance(key, str) else as_text(key): as_json(item) for key, item in value.items()}
+        return {as_text(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_json(item) for item in value]
     if isinstance(value, Set):
@@ -83,6 +86,8 @@ def as_json(value: Any) -> Any:
 
 def as_text(value: Any) -> str:
     """Return a value as a label shows it: on one line, and the same in every process."""
+    if isinstance(value, str):
+        return printable(value)
     try:
         to_jsonable_python(value)
     except Exception:

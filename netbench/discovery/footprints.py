@@ -17,6 +17,7 @@ from netbench.core.interfaces import Plugin
 from netbench.discovery import fingerprints, local_code, named_files, shipping
 from netbench.discovery.fingerprints import FRAMEWORK_ROOT, READER_FOLDER, digest
 from netbench.discovery.libraries import Installation, Library, installation
+from netbench.discovery.loaded import LoadedModules
 from netbench.discovery.local_code import top_level
 from netbench.discovery.source_files import SourceFile, imported_members, is_installed, nested
 from netbench.discovery.values import Walk
@@ -46,6 +47,8 @@ class Footprint:
     """The local modules that a worker is sent, by their dotted names."""
     packages: frozenset[str] = frozenset()
     """The other top-level modules that count by their source. A worker must have its own copy of those."""
+    outdated: frozenset[str] = frozenset()
+    """The modules that have changed on disk since this process imported them."""
     folders: tuple[Path, ...] = ()
     """Where the plugin's own files lie."""
     only_writes: bool = False
@@ -61,6 +64,7 @@ class Footprint:
             versions={name: version for part in parts for name, version in part.versions.items()},
             sources={name: file for part in parts for name, file in part.sources.items()},
             packages=frozenset(name for part in parts for name in part.packages),
+            outdated=frozenset(name for part in parts for name in part.outdated),
         )
 
 
@@ -76,6 +80,10 @@ class _Module:
     imports: frozenset[str] = frozenset()
 
 
+_ABSENT = _Module("")
+"""What stands for a module that cannot be found."""
+
+
 class Survey:
     """Takes the footprints of one run's plugins. Each file is read once, so a later run needs a new instance."""
 
@@ -83,6 +91,7 @@ class Survey:
         # Python remembers what each folder held, and would miss a module that was saved a moment ago.
         importlib.invalidate_caches()
         self._library_states: dict[str, str] = {}
+        self._loaded = LoadedModules()
         self._modules: dict[str, _Module] = {}
         self._local_modules: dict[str, bool] = {}
         self._classes: dict[type[Plugin], Footprint] = {}
@@ -92,10 +101,11 @@ class Survey:
     @cached_property
     def framework(self) -> Footprint:
         """The footprint of Python, and of the parts of netbench that can change the result of any task."""
-        source = _as_loaded("netbench", fingerprints.framework_source(), str(FRAMEWORK_ROOT))
+        source = self._loaded.state("netbench", fingerprints.framework_source(), str(FRAMEWORK_ROOT))
         libraries = self._libraries_of_folders(COMPUTING_FOLDERS)
         versions = {"python": fingerprints.PYTHON_VERSION, **libraries.versions}
-        return Footprint(source, digest(source, libraries.digest, fingerprints.PYTHON_VERSION), versions)
+        whole = digest(source, libraries.digest, fingerprints.PYTHON_VERSION)
+        return Footprint(source, whole, versions, outdated=libraries.outdated | ({"netbench"} & self._loaded.outdated))
 
     @cached_property
     def reader(self) -> Footprint:
@@ -256,12 +266,15 @@ class Survey:
             elif module.files:
                 packages.add(module.name)
         versions = {library.name: library.version for library in libraries}
-        return Footprint(code, digest(code, states), versions, sources, frozenset(packages))
+        names = {name for module in modules for name in module.files}
+        names.update(name for library in libraries for name in library.modules)
+        outdated = frozenset(names & self._loaded.outdated)
+        return Footprint(code, digest(code, states), versions, sources, frozenset(packages), outdated)
 
     def _state_of(self, library: Library) -> str:
         if library.name not in self._library_states:
             state = library.state()
-            loaded_states = [_as_loaded(name, state, library.name) for name in sorted(library.modules)]
+            loaded_states = [self._loaded.state(name, state, library.name) for name in sorted(library.modules)]
             self._library_states[library.name] = digest(state, loaded_states)
         return self._library_states[library.name]
 
@@ -313,31 +326,11 @@ class Survey:
             return _Module(name, libraries=tuple(libraries))
 
         files = local_code.source_files(name, locations)
-        parts = [(module, _as_loaded(module, file.digest, str(file.path))) for module, file in files.items()]
+        parts = [(module, self._loaded.state(module, file.digest, str(file.path))) for module, file in files.items()]
         for location in map(Path, locations):
             parts += _other_files(location, has_source=bool(files))
         imports = frozenset(imported for file in files.values() for imported in file.imports)
         return _Module(name, files, digest(parts), tuple(libraries), imports)
-
-
-_ABSENT = _Module("")
-"""What stands for a module that cannot be found."""
-_first_states: dict[tuple[str, str], tuple[Any, str]] = {}
-"""By module and origin: how the module was loaded, or None if it was not, and its state on disk at that time."""
-
-
-def _as_loaded(name: str, state: str, origin: str) -> str:
-    """Return a module's state on disk, with the state in which this process loaded it if that was another.
-
-    A debugger runs the loaded code. What that gives must not be kept under the key of the code on disk.
-    """
-    spec = getattr(sys.modules.get(name), "__spec__", None)
-    first_spec, first_state = _first_states.get((name, origin), (None, state))
-    is_loaded_anew = first_spec is not None and first_spec is not spec
-    if spec is None or is_loaded_anew:
-        first_state = state
-    _first_states[name, origin] = (spec, first_state)
-    return state if first_state == state else digest(first_state, state)
 
 
 def _other_files(location: Path, has_source: bool) -> list[tuple[str, str]]:

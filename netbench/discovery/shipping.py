@@ -5,6 +5,7 @@ whatever works in an installed module works in them. A script's or notebook's cl
 """
 
 import contextlib
+import copy
 import functools
 import io
 import linecache
@@ -12,6 +13,7 @@ import marshal
 import os
 import pickle
 import sys
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
@@ -19,6 +21,7 @@ from typing import Any
 
 import cloudpickle
 
+from netbench.core.interfaces import Plugin
 from netbench.discovery import local_code
 from netbench.discovery.source_files import SourceFile, show_in_tracebacks
 
@@ -28,9 +31,16 @@ MEMOISED = type(functools.cache(int))
 """The type of a function under `functools.cache` or `lru_cache`."""
 THIS_PROCESS = os.urandom(16)
 
+_originals: weakref.WeakValueDictionary[tuple[bytes, int], Any] = weakref.WeakValueDictionary()
+"""What this process has pickled, and may be asked to load.
 
-def pickled(value: Any, modules: Modules, to_other_machine: bool = False) -> bytes:
-    """Return a pickle of a value, which brings these modules with it.
+Loading a class by value where it already exists would replace its methods by copies, which no longer see the
+notebook's variables change. So this process copies the original instead.
+"""
+
+
+def pickled(plugin: Plugin, modules: Modules, to_other_machine: bool = False) -> bytes:
+    """Return a pickle of a plugin, which brings these modules with it.
 
     On another machine, a module may fail to open a file as it is imported. A copy by value then goes along, if there
     can be one, because that holds what the module has read here.
@@ -38,14 +48,17 @@ def pickled(value: Any, modules: Modules, to_other_machine: bool = False) -> byt
     by_value = None
     if to_other_machine and modules:
         with contextlib.suppress(Exception), _by_value(modules):
-            by_value = _dumps(value, {})
-    return pickle.dumps(_Parcel((THIS_PROCESS, dict(modules), _dumps(value, modules), by_value)))
+            by_value = _dumps(plugin, {})
+    label = (THIS_PROCESS, id(plugin))
+    _originals[label] = plugin
+    return pickle.dumps(_Parcel((label, dict(modules), _dumps(plugin, modules), by_value)))
 
 
 def why_unpicklable(value: Any) -> str:
-    """Return why a value cannot be pickled and loaded again, or "" if it can."""
+    """Return why a value cannot be pickled and built again, or "" if it can."""
     try:
-        pickle.loads(_dumps(value, {}))
+        _dumps(value, {})
+        copy.deepcopy(value)
     except Exception as error:
         return " ".join(str(error).split()).rstrip(".") or type(error).__name__
     return ""
@@ -61,9 +74,10 @@ class _Parcel:
         return _unpack, self._contents
 
 
-def _unpack(sender: bytes, modules: Modules, by_name: bytes, by_value: bytes | None) -> Any:
-    if sender != THIS_PROCESS:
-        _FINDER.offer(modules)
+def _unpack(label: tuple[bytes, int], modules: Modules, by_name: bytes, by_value: bytes | None) -> Any:
+    if label in _originals:
+        return copy.deepcopy(_originals[label])
+    _FINDER.offer(modules)
     try:
         return pickle.loads(by_name)
     except Exception:
@@ -143,6 +157,9 @@ class _Pickler(cloudpickle.Pickler):
             return _memoise, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):
             return _cached_property, (value.func, value.attrname)
+        # A function under `functools.singledispatch` holds one.
+        if type(value) is weakref.WeakKeyDictionary:
+            return weakref.WeakKeyDictionary, (dict(value),)
         return super().reducer_override(value)
 
 

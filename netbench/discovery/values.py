@@ -34,9 +34,11 @@ GENERATED_MEMBERS = frozenset(
     }
 )
 """What Python and pydantic put into a class. These follow from its other members, and some appear only on first use."""
-PYDANTIC_VIEWS = ("model_fields", "model_computed_fields")
-"""pydantic 2.9 keeps these in each class. No author can define them, and the fields are hashed apart."""
+PYDANTIC_TABLES = ("model_fields", "model_computed_fields", "__private_attributes__")
+"""Where pydantic keeps a class's fields, beside the names that start with `__pydantic_`. Fields are hashed apart."""
 WEAK_CONTAINERS = (weakref.WeakKeyDictionary, weakref.WeakValueDictionary, weakref.WeakSet)
+HEAP_TYPE = 1 << 9
+"""The flag of a class that was made as the program ran. Any other is compiled, and may have no name to import."""
 MAX_TEXT_LENGTH = 1000
 """A longer text is not the name of a file."""
 
@@ -188,6 +190,9 @@ class Walk:
     def _reference(self, definition: Any) -> list[str]:
         """Return the name of a class or function that can be imported by it, and the definition of any other."""
         name = f"{definition.__module__}.{definition.__qualname__}"
+        if isinstance(definition, type) and not definition.__flags__ & HEAP_TYPE:
+            self.modules.add(definition.__module__)
+            return [name]
         if not local_code.is_found_by_name(definition):
             return [definition.__qualname__, *self._definition(definition)]
 
@@ -207,7 +212,7 @@ class Walk:
         is_model = issubclass(cls, BaseModel)
         members = {}
         for name, member in sorted(vars(cls).items()):
-            is_pydantics = is_model and (name.startswith("__pydantic_") or name in PYDANTIC_VIEWS)
+            is_pydantics = is_model and (name.startswith("__pydantic_") or name in PYDANTIC_TABLES)
             if name not in GENERATED_MEMBERS and not is_pydantics:
                 members[name] = member
         # Reading a class's annotations gives it an empty table of them.
@@ -297,6 +302,8 @@ def _moved_by_pydantic(cls: type[BaseModel]) -> list[Any]:
     moved: list[Any] = []
     for name, field in cls.model_fields.items():
         moved.append((name, field.default, field.default_factory, field.metadata, field.alias, field.exclude))
+    for name, attribute in cls.__private_attributes__.items():
+        moved.append((name, attribute.default, attribute.default_factory))
     decorators = cls.__pydantic_decorators__
     for group in (decorators.field_validators, decorators.model_validators, decorators.field_serializers):
         moved += [(name, decorator.info) for name, decorator in group.items()]

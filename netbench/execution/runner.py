@@ -91,6 +91,7 @@ class Runner:
     def perform(self, backlog: Backlog, store: Store, time_limit: float | None = None) -> Finished:
         """Run a backlog. `time_limit` is in seconds, for each task."""
         if self.debug:
+            _refuse_outdated_code(backlog.tasks.values())
             _store_data(backlog, store)
             _perform_here(backlog.tasks.values(), store)
             return Finished(store, failures={})
@@ -117,6 +118,17 @@ class Runner:
 def _store_data(backlog: Backlog, store: Store) -> None:
     for data in backlog.data.values():
         store.put(data.key, data.make())
+
+
+def _refuse_outdated_code(tasks: Iterable[Task]) -> None:
+    """Refuse to run old code in this process, since its results would be cached as those of the new code."""
+    outdated = sorted({module for task in tasks for module in task.footprint.outdated})
+    if outdated:
+        raise OptionError(
+            f"--debug runs in this process, which imported {', '.join(outdated)} before the latest change to it. "
+            "Reload it with importlib.reload, or start Python again.",
+            "debug",
+        )
 
 
 def _perform_here(tasks: Iterable[Task], store: Store) -> None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from netbench.planning.benchmark import SuitePlan
 from netbench.planning.packing import Stored, unpack_estimate, unpack_findings
 from netbench.planning.plan import Row
 from netbench.results.axes import aside, axes_of, axis_columns
-from netbench.results.findings import Examined, Reader, with_figures_of_estimate
+from netbench.results.findings import Examined, Reader, declined_scores, with_figures_of_estimate
 from netbench.results.folder import save
 from netbench.results.predictions import write_predictions
 from netbench.results.record import suite_record
@@ -160,9 +161,10 @@ def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mappin
         "scores": _scores(plan, finished, info, settings),
         "findings": _findings(collected.findings, names, settings),
     }
+    blank_scores = compress(plan.scores, tables["scores"]["score"].isna())
     info |= {
         "truth_errors": collected.truth_errors,
-        "notes": [*plan.notes, *_lost_predictions(plan, finished)],
+        "notes": [*plan.notes, *_lost_predictions(plan, finished), *declined_scores(blank_scores, finished)],
         "simulations": list(collected.simulations.values()),
         "execution": execution,
         "tracebacks": finished.tracebacks,

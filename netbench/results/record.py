@@ -50,7 +50,7 @@ def _entry_record(entry: Entry[Any]) -> dict[str, Any]:
     changed = {*dumped(plugin, changed_only=True), *entry.tuned}
     record: dict[str, Any] = {
         "plugin": plugin.name,
-        "options": dumped(plugin) | typed_paths | as_json(entry.tuned),
+        "options": as_json(dumped(plugin) | typed_paths | dict(entry.tuned)),
         "changed": sorted(changed),
     }
     if entry.tuned:

@@ -11,7 +11,7 @@ import netbench
 from netbench.cli.plugins import plugins as list_plugins
 from netbench.discovery.registry import Registry
 
-pytestmark = [pytest.mark.workers, pytest.mark.no_figures]
+pytestmark = [pytest.mark.workers, pytest.mark.no_figures, pytest.mark.usefixtures("scratch")]
 
 HOOK = "\n@netbench.hookimpl\ndef netbench_methods():\n    return [Mine]\n"
 
@@ -37,19 +37,6 @@ def suite(*methods, **keys):
 
 def run(*methods, plugins=(), jobs=1, report=False, **keys):
     return netbench.run(suite(*methods, **keys), plugins=plugins, jobs=jobs, progress=False, report=report)
-
-
-@pytest.fixture(autouse=True)
-def scratch(tmp_path, monkeypatch):
-    """An empty working folder, and no trace of what a test imported from it."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", sys.path.copy())
-    monkeypatch.setattr(sys, "dont_write_bytecode", False)
-    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
-    yield
-    for name, module in list(sys.modules.items()):
-        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
-            del sys.modules[name]
 
 
 def test_a_package_that_fails_to_import_is_listed_and_stops_only_suites_that_name_it(install, capsys):
