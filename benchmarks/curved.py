@@ -83,7 +83,7 @@ def by_netbench(people: pd.DataFrame, links: pd.DataFrame, effect: float) -> Ans
         seconds = time.perf_counter() - start
     found = analysis.estimates[-1]
     covers = found.ci_low <= effect <= found.ci_high
-    return Answer(found.estimate - effect, seconds, misses_silently=not covers and not found.warnings)
+    return Answer(found.estimate - effect, seconds, misses_silently=not covers and not analysis.warnings)
 
 
 def by_doubleml(people: pd.DataFrame, effect: float, seed: int) -> Answer:

@@ -97,5 +97,5 @@ def test_a_study_of_interacting_confounders_is_right_by_default_and_warned_with_
     _, default, linear = analysis.estimates
     assert default.estimate == pytest.approx(1, abs=0.07)
     assert linear.estimate > 2
-    assert not default.warnings
-    assert any("The covariates still predict" in warning for warning in linear.warnings)
+    warned = [(finding.method, finding.code) for finding in analysis.findings if finding.level == "warning"]
+    assert warned == [("covariates-alone", "covariate-bias")]
