@@ -8,6 +8,7 @@ import pytest
 
 import netbench
 from builders import invoke, run, tiny_suite
+from netbench.planning.suite import read_suite
 
 pytestmark = pytest.mark.no_figures
 
@@ -36,6 +37,15 @@ def test_a_run_its_suite_its_cache_and_its_report(home, monkeypatch):
     assert invoke("report", "~/runs").returncode == 0
     assert invoke("report", "~/runs", "--out=~/page").returncode == 0
     assert (home / "page/report.html").exists()
+
+
+def test_plugin_files_input_files_and_a_path_among_options(home):
+    shutil.copy(PLUGINS, home / "mine.py")
+    assert invoke("plugins", "faulty", "--plugins=~/mine.py").returncode == 0
+    (home / "links.csv").write_text("source,target\n1,2\n2,3\n")
+    assert netbench.read_network("~/links.csv").graph.n_nodes == 3
+    suite = read_suite(tiny_suite(datasets=[{"files": {"edges": "~/links.csv"}}]))
+    assert suite.datasets[0].plugin.edges == home / "links.csv"
 
 
 def test_the_commands_that_write_templates(home):
