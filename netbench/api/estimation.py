@@ -16,22 +16,30 @@ from netbench.api.arguments import (
     check_keywords,
     protect_inputs,
 )
+from netbench.core.symbols import encodable
 from netbench.discovery.options import whole_number
 from netbench.discovery.registry import Registry
-from netbench.execution.runner import Runner
+from netbench.execution.runner import Finished, Runner
 from netbench.execution.store import private_store
 from netbench.fitting.labelled import Labelled
 from netbench.planning.choices import choose
-from netbench.planning.study import Sampling, default_splits, plan_study
+from netbench.planning.plan import tasks_of
+from netbench.planning.study import Sampling, StudyPlan, default_splits, plan_complete_rows, plan_study
 from netbench.reading.network import Reading, read_network
-from netbench.reading.study import read_units
+from netbench.reading.study import Study, read_units
 from netbench.report.contents import contents
 from netbench.report.study import pages
 from netbench.report.writing import write_report
 from netbench.results.claiming import claim, study_holder
 from netbench.results.run import REPORT, Run
 from netbench.results.study import StudyResults
-from netbench.results.study_collecting import Question, collect_study
+from netbench.results.study_collecting import (
+    CompleteRows,
+    Question,
+    collect_complete_rows,
+    collect_study,
+    confounders_with_gaps,
+)
 from netbench.results.study_files import STUDY_FILES, study_files
 
 MAX_FOLDS = 1000
@@ -51,7 +59,7 @@ class Analysis(StudyResults):
     """The study as a run with no truth, which is what report sections are given."""
 
     def __repr__(self) -> str:
-        return pages.as_text(self)
+        return encodable(pages.as_text(self))
 
     def _repr_html_(self) -> str:
         return pages.as_html(self)
@@ -83,6 +91,7 @@ def estimate(
     estimand: str | None = None,
     exposure: str | None = None,
     diagnostic: Diagnostics = None,
+    adjust_clusters: bool = True,
     **reading: Any,
 ) -> Analysis:
     """Estimate the effect of one column of a node table on another, adjusting for the network.
@@ -114,6 +123,7 @@ def estimate(
         exposure: For an estimand that needs exposure: "share" for the treated share of neighbours, or "any".
         diagnostic: Diagnostics to add to the built-in ones, or to change. Each is "NAME", "NAME.OPTION=VALUE" or
             "NAME=off", or a mapping from a name to its options.
+        adjust_clusters: Whether to adjust for each cluster's own level, where the treatment varies within clusters.
         **reading: The fields of `ReadOptions`, such as `id`, `missing` and `where`.
 
     Returns:
@@ -173,7 +183,8 @@ def estimate(
         estimand=choice.estimand_to_read,
     )
     sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
-    plan = plan_study(network.graph, study, choice, registry, sampling, checked=folder is not None)
+    checked = folder is not None
+    plan = plan_study(network.graph, study, choice, registry, sampling, checked, adjust_clusters)
     question = Question(
         treatment=network.column(treatment),
         outcome=network.column(outcome),
@@ -181,7 +192,13 @@ def estimate(
         cluster=cluster,
         survey_weight=survey_weight,
         notes=(*network.notes, *study.notes, *plan.notes),
-        cautions=(*network.warnings, *study.warnings, *choice.warnings, *map(str, registry.faults)),
+        cautions=(
+            *network.warnings,
+            *study.warnings,
+            *plan.adjustment.warnings,
+            *choice.warnings,
+            *map(str, registry.faults),
+        ),
     )
     # The tables of a large network take as much memory as its graph.
     del network
@@ -193,7 +210,8 @@ def estimate(
             claimed.enter_context(claim(folder, study_holder(question.treatment, question.outcome)))
         with private_store() as store, store.keeping(plan.tasks):
             finished = runner.perform(runner.backlog(plan.tasks, store), store)
-            results, run = collect_study(plan, finished, study, question, folder or Path())
+            complete_rows = _estimate_on_complete_rows(plan, study, finished, runner)
+            results, run = collect_study(plan, finished, study, question, complete_rows, folder or Path())
         analysis = Analysis(**{**vars(results), "run": run, "report": folder and run.report})
 
         already_said = {*question.cautions, *analysis.errors}
@@ -202,6 +220,17 @@ def estimate(
         if folder is not None:
             write_report(contents([run], registry, debug), folder, files=study_files(analysis, run))
     return analysis
+
+
+def _estimate_on_complete_rows(plan: StudyPlan, study: Study, finished: Finished, runner: Runner) -> CompleteRows:
+    """Estimate again without the units that lack a confounder, if a diagnostic found that their gaps matter."""
+    columns = confounders_with_gaps(plan, study, finished)
+    if not columns:
+        return CompleteRows()
+    rows = plan_complete_rows(plan, study, columns)
+    store = finished.store
+    finished_again = runner.perform(runner.backlog(tasks_of(rows), store), store)
+    return collect_complete_rows(columns, rows, finished_again)
 
 
 def _columns(network: Reading, names: Sequence[Any]) -> list[str]:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from netbench.core import defaults
-from netbench.core.cases import Case
+from netbench.core.cases import Case, LeftOut
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.findings import Finding
 from netbench.discovery.registry import Registry
 from netbench.fitting.labelled import as_sample
+from netbench.fitting.spillover import find_spillover
 from netbench.planning.diagnostics import with_defaults
 from netbench.planning.study import as_labelled
 from netbench.reading.network import Reading
@@ -42,7 +42,7 @@ def read_study(
         estimand: The estimand's name. For one that needs exposure, the other nodes' treatments are read as well.
 
     Returns:
-        The study. Its `doubt` and `warnings` include the built-in diagnostics' findings on its clusters and columns.
+        The study. Its `doubt` and `warnings` include the built-in diagnostics' findings about the data.
 
     Raises:
         InputError: If a column is missing, or does not hold what its role needs.
@@ -66,8 +66,11 @@ def read_study(
 
 
 def _examine(reading: Reading, study: Study, estimand: Estimand) -> list[Finding]:
+    """Return the findings of the built-in diagnostics that need no fit."""
     data = as_labelled(reading.graph, study)
+    data = replace(data, spillover=find_spillover(data))
     exposure = data.exposure() if estimand.needs_exposure else None
+    left_out_terms = {name: values[study.left_out] for name, values in study.terms.items()}
     case = Case(
         as_sample(data, data.covariates, exposure=exposure),
         estimand=estimand,
@@ -77,7 +80,14 @@ def _examine(reading: Reading, study: Study, estimand: Estimand) -> list[Finding
         clusters_declared=study.clusters is not None,
         cluster_column=study.cluster_column,
         whole_cluster_folds=data.whole_clusters,
+        left_out=LeftOut(study.left_out_t, left_out_terms) if len(study.left_out) else None,
     )
-    registry = Registry.discover()
-    diagnostics, _ = with_defaults([], registry, default_names=defaults.READING_DIAGNOSTICS)
-    return [finding for entry in diagnostics for finding in entry.plugin.examine(case)]
+
+    diagnostics, _ = with_defaults([], Registry.discover())
+    found: dict[str, list[Finding]] = {}
+    for entry in diagnostics:
+        diagnostic = entry.plugin
+        if diagnostic.needs == "labels":
+            earlier = [finding for name in diagnostic.builds_on for finding in found.get(name, [])]
+            found[diagnostic.name] = diagnostic.examine(replace(case, findings=tuple(earlier)))
+    return [finding for findings in found.values() for finding in findings]

@@ -59,6 +59,13 @@ def estimate(
     cluster: Annotated[
         str | None, valued("COLUMN", "The groups, such as villages, that were treated or sampled whole.")
     ] = None,
+    adjust_clusters: Annotated[
+        bool,
+        typer.Option(
+            "--adjust-clusters/--no-adjust-clusters",
+            help="Adjust for each cluster's own level, where the treatment varies within clusters.",
+        ),
+    ] = True,
     survey_weight: Annotated[str | None, valued("COLUMN", "Each unit's survey weight.")] = None,
     by: Annotated[
         str | None, valued("COLUMN", "Also estimate within each subgroup, and test their difference.")

@@ -73,7 +73,7 @@ class Case:
     has_fixed_effects: bool = False
     """Whether the predictions are shifted to each cluster's own level, by the residuals of its other members."""
     left_out: LeftOut | None = None
-    """In a study, where the diagnostic needs "labels": the rows that are no units because they lack a value."""
+    """In a study: the rows that are no units because they lack a value. None where there are no such rows."""
 
     def record(self, **figures: Any) -> None:
         """Keep figures with the run, whether or not anything is found. They become columns of `Run.diagnostics`.

@@ -26,6 +26,8 @@ DIAGNOSTICS = (
     "declared-clusters",
     "outcome-outliers",
     "coded-covariates",
+    "covariate-gaps",
+    "nonresponse",
     "spillover-test",
     "hidden-confounder",
     "overlap",
@@ -37,11 +39,12 @@ DIAGNOSTICS = (
     "no-overlap",
     "exposure-sources",
     "leftover-bias",
+    "cluster-levels",
 )
 """The diagnostics that run unless they are turned off, in the order in which their findings are shown."""
 
-READING_DIAGNOSTICS = ("undeclared-clusters", "declared-clusters", "coded-covariates")
-"""The diagnostics whose findings `netbench.read_study` gives with the study that it read."""
+GAPS_IN_CONFOUNDER = "gaps-in-confounder"
+"""The code of a finding on which a study is estimated again, without the units that lack one of its `columns`."""
 
 SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
 """The one simulator that built on a method in runs that did not record which do."""

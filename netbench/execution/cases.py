@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from netbench.core.cases import Case
+from netbench.core.cases import Case, LeftOut
 from netbench.core.contracts import locked
 from netbench.core.estimands import Estimand
 from netbench.core.interfaces import Diagnostic
 from netbench.core.records import Estimate
 from netbench.execution.task_inputs import Inputs
 from netbench.fitting.labelled import as_sample
-from netbench.planning.packing import unpack_answers, unpack_columns
+from netbench.planning.packing import Stored, unpack_answers, unpack_columns
 
 
 def whole_case(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand) -> Case:
@@ -75,10 +75,19 @@ def _case(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand, rows: np.n
             terms=_rows_of(unpack_columns(terms), rows),
             adjusted_columns=tuple(terms.values["adjusted_columns"]),
             cluster_column=terms.values["cluster_column"],
+            left_out=_left_out(terms),
         )
     if "columns" in inputs.stored:
         case = replace(case, columns=_rows_of(unpack_columns(inputs.stored["columns"]), rows))
     return case
+
+
+def _left_out(terms: Stored) -> LeftOut | None:
+    t = terms.arrays["left out t"]
+    if not len(t):
+        return None
+    columns = locked(terms.arrays["left out terms"])
+    return LeftOut(locked(t), dict(zip(terms.values["names"], columns, strict=True)))
 
 
 def _rows_of(columns: Mapping[str, np.ndarray], rows: np.ndarray | slice) -> dict[str, np.ndarray]:

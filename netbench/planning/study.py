@@ -1,12 +1,13 @@
-"""The plan of an analyst's study: one observed draw, and two reruns on altered data whose right answer is known."""
+"""The plan of an analyst's study: one observed draw, two checks on altered data, and a rerun on complete rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from netbench.core import defaults
 from netbench.core.design import cluster_means, goes_by_cluster
+from netbench.core.errors import InputError
 from netbench.core.graph import Graph
 from netbench.core.interfaces import Estimator, Method, estimand_of
 from netbench.core.records import Request
@@ -15,10 +16,12 @@ from netbench.discovery.registry import Registry
 from netbench.fitting.labelled import Labelled, folds_must_cut_clusters
 from netbench.fitting.spillover import find_spillover
 from netbench.planning.choices import Choice
+from netbench.planning.clusters import Adjustment, adjust_for_clusters
 from netbench.planning.inputs import Data
 from netbench.planning.packing import pack_columns
 from netbench.planning.plan import Examiner, Pair, Plan, Row, rows_on, tasks_of
 from netbench.planning.tasks import PRIVATE, Draw, Task, TaskMaker
+from netbench.reading.covariates import gap_term
 from netbench.reading.study import Study
 
 PLACEBO = "placebo"
@@ -58,6 +61,9 @@ class StudyPlan(Plan):
     reruns: list[Rerun]
     skipped: dict[Pair, str]
     """The pairs that have no row, and why."""
+    adjustment: Adjustment
+    """What is done about the clusters."""
+    examiner: Examiner
 
     @property
     def tasks(self) -> list[Task]:
@@ -96,16 +102,20 @@ def as_labelled(graph: Graph, study: Study) -> Labelled:
 
 
 def plan_study(
-    graph: Graph, study: Study, choice: Choice, registry: Registry, sampling: Sampling, checked: bool
+    graph: Graph,
+    study: Study,
+    choice: Choice,
+    registry: Registry,
+    sampling: Sampling,
+    checked: bool,
+    adjust_clusters: bool = True,
 ) -> StudyPlan:
     """Return the plan of a study. With `checked`, it has the reruns on altered data too."""
-    data = as_labelled(graph, study)
-    data = replace(data, spillover=find_spillover(data))
+    adjustment = adjust_for_clusters(as_labelled(graph, study), choice.estimand_to_read, adjust_clusters)
+    data = replace(adjustment.data, spillover=find_spillover(adjustment.data))
     rng = np.random.default_rng(fingerprints.seed(sampling.seed, "folds"))
     data = data.split(sampling.folds, rng)
-    notes = list(choice.notes)
-    if not data.whole_clusters:
-        notes.append("A covariate names the clusters, so the folds cut across them. The errors allow for them.")
+    notes = [*choice.notes, *adjustment.notes]
 
     clusters, weights = data.design()
     skipped = choice.skipped(has_clusters=clusters is not None, has_weights=weights is not None)
@@ -119,13 +129,35 @@ def plan_study(
     if checked:
         whole_sample = replace(data, groups=None)
         reruns.extend(_reruns(examiner, whole_sample, pairs, sampling))
-    return StudyPlan(choice.pairs, rows, notes, choice, data, sampling, reruns, skipped)
+    return StudyPlan(choice.pairs, rows, notes, choice, data, sampling, reruns, skipped, adjustment, examiner)
+
+
+def plan_complete_rows(plan: StudyPlan, study: Study, columns: Sequence[str]) -> list[Row]:
+    """Return a row for each adjusted point estimate, fitted afresh to the units that have no gap in these covariates.
+
+    There is none where those units are too few.
+    """
+    gaps = [study.terms[gap_term(column)][study.units] for column in columns]
+    data = replace(plan.data, groups=None).subset(~np.any(gaps, axis=0))
+    rng = np.random.default_rng(fingerprints.seed(plan.sampling.seed, "complete rows"))
+    try:
+        draw = plan.examiner.maker.observe(data.split(plan.sampling.folds, rng), plan.sampling.splits)
+    except InputError:
+        return []
+    pairs = [pair for pair in plan.pairs if pair not in plan.skipped and _is_adjusted_point(pair)]
+    return [_rerun_row(plan.examiner, draw, pair) for pair in pairs]
+
+
+def _is_adjusted_point(pair: Pair) -> bool:
+    return pair.estimator.plugin.ranked and pair.estimator.label != defaults.BASELINE
 
 
 def _with_node_table(draw: Draw, study: Study) -> Draw:
     """Return the draw with what diagnostics may see of the node table. Like the labels, it is never cached."""
     unit_terms = {name: values[study.units] for name, values in study.terms.items()}
     terms = pack_columns(unit_terms, adjusted_columns=study.columns, cluster_column=study.cluster_column)
+    left_out_terms = np.array([values[study.left_out] for values in study.terms.values()], dtype=float)
+    terms = replace(terms, arrays={**terms.arrays, "left out t": study.left_out_t, "left out terms": left_out_terms})
     columns = pack_columns(study.other_columns)
     return replace(draw, terms=Data.of(terms, PRIVATE), columns=Data.of(columns, PRIVATE))
 
@@ -176,10 +208,8 @@ def _reruns(examiner: Examiner, data: Labelled, pairs: list[Pair], sampling: Sam
     # An estimator that takes no method cannot be told to leave the network out, so another stands in for it.
     stand_in = maker.resolve(Request(defaults.ESTIMATOR), Estimator)
 
-    for pair in pairs:
+    for pair in filter(_is_adjusted_point, pairs):
         estimator = pair.estimator.plugin
-        if not estimator.ranked or pair.estimator.label == defaults.BASELINE:
-            continue
         yield Rerun(PLACEBO, _rerun_row(examiner, placebo, pair))
         # Shuffling the graph would shuffle an exposure too.
         if not estimand_of(estimator).needs_exposure:
@@ -188,7 +218,7 @@ def _reruns(examiner: Examiner, data: Labelled, pairs: list[Pair], sampling: Sam
 
 
 def _rerun_row(examiner: Examiner, draw: Draw, pair: Pair) -> Row:
-    """A check is judged by its interval, so the diagnostics of estimates may withhold that. The others do not run."""
+    """The diagnostics of estimates may withhold a rerun's interval. The others do not run."""
     of_estimates = [entry for entry in examiner.diagnostics if entry.plugin.needs == "estimate"]
     rerun_examiner = replace(examiner, draw=draw, diagnostics=of_estimates)
     (row,) = rerun_examiner.examined(rows_on(examiner.maker, draw, [pair], names={}))

@@ -10,7 +10,16 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading.cells import Cells, is_absent, to_text
 from netbench.reading.labels import names_control
-from netbench.reading.numbers import TRUTH, is_gap, is_number, is_stored_as_numbers, parse, parse_cells, plain_column
+from netbench.reading.numbers import (
+    TRUTH,
+    is_gap,
+    is_number,
+    is_stored_as_numbers,
+    parse,
+    parse_cells,
+    plain_column,
+    stored_numbers,
+)
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table, is_unnamed
@@ -80,7 +89,7 @@ def _infer_type(nodes: Table, column: str) -> pd.Series:
     if isinstance(stored.dtype, pd.CategoricalDtype):
         return stored.cat.remove_unused_categories()
     if is_stored_as_numbers(stored):
-        return _as_integers_if_whole(stored.to_numpy(dtype=np.float64, na_value=np.nan))
+        return _as_integers_if_whole(stored_numbers(stored))
 
     plain_numbers = plain_column(nodes, column)
     if plain_numbers is not None:

@@ -149,7 +149,7 @@ def _impute_mean(values: np.ndarray, has_row: np.ndarray, column: str, remarks: 
 
     n_gaps = int(gaps[has_row].sum())
     if n_gaps:
-        terms[_gap_term(column)] = gaps
+        terms[gap_term(column)] = gaps
         remarks.notes.append(
             f'Filled {count(n_gaps, "gap")} in the covariate "{column}" with its mean, and '
             "added a column that marks them."
@@ -172,7 +172,7 @@ def _indicators(values: pd.Series, has_row: np.ndarray, column: str, remarks: Re
     kept_levels = levels[: limits.MAX_LEVELS - 1] if has_too_many else levels
     masks = {}
     for level in kept_levels:
-        term = _gap_term(column) if level < 0 else f"{column} = {names[level]}"
+        term = gap_term(column) if level < 0 else f"{column} = {names[level]}"
         masks[term] = level_of_node == level
 
     if has_too_many:
@@ -184,6 +184,6 @@ def _indicators(values: pd.Series, has_row: np.ndarray, column: str, remarks: Re
     return masks
 
 
-def _gap_term(column: str) -> str:
+def gap_term(column: str) -> str:
     """Return the name of the term that marks a covariate's gaps."""
     return f"{column}: missing"

@@ -129,6 +129,13 @@ def is_stored_as_numbers(column: pd.Series) -> bool:
     return bool(column.dtype.kind in "iuf")
 
 
+def stored_numbers(column: pd.Series) -> np.ndarray:
+    """Return a column that is stored as numbers as floats, with NaN for a gap."""
+    values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    # R's NA is a signalling NaN, of which any arithmetic would warn.
+    return np.where(np.isnan(values), np.nan, values)
+
+
 def holds_plain_numbers(table: Table, column: str) -> bool:
     """Return whether a column is stored as numbers, or as text that is all gaps and numbers as programs write them."""
     return is_stored_as_numbers(table.frame[column]) or plain_column(table, column) is not None
@@ -164,7 +171,7 @@ def _numbers_without_parsing(table: Table, column: str) -> np.ndarray | None:
     """Return a column that is stored as numbers or as plain text, or None if its cells must be parsed one by one."""
     stored = table.frame[column]
     if is_stored_as_numbers(stored):
-        return stored.to_numpy(dtype=np.float64, na_value=np.nan)
+        return stored_numbers(stored)
     return plain_column(table, column)
 
 

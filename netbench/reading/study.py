@@ -63,6 +63,10 @@ class Study:
     """The name of the column of clusters."""
     other_columns: Mapping[str, np.ndarray] = field(default_factory=dict, repr=False)
     """The table's columns but the treatment and the outcome, with a row for each unit, as `Case.columns` has them."""
+    left_out: np.ndarray = field(default_factory=lambda: np.empty(0, dtype=int), repr=False)
+    """The node positions of the eligible rows that lack a treatment, an outcome, a cluster or a weight."""
+    left_out_t: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
+    """Each of those rows' treatment, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,11 @@ def read_units(
         node_treatments = neighbours.by_node(
             reading, lambda rows: read_treatments(table, roles.treatment, rows, treated, remarks)
         )
-    units, values = _read_complete_rows(reading, roles, treated, node_treatments, estimand, remarks)
+    candidates = np.flatnonzero(reading.eligible)
+    candidate_values = _read_roles(reading, roles, candidates, treated, node_treatments, estimand, remarks)
+    is_complete = _find_complete_rows(table, candidate_values, remarks)
+    units = candidates[is_complete]
+    values = {role: column[is_complete] for role, column in candidate_values.items()}
     t = values["treatment"]
     _describe_units(reading, roles, units, t, estimand, remarks)
 
@@ -158,6 +166,8 @@ def read_units(
         homes=node_clusters,
         cluster_column=roles.cluster or "",
         other_columns=_other_columns(reading, roles, units),
+        left_out=candidates[~is_complete],
+        left_out_t=candidate_values["treatment"][~is_complete],
     )
 
 
@@ -181,17 +191,17 @@ def _check_roles(table: Table, roles: Roles) -> None:
                 )
 
 
-def _read_complete_rows(
+def _read_roles(
     reading: Reading,
     roles: Roles,
+    candidates: np.ndarray,
     treated: object,
     node_treatments: np.ndarray | None,
     estimand: Estimand,
     remarks: Remarks,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the eligible nodes that have no gap, and their values by role."""
+) -> dict[str, np.ndarray]:
+    """Return the values of the nodes in `candidates` by role, with NaN for a gap."""
     table, node_rows = reading.source()
-    candidates = np.flatnonzero(reading.eligible)
     rows = node_rows[candidates]
 
     if node_treatments is None:
@@ -212,16 +222,21 @@ def _read_complete_rows(
         values["cluster"] = declared.read_clusters(table, roles.cluster, rows, remarks)
     if roles.survey_weight:
         values["survey weight"] = declared.read_weights(table, roles.survey_weight, rows, remarks)
+    return values
 
+
+def _find_complete_rows(table: Table, values: Mapping[str, np.ndarray], remarks: Remarks) -> np.ndarray:
+    """Return a mask of the rows that have a value in every role, and warn of the others."""
     gaps = {role: np.isnan(column) for role, column in values.items()}
     complete = ~np.any(list(gaps.values()), axis=0)
     if not complete.all():
         causes = " or ".join(f"no {role} ({missing.sum():,})" for role, missing in gaps.items())
         remarks.warnings.append(
             f"{table.name}: left out {count(int((~complete).sum()), 'row')} with {causes}. They stay in the graph. "
-            "The estimate is biased if the gaps depend on the outcome."
+            "The effect is that of the remaining rows, the respondents, and may differ among the others. Even for the "
+            "respondents it is biased if the gaps depend on the outcome itself, given the treatment and the covariates."
         )
-    return candidates[complete], {role: column[complete] for role, column in values.items()}
+    return np.asarray(complete)
 
 
 def _describe_units(

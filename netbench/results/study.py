@@ -213,6 +213,8 @@ class StudyResults:
     """Every finding: of the data, then of each fit, then of each estimate and each check."""
     stored_sizes: Sizes | None = None
     """What `sizes` gives where there are no `data`."""
+    complete_rows: tuple[Effect, ...] = ()
+    """Where a confounder has gaps that matter: each adjusted estimate again, on the units that have no such gap."""
 
     @property
     def sizes(self) -> Sizes:
@@ -249,8 +251,7 @@ class StudyResults:
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each method and estimator, and for each subgroup."""
-        table = pd.DataFrame([effect.to_dict() for effect in self.estimates])
-        return table.drop(columns=["diagnostics", "curve", "warnings"]).astype({"n_units": "Int64"})
+        return effect_frame(self.estimates)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `netbench estimate --json` prints. None stands for a figure that is missing or infinite."""
@@ -265,6 +266,7 @@ class StudyResults:
             "calibration": self.calibration_frame().to_dict("records"),
             "remarks": without_folders(list(self.remarks)),
             "findings": without_folders(strict_json(findings)),
+            "complete_rows": [effect.to_dict() for effect in self.complete_rows],
         }
         return dict(strict_json(answer))
 
@@ -322,6 +324,12 @@ class StudyResults:
             for check in self.checks
         ]
         return pd.DataFrame(rows).reindex(columns=CHECK_COLUMNS)
+
+
+def effect_frame(effects: Sequence[Effect]) -> pd.DataFrame:
+    """Return a row for each estimate. There must be one."""
+    table = pd.DataFrame([effect.to_dict() for effect in effects])
+    return table.drop(columns=["diagnostics", "curve", "warnings"]).astype({"n_units": "Int64"})
 
 
 def sentence_of(finding: StatedFinding) -> str:

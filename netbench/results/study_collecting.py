@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from netbench import __version__
+from netbench.core import defaults
 from netbench.core.findings import StatedFinding
 from netbench.core.interfaces import Estimator
 from netbench.core.records import Estimate, Nuisances, stored_nuisances
@@ -19,6 +20,7 @@ from netbench.fitting.subgroups import Dependence, Difference, compare
 from netbench.planning.packing import unpack_answers, unpack_estimate
 from netbench.planning.plan import Row
 from netbench.planning.study import Rerun, StudyPlan
+from netbench.reading.covariates import gap_term
 from netbench.reading.study import Study
 from netbench.results.claiming import FORMAT_VERSION
 from netbench.results.findings import Reader, Verdict, with_figures_of_estimate
@@ -28,7 +30,12 @@ from netbench.results.run import Run
 from netbench.results.study import Check, Effect, Fit, Sizes, StudyResults
 from netbench.results.study_record import to_record
 from netbench.results.study_run import DATASET, study_run
-from netbench.results.study_warnings import findings_of_checks, findings_of_rows, ordered_warnings
+from netbench.results.study_warnings import (
+    findings_of_checks,
+    findings_of_complete_rows,
+    findings_of_rows,
+    ordered_warnings,
+)
 
 
 @dataclass(frozen=True)
@@ -56,8 +63,32 @@ class Answers:
     difference: Difference | None = None
 
 
+@dataclass(frozen=True)
+class CompleteRows:
+    """The estimates on the units that have no gap in some covariates."""
+
+    columns: tuple[str, ...] = ()
+    effects: tuple[Effect, ...] = ()
+
+
+def confounders_with_gaps(plan: StudyPlan, study: Study, finished: Finished) -> list[str]:
+    """Return the covariates whose gaps a diagnostic found to matter. There are none where the data cannot answer."""
+    of_data = Reader(finished).of_draw(plan.rows[0])
+    if of_data.texts("withhold"):
+        return []
+    findings = [finding for finding in of_data.findings if finding.code == defaults.GAPS_IN_CONFOUNDER]
+    named = [column for finding in findings for column in finding.values.get("columns", ())]
+    return [column for column in study.columns if column in named and gap_term(column) in study.terms]
+
+
+def collect_complete_rows(columns: Sequence[str], rows: Sequence[Row], finished: Finished) -> CompleteRows:
+    """Return the estimates of the rows that were planned on the units with no gap in these covariates."""
+    reader = Reader(finished)
+    return CompleteRows(tuple(columns), tuple(_answers(row, finished, reader).whole for row in rows))
+
+
 def collect_study(
-    plan: StudyPlan, finished: Finished, study: Study, question: Question, folder: Path
+    plan: StudyPlan, finished: Finished, study: Study, question: Question, complete_rows: CompleteRows, folder: Path
 ) -> tuple[StudyResults, Run]:
     """Return a study's results with the units' data, and its run. Arrays are copied, since the store is about to go."""
     reader = Reader(finished)
@@ -79,6 +110,7 @@ def collect_study(
     checks = tuple(_check(rerun, finished, reader) for rerun in reruns)
     of_estimates = [finding for each in answers for finding in each.findings]
     of_rows = findings_of_rows(effects, plan.choice.estimand)
+    of_rows += findings_of_complete_rows(complete_rows.effects, complete_rows.columns)
     results = StudyResults(
         treatment=question.treatment,
         outcome=question.outcome,
@@ -95,6 +127,7 @@ def collect_study(
         differences=differences,
         findings=(*of_data.findings, *of_fits, *of_estimates, *of_rows, *findings_of_checks(checks)),
         stored_sizes=Sizes.of(plan.data),
+        complete_rows=complete_rows.effects,
     )
     results = replace(results, warnings=ordered_warnings(results, question.cautions))
     return results, study_run(folder, _info(plan, results, of_data.figures))
@@ -208,6 +241,7 @@ def _settings(plan: StudyPlan, question: Question) -> dict[str, Any]:
         "estimators": {pair.estimator.label: dumped(pair.estimator.plugin) for pair in plan.pairs},
         "diagnostics": {entry.label: dumped(entry.plugin) for entry in plan.choice.diagnostics},
         "cluster": question.cluster,
+        "cluster_adjustment": plan.adjustment.kind,
         "survey_weight": question.survey_weight,
     }
 

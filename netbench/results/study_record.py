@@ -24,6 +24,7 @@ def to_record(results: StudyResults) -> dict[str, Any]:
         "sizes": asdict(results.sizes),
         "settings": results.settings,
         "estimates": [asdict(effect) for effect in results.estimates],
+        "complete_rows": [asdict(effect) for effect in results.complete_rows],
         "fits": {method: _fit_record(fit) for method, fit in results.fits.items()},
         "checks": [asdict(check) for check in results.checks],
         "differences": [{"of": names, **asdict(test)} for names, test in results.differences.items()],
@@ -64,6 +65,7 @@ def from_record(tagged_record: Mapping[str, Any]) -> StudyResults:
         differences=differences,
         findings=tuple(StatedFinding(**finding) for finding in record["findings"]),
         stored_sizes=Sizes(**record["sizes"]),
+        complete_rows=tuple(_effect(effect) for effect in record.get("complete_rows", ())),
     )
 
 

@@ -1,5 +1,6 @@
 """What an analyst should know before relying on a study, in order of weight."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from netbench.core.estimands import Estimand
@@ -21,6 +22,25 @@ def findings_of_rows(effects: Iterable[Effect], asked: Estimand | None) -> list[
         if not (asked.needs_exposure or Estimand.named(effect.estimand).needs_exposure):
             text += " They agree if the effect is constant."
         findings.append(_about(effect, "other-estimand", text))
+    return findings
+
+
+def findings_of_complete_rows(effects: Iterable[Effect], columns: Sequence[str]) -> list[StatedFinding]:
+    """Return a warning that states each estimate on the units that have no gap in these covariates."""
+    names = listed(f'"{column}"' for column in columns)
+    findings = []
+    for effect in effects:
+        if effect.error:
+            findings.append(_about(effect, "complete-rows", f"There is no estimate on complete rows: {effect.error}"))
+        elif not math.isnan(effect.estimate):
+            interval = "no interval"
+            if not math.isnan(effect.ci_low):
+                interval = f"95% interval {effect.ci_low:.4g} to {effect.ci_high:.4g}"
+            text = (
+                f"On complete rows, which have no gap in {names}, the estimate is {effect.estimate:.4g} ({interval}). "
+                "That is the effect among those units, and is biased if the gaps depend on the outcome itself."
+            )
+            findings.append(_about(effect, "complete-rows", text))
     return findings
 
 

@@ -66,7 +66,7 @@ class HiddenConfounder(netbench.Diagnostic):
     """A smaller sample is not examined."""
 
     def examine(self, case: netbench.Case) -> list[netbench.Finding]:
-        trace = None if case.is_withheld else self.find_trace(case.sample)
+        trace = None if case.is_withheld else self.find_trace(case.sample, case.has_fixed_effects)
         if trace is None:
             return []
         case.record(reliability=trace.reliability)
@@ -91,8 +91,11 @@ class HiddenConfounder(netbench.Diagnostic):
         level: netbench.Level = "warning" if len(np.unique(case.sample.y)) == 2 else "remark"
         return [netbench.Finding(CODE, text, level, values)]
 
-    def find_trace(self, sample: netbench.Sample) -> Trace | None:
-        """Return the evidence of a confounder in a sample's network, or None."""
+    def find_trace(self, sample: netbench.Sample, has_fixed_effects: bool = False) -> Trace | None:
+        """Return the evidence of a confounder in a sample's network, or None.
+
+        With fixed effects, what a cluster's members share is adjusted for, so only links between clusters count.
+        """
         if len(sample.t) < self.min_units or not has_few_covariates(sample):
             return None
         controls = sample.covariates
@@ -103,7 +106,7 @@ class HiddenConfounder(netbench.Diagnostic):
         if labels is None:
             return None
 
-        links = sample.graph.links_among(sample.units)
+        links = sample.links() if has_fixed_effects else sample.graph.links_among(sample.units)
         around = projection.residuals(_neighbours_sums(links, labels.unadjusted))
         # A unit's treatment with its neighbours' labels, and their treatments with its labels.
         own_treatment = labels.adjusted[:, :1]

@@ -6,11 +6,19 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_diagnostics.shared import edge_correlation, has_both_arms, has_few_covariates, is_clear_correlation
+from netbench_diagnostics.shared import (
+    edge_correlation,
+    has_both_arms,
+    has_few_covariates,
+    is_clear_correlation,
+    survey_weights,
+)
+
+UNADJUSTED_HEADLINE = "The clusters' own levels may bias this estimate."
 
 
 class DeclaredClusters(netbench.Diagnostic):
-    """Warns of too few clusters, and of confounding that folds of whole clusters cannot adjust for.
+    """Warns of too few clusters, and of confounding by clusters, or within them, that is not adjusted for.
 
     What is peculiar to one cluster, or to its own network, cannot be learnt from the other clusters.
     """
@@ -25,6 +33,8 @@ class DeclaredClusters(netbench.Diagnostic):
     """The least correlation of linked units' treatments, within clusters, that earns a warning."""
     correlation_z: float = Field(default=3.0, gt=0)
     """How many standard errors from 0 that correlation must be."""
+    max_share_alone: float = Field(default=0.05, ge=0, le=1)
+    """With fixed effects, it warns of confounded clusters only where more units than this are alone in theirs."""
 
     def examine(self, case: netbench.Case) -> list[netbench.Finding]:
         clusters = case.sample.clusters
@@ -55,12 +65,22 @@ class DeclaredClusters(netbench.Diagnostic):
 
         t_residuals = netbench.regress_out(sample.t, sample.covariates)
         y_residuals = netbench.regress_out(sample.y, np.column_stack([sample.covariates, sample.t]))
-        if self._is_clustered(t_residuals, clusters) and self._is_clustered(y_residuals, clusters):
+        are_confounded = self._is_clustered(t_residuals, clusters) and self._is_clustered(y_residuals, clusters)
+        if are_confounded and not case.has_fixed_effects:
             text = (
-                "Clusters differ both in their treated share and in their outcomes, and folds of whole clusters cannot "
-                "adjust for that. Unless the shares were randomised, name the clusters' column with --covariates too."
+                "Clusters differ both in their treated share and in their outcomes, and the estimates are not adjusted "
+                f"for that. Unless the shares were randomised, they are biased. {_within_estimate(sample, clusters)}"
             )
-            return [netbench.Finding("confounded-clusters", text)]
+            return [netbench.Finding("confounded-clusters", text, headline=UNADJUSTED_HEADLINE)]
+
+        share_alone = float(np.mean(np.bincount(clusters)[clusters] == 1))
+        if are_confounded and share_alone > self.max_share_alone:
+            text = (
+                f"Clusters differ both in their treated share and in their outcomes, and {share_alone:.0%} of the "
+                "units are alone in theirs, where no other member shows its level. Unless the shares were randomised, "
+                f"bias is left. {_within_estimate(sample, clusters)}"
+            )
+            return [netbench.Finding("confounded-clusters", text, headline=UNADJUSTED_HEADLINE)]
 
         t_within_clusters = t_residuals - netbench.cluster_means(t_residuals, clusters)[clusters]
         links = sample.links(within=True)
@@ -69,8 +89,8 @@ class DeclaredClusters(netbench.Diagnostic):
             return []
         text = (
             f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}), and folds of whole "
-            "clusters cannot learn from that. Unless it was randomised, name the clusters' column with --covariates "
-            "too."
+            "clusters cannot learn from that. Unless it was randomised, bias may be left. Where the clusters are "
+            "large, name their column with --covariates too."
         )
         return [netbench.Finding("homophily-within-clusters", text, values={"correlation": correlation})]
 
@@ -81,3 +101,63 @@ class DeclaredClusters(netbench.Diagnostic):
         pair_products = sums @ sums - sums_of_squares.sum()
         variance = 2 * (sums_of_squares @ sums_of_squares - np.sum(residuals**4))
         return bool(pair_products > self.clustering_z * math.sqrt(max(variance, 0)))
+
+
+class ClusterLevels(netbench.Diagnostic):
+    """Warns of an estimate that keeps the confounding by clusters, in a study whose predictions have fixed effects.
+
+    Those reach only an estimator that uses the predicted outcomes. Such an estimate is told by lying nearer to a
+    regression across the clusters than to one within them.
+    """
+
+    name = "cluster-levels"
+    needs = "estimate"
+    z_threshold: float = Field(default=3.0, gt=0)
+    """How many of its standard errors the regression within clusters must be from the estimate."""
+
+    def applies_to(self, estimator: netbench.Estimator) -> bool:
+        return estimator.ranked and estimator.name != "unadjusted"
+
+    def examine(self, case: netbench.Case) -> list[netbench.Finding]:
+        sample = case.sample
+        if sample.clusters is None or not case.has_fixed_effects or case.is_subgroup or not has_few_covariates(sample):
+            return []
+        within, std_error = _regression(sample, sample.clusters, levels=sample.clusters)
+        across, _ = _regression(sample, sample.clusters, levels=np.zeros_like(sample.clusters))
+        estimate = case.estimate.estimate
+        margin = self.z_threshold * std_error
+        clusters_confound = abs(across - within) > margin
+        if not (clusters_confound and abs(estimate - within) > max(margin, abs(estimate - across))):
+            return []
+        text = (
+            "This estimate keeps most of the confounding by the clusters' own levels, which are adjusted for through "
+            f"the predicted outcomes alone. Use aiptw. {_within_estimate(sample, sample.clusters)}"
+        )
+        return [netbench.Finding("cluster-levels-left", text.strip(), headline=UNADJUSTED_HEADLINE)]
+
+
+def _within_estimate(sample: netbench.Sample, clusters: np.ndarray) -> str:
+    """Return a sentence with the estimate of a regression within clusters, or nothing where it has none to trust."""
+    effect, std_error = _regression(sample, clusters, levels=clusters)
+    if not abs(effect) <= np.ptp(sample.y):
+        return ""
+    return f"Within the clusters that have both arms, a regression gives {effect:.3g} (standard error {std_error:.2g})."
+
+
+def _regression(sample: netbench.Sample, clusters: np.ndarray, levels: np.ndarray) -> tuple[float, float]:
+    """Return the treatment's coefficient and its error, given the covariates and an intercept for each level."""
+    weights = survey_weights(sample)
+    level_weights = netbench.cluster_means(weights, levels)
+    columns = []
+    for column in (sample.t, sample.y, *sample.covariates.T):
+        means = netbench.cluster_means(weights * column, levels) / level_weights
+        columns.append(column - means[levels])
+    centred = np.column_stack(columns)
+
+    t, y = netbench.regress_out(centred[:, :2], centred[:, 2:], sample.weights).T
+    information = float(np.mean(weights * t * t))
+    if not information > 0:
+        return math.nan, math.nan
+    effect = float(np.mean(weights * t * y)) / information
+    influence = weights * t * (y - effect * t) / information
+    return effect, netbench.error_of_mean(influence, clusters)

@@ -32,6 +32,8 @@ def sizes(study: StudyResults) -> str:
         sentences.append(f"Covariates: {', '.join(study.covariates)}.")
     if size.clusters:
         sentences.append(f"Errors allow for {size.clusters:,} clusters of {study.settings['cluster']}.")
+    if study.settings.get("cluster_adjustment"):
+        sentences.append("Each cluster's own level is adjusted for.")
     if size.weighted:
         sentences.append(f"Units are weighted by {study.settings['survey_weight']}.")
     return " ".join(sentences)
@@ -52,19 +54,20 @@ def answer(study: StudyResults) -> str:
     if effect.error:
         return f"There is no estimate of the {question}."
 
-    if math.isnan(effect.ci_low):
-        interval = "no interval"
-    else:
-        interval = f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
     scope = estimand.scope_by_exposure.get(display.exposure_kind(effect), estimand.scope)
-    result = f"the {question} is estimated at {effect.estimate:{form}} {scope} ({interval})"
+    result = f"the {question} is estimated at {effect.estimate:{form}} {scope} ({_interval(effect, form)})"
     if effect is baseline:
         return f"With no adjustment, {result}."
 
-    if not baseline.error:
+    if not math.isnan(baseline.estimate):
         baseline_noun = Estimand.named(baseline.estimand).baseline_noun
         result += f", where the unadjusted {baseline_noun} is {baseline.estimate:{form}}"
-    return _with_headline(f"By {effect.name}, {result}.", headline(study, effect, "warning"))
+    sentences = [
+        f"By {effect.name}, {result}.",
+        headline(study, effect, "warning"),
+        _describe_complete_rows(study, effect, form),
+    ]
+    return " ".join(sentence for sentence in sentences if sentence)
 
 
 def leading_effect(study: StudyResults) -> Effect:
@@ -117,6 +120,20 @@ def _baseline(study: StudyResults) -> Effect:
 
 def _with_headline(sentence: str, headline_text: str) -> str:
     return f"{sentence} {headline_text}" if headline_text else sentence
+
+
+def _interval(effect: Effect, form: str) -> str:
+    if math.isnan(effect.ci_low):
+        return "no interval"
+    return f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
+
+
+def _describe_complete_rows(study: StudyResults, effect: Effect, form: str) -> str:
+    """Return the same estimator's answer on the units that have no gap in a confounder, or nothing."""
+    for other in study.complete_rows:
+        if other.name == effect.name and not math.isnan(other.estimate):
+            return f"On complete rows, the estimate is {other.estimate:{form}} ({_interval(other, form)})."
+    return ""
 
 
 def _describe_robustness(study: StudyResults, effect: Effect) -> str:

@@ -1,6 +1,7 @@
 """A study's tables and sentences, each written once for the terminal, a notebook and the report's sections."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from netbench.core.sensitivity import Sensitivity
 from netbench.core.wording import listed, without_folders
 from netbench.report.blocks import Chart, Table
 from netbench.report.study import cells, notes
-from netbench.results.study import Effect, StudyResults, sentence_of
+from netbench.results.study import Effect, StudyResults, effect_frame, sentence_of
 
 USUAL_BALANCE_LIMIT = 0.1
 """The standardised mean difference up to which a covariate is usually called balanced (Austin 2009)."""
@@ -120,13 +121,7 @@ class StudyDisplay:
             subgroups: Whether to show the subgroups' estimates, and not the whole sample's.
         """
         effects = self._effects(subgroups)
-        form = self.number_format
-        figures = {
-            "estimate": [cells.estimate(effect, form) for effect in effects],
-            "std error": cells.numbers([effect.std_error for effect in effects], form),
-            "95% interval": [cells.interval(effect, form) for effect in effects],
-            "units": [cells.units(effect) for effect in effects],
-        }
+        figures = self._figures(effects)
         has_range = any(effect.is_range and not effect.error for effect in effects)
         table_notes = [notes.RANGE] if has_range else []
 
@@ -137,6 +132,14 @@ class StudyDisplay:
             return cells.make_table("subgroups", rows[is_subgroup], labels, figures, table_notes)
         labels = ["method", "estimator", "estimand"]
         return cells.make_table("estimates", rows[~is_subgroup], labels, figures, table_notes)
+
+    def complete_rows_table(self) -> Table:
+        """Return the table of estimates on the units that have no gap in a confounder."""
+        effects = self.study.complete_rows
+        rows = effect_frame(effects) if effects else self.study.to_frame().head(0)
+        labels = ["method", "estimator", "estimand"]
+        table = cells.make_table("complete-rows", rows, labels, self._figures(effects), [notes.COMPLETE_ROWS])
+        return replace(table, title="On complete rows")
 
     def estimates_chart(self, subgroups: bool = False) -> Chart | None:
         """Return the chart of estimates and their intervals, or None where there is nothing to draw.
@@ -277,6 +280,15 @@ class StudyDisplay:
     def reading_notes(self) -> list[str]:
         """Return what was read, merged and dropped. Paths are cut to their last part, since reports are shared."""
         return [without_folders(note) for note in self.study.notes]
+
+    def _figures(self, effects: Sequence[Effect]) -> dict[str, list[str]]:
+        form = self.number_format
+        return {
+            "estimate": [cells.estimate(effect, form) for effect in effects],
+            "std error": cells.numbers([effect.std_error for effect in effects], form),
+            "95% interval": [cells.interval(effect, form) for effect in effects],
+            "units": [cells.units(effect) for effect in effects],
+        }
 
     def _effects(self, subgroups: bool) -> list[Effect]:
         if subgroups:

@@ -32,6 +32,8 @@ def first_screen(study: StudyResults) -> Section:
     if chart is not None:
         blocks.append(chart)
     blocks.append(display.estimates_table())
+    if study.complete_rows:
+        blocks += [Text("On complete rows", "heading"), display.complete_rows_table()]
     return Section("Finding", [*blocks, *warnings], folded=False)
 
 

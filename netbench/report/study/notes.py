@@ -7,6 +7,7 @@ ESTIMATES_CHART = (
 RANGE = (
     "A range has no single estimate. It spans the effects that its assumptions leave open, and their sampling error."
 )
+COMPLETE_ROWS = "Each adjusted estimate again, fitted to the units that have no gap in a confounder."
 DIFFERENCES = (
     "A small p says that the subgroups' effects differ. Of two subgroups, the difference is the second less the first. "
     "Subgroups with no standard error are left out of the test."

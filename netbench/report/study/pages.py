@@ -26,7 +26,11 @@ def as_text(analysis: StudyResults, warnings: bool = True) -> str:
     if analysis.sizes.has_exposure:
         paragraphs.append(textwrap.fill(answer.trust(analysis), LINE_WIDTH))
 
-    headings = {"subgroups": f"By {analysis.by}\n", "balance": "Balance, as standardised mean differences\n"}
+    headings = {
+        "complete-rows": "On complete rows\n",
+        "subgroups": f"By {analysis.by}\n",
+        "balance": "Balance, as standardised mean differences\n",
+    }
     for table in _printed_tables(display):
         heading = headings.get(table.name, "")
         paragraphs.append(heading + table_formats.as_text(table))
@@ -57,6 +61,7 @@ def _printed_tables(display: StudyDisplay) -> list[Table]:
     """Return the tables that the terminal and a notebook show, less the empty ones."""
     tables = [
         display.estimates_table(),
+        display.complete_rows_table(),
         display.estimates_table(subgroups=True),
         display.differences_table(),
         display.diagnostics_table(),

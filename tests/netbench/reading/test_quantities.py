@@ -172,3 +172,10 @@ def test_a_duration_that_confounds_is_adjusted_for():
     options = {"method": "covariates-alone", "folds": 3, "splits": 1, "progress": False}
     effect = netbench.estimate(links, people, treatment="t", outcome="y", covariates="tenure", **options).estimates[1]
     assert effect.estimate == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_missing_value_of_r_is_a_quiet_gap():
+    values = STEPS.astype(float)
+    values.view(np.uint64)[GAPS] = 0x7FF00000000007A2
+    assert len(read_as("outcome", people_with(values)).y) == (~GAPS).sum()
