@@ -103,3 +103,26 @@ def test_a_run_keeps_infinite_and_blank_interval_scores_apart(tmp_path):
     means = netbench.load(tmp_path).scores.groupby("estimator")["score"].mean()
     assert 0 < means["aiptw"] < means["mixture"] == math.inf
     assert math.isnan(means["q"])
+
+
+class Trillion(netbench.Estimator):
+    name = "trillion"
+    needs = "labels"
+
+    def estimate(self, sample, rng):
+        return netbench.Estimate(1e12)
+
+
+class Closeness(netbench.Metric):
+    name = "closeness"
+    needs = "estimate"
+    better = "higher"
+
+    def score(self, trial):
+        return -abs(trial.estimate.estimate - trial.truth)
+
+
+def test_a_withdrawn_estimate_has_the_worst_score_and_not_a_blank(tmp_path):
+    suite = tiny_suite(replicates=1, methods=[], estimators=["trillion"], metrics=["closeness"])
+    scores = run(suite, tmp_path, plugins=[Trillion, Closeness]).scores.set_index("estimator")["score"]
+    assert scores["trillion"] == -np.inf < scores["unadjusted"]
