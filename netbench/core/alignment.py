@@ -8,6 +8,7 @@ import sys
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -42,6 +43,14 @@ class Rows:
     def positions(self) -> np.ndarray:
         """Each row's node position."""
         return np.arange(len(self)) if self.subset is None else self.subset
+
+    @cached_property
+    def numeric_ids(self) -> list[Hashable]:
+        """The number that each node's id spells, or else the id. If two spell one number, as 7 and 07 do, none does."""
+        numbers = [_as_number(str(node_id)) for node_id in self.graph.ids]
+        if len(set(numbers)) < len(numbers):
+            return list(self.graph.ids)
+        return numbers
 
 
 def aligned(value: Any, rows: Rows) -> Any:
@@ -81,7 +90,7 @@ def _order(labels: list[Hashable], rows: Rows) -> np.ndarray:
         text_ids = [str(node_id) for node_id in rows.graph.ids]
         return _order_by_id([str(label) for label in labels], text_ids, rows)
 
-    numeric_ids = _ids_as_numbers(rows.graph)
+    numeric_ids = rows.numeric_ids
     positions = rows.positions.tolist()
     as_they_stand = np.arange(len(labels))
     if labels == [numeric_ids[position] for position in positions]:
@@ -132,7 +141,7 @@ def _is_known_to_be_in_order(table: Any, labels: list[Any], rows: Rows) -> bool:
     if id_columns:
         return any(id_columns.values())
     is_as_filtered = table.index.name is None and table.index.is_unique and table.index.is_monotonic_increasing
-    return is_as_filtered and set(labels).isdisjoint(_ids_as_numbers(rows.graph))
+    return is_as_filtered and set(labels).isdisjoint(rows.numeric_ids)
 
 
 def _refuse_shuffled_id_column(table: Any, rows: Rows) -> None:
@@ -156,7 +165,7 @@ def _id_columns(table: Any, rows: Rows) -> dict[str, bool]:
         values = column.tolist()
         ids: Sequence[Hashable] = rows.graph.ids.tolist()
         if _are_numbers(values):
-            ids = _ids_as_numbers(rows.graph)
+            ids = rows.numeric_ids
             could_be_ranks = max(values) - min(values) == len(values) - 1
             if could_be_ranks and str(name).lower() not in ID_COLUMN_NAMES:
                 continue
@@ -176,14 +185,6 @@ def _could_hold_ids(column: Any) -> bool:
 
 def _are_numbers(labels: list[Any]) -> bool:
     return all(issubclass(kind, Real) for kind in set(map(type, labels)))
-
-
-def _ids_as_numbers(graph: Graph) -> list[Hashable]:
-    """Return the number that each id spells, or else the id. Where two spell one number, as 7 and 07 do, none does."""
-    numbers = [_as_number(str(node_id)) for node_id in graph.ids]
-    if len(set(numbers)) < len(numbers):
-        return list(graph.ids)
-    return numbers
 
 
 def _as_number(text: str) -> Hashable:
