@@ -61,6 +61,7 @@ from .core.verdicts import Balance as Balance
 from .core.verdicts import Calibration as Calibration
 from .fitting.condensing import tf_idf as tf_idf
 from .fitting.heads import Heads as Heads
+from .fitting.heads import limit_outcomes as limit_outcomes
 from .fitting.heads import linear_heads as linear_heads
 from .fitting.labelled import Labelled as Labelled
 from .fitting.regression import Linear as Linear

@@ -84,7 +84,7 @@ def aligned(value: Any, rows: Rows) -> Any:
     return value.iloc[_order(labels, rows)]
 
 
-def _order(labels: list[Hashable], rows: Rows) -> np.ndarray:
+def _order(labels: list[Any], rows: Rows) -> np.ndarray:
     """Return, for each of `rows`, the place of its label."""
     if not _are_numbers(labels):
         text_ids = [str(node_id) for node_id in rows.graph.ids]

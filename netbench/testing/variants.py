@@ -5,6 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from netbench.core.interfaces import Method
 from netbench.discovery.options import alternatives
+from netbench.testing.snapshots import agree
 
 Guesses = list[list[Any]]
 """Groups of values. From each group, the first that is valid and new is used."""
@@ -16,7 +17,7 @@ def with_other_values(method: Method, option: str) -> list[Method]:
     variants = []
     for group in _guesses(method, option):
         for value in group:
-            if value in used_values:
+            if any(agree(value, used) for used in used_values):
                 continue
             variant = _with_value(method, option, value)
             if variant is not None:

@@ -78,7 +78,7 @@ def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Gen
         if fold.binary:
             outcomes = outcomes.sigmoid()
     scaled_outcomes = outcomes.cpu().numpy().astype(float)
-    q0, q1 = scaled_outcomes * y_scale + y_mean
+    q0, q1 = netbench.limit_outcomes(fold, scaled_outcomes * y_scale + y_mean)
 
     # The published models predict no treatment, so the standard head does that from their representation.
     features = representation.cpu().numpy()

@@ -60,8 +60,10 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
         return replace(linear.subset(fold.test), diagnostics={"steps": training.steps, "best_step": 0})
 
     q0, q1, logit_g = trainer.predict(fold.test).T
+    q0 = netbench.limit_outcomes(fold, outcome_scale.from_network(q0))
+    q1 = netbench.limit_outcomes(fold, outcome_scale.from_network(q1))
     figures = {"steps": training.steps, "best_step": training.best_step}
-    return netbench.Nuisances(outcome_scale.from_network(q0), outcome_scale.from_network(q1), expit(logit_g), figures)
+    return netbench.Nuisances(q0, q1, expit(logit_g), figures)
 
 
 @dataclass(frozen=True)

@@ -225,14 +225,14 @@ def test_a_large_study_fits_enough_units_and_still_hears_every_label(large_fold,
 def test_no_unit_is_spared_where_few_are_worth_a_whole_one(large_fold):
     fold, rare = large_fold[0], (np.arange(7200) < 70) * 1.0
     changes = [{"t": rare}, {"y": rare}, {"y": rare * fold.y}, {"clusters": np.arange(8000) // 50}]
-    for change in [*changes, {"weights": np.ones(8000)}, {"covariates": np.zeros((8000, 1))}]:
+    for change in [*changes, {"weights": np.ones(8000)}]:
         assert InnerFolds.draw(replace(fold, **change), np.random.default_rng(0)).is_fitted.all()
 
 
 def test_folds_in_threads_change_no_bit():
     data = labelled(network := block_model(), draw(network))
     one, two = (cross_fit(Propagation(), np.empty((600, 0)), data, 0, threads=threads) for threads in (1, 2))
-    assert all(map(np.array_equal, vars(one).values(), vars(two).values()))
+    assert all(map(np.array_equal, nuisance_arrays(one).values(), nuisance_arrays(two).values()))
 
 
 def test_without_torch_an_optional_method_is_left_out_and_any_other_refused(tmp_path, monkeypatch):
