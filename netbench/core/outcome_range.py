@@ -34,7 +34,7 @@ def within_outcome_range(answer: Estimate, outcomes: np.ndarray, exposure: np.nd
         return answer
     # Where the estimate is replaced, the other figures and sentences go too, since they may quote it.
     blank = Estimate(math.nan, estimand=answer.estimand, about=answer.about, n_units=answer.n_units)
-    if np.ptp(outcomes) == 0:
+    if np.ptp(outcomes) == 0 and not math.isnan(answer.estimate):
         return replace(blank, estimate=0.0).with_findings(CONSTANT_OUTCOME)
 
     limit = _largest_effect(outcomes, exposure)
