@@ -12,6 +12,8 @@ from netbench.reading.limits import MAX_LEVELS
 
 MIN_SIZE_FOR_INDICATORS = 30
 """The median unit's cluster must be this large for a method to learn each cluster's level from an indicator."""
+MAX_SHARE_IN_ONE_ARM = 0.05
+"""The share of units in clusters of one arm, past which fixed effects take the place of indicators."""
 MAX_SHARE_WITHOUT_OVERLAP = 0.1
 """The share of units whose cluster all but settles their treatment, past which the clusters are not adjusted for."""
 BALANCED_Z_THRESHOLD = 1.0
@@ -49,7 +51,7 @@ def adjust_for_clusters(data: Labelled, estimand: Estimand, wanted: bool) -> Adj
         note = f"The clusters are not adjusted for, because {share:.0%} of the units are in clusters of about one arm."
         return Adjustment(data, notes=(note,))
 
-    if _are_large(clusters) and clusters.max() < MAX_LEVELS:
+    if _suit_indicators(data.t, clusters):
         note = f"Each cluster is adjusted for as a covariate, so the folds cut across the clusters. {TURN_OFF}"
         return Adjustment(_with_indicators(data, clusters), INDICATORS, notes=(note,))
 
@@ -78,6 +80,13 @@ def _by_own_covariate(data: Labelled, clusters: np.ndarray, estimand: Estimand) 
 
 def _are_large(clusters: np.ndarray) -> bool:
     return bool(np.median(np.bincount(clusters)[clusters]) >= MIN_SIZE_FOR_INDICATORS)
+
+
+def _suit_indicators(t: np.ndarray, clusters: np.ndarray) -> bool:
+    """Each arm has a model of its own, which cannot learn the level of a cluster that lacks the arm."""
+    treated_shares = design.cluster_means(t, clusters)[clusters]
+    share_in_one_arm = np.mean((treated_shares == 0) | (treated_shares == 1))
+    return bool(_are_large(clusters) and clusters.max() < MAX_LEVELS and share_in_one_arm <= MAX_SHARE_IN_ONE_ARM)
 
 
 def _share_without_overlap(t: np.ndarray, clusters: np.ndarray) -> float:

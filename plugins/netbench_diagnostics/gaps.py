@@ -31,14 +31,13 @@ class CovariateGaps(netbench.Diagnostic):
     needs = "labels"
     max_bias: float = Field(default=0.5, ge=0)
     """It warns where the bias is over this many standard errors. At a half, a 95% interval covers 92%."""
-    treatment_z: float = Field(default=2.5, gt=0)
+    treatment_z: float = Field(default=3.0, gt=0)
     """How many standard errors from 0 a covariate's association with the treatment must be."""
     max_p_value: float = Field(default=0.01, gt=0, lt=1)
     """The p-value of the covariate's association with the outcome must be below this."""
 
     def examine(self, case: netbench.Case) -> list[netbench.Finding]:
-        gaps = {column: _gaps_of(column, case.terms) for column in case.adjusted_columns}
-        gaps = {column: mask for column, mask in gaps.items() if mask is not None and 0 < mask.mean() < 1}
+        gaps = _gaps(case)
         if not gaps or not has_few_covariates(case.sample):
             return []
 
@@ -165,9 +164,14 @@ def _quoted(columns: Iterable[str]) -> str:
     return " and ".join(f'"{column}"' for column in columns)
 
 
-def _gaps_of(column: str, terms: Terms) -> np.ndarray | None:
-    marks = terms.get(f"{column}: missing")
-    return None if marks is None else marks.astype(bool)
+def _gaps(case: netbench.Case) -> dict[str, np.ndarray]:
+    """Return a mask of the units with a gap, for each covariate that some units have and others lack."""
+    masks = {}
+    for column in case.adjusted_columns:
+        marks = case.terms.get(f"{column}: missing")
+        if marks is not None and 0 < marks.mean() < 1:
+            masks[column] = marks.astype(bool)
+    return masks
 
 
 def _term_names(column: str, terms: Terms) -> list[str]:

@@ -82,6 +82,17 @@ def test_an_estimator_that_fixed_effects_do_not_reach_is_warned_of():
     assert warned == ["iptw", "ols"]
 
 
+@pytest.mark.parametrize(("untreated_villages", "is_adjusted"), [(4, True), (20, False)])
+def test_villages_of_one_arm_are_adjusted_for_or_warned_of(untreated_villages, is_adjusted):
+    links, people = separate_clusters(40, 30)
+    is_untreated = people["home"] < untreated_villages
+    people["y"] -= is_untreated * (people["t"] + 4)
+    people["t"] *= ~is_untreated
+    analysis = netbench.estimate(links, people, **LINEAR)
+    assert (abs(analysis.estimates[1].estimate - 1) < 0.2) == is_adjusted
+    assert ("confounded-clusters" in codes(analysis)) != is_adjusted
+
+
 def test_units_alone_in_their_clusters_are_warned_of():
     links, people = separate_clusters(400, 5)
     people["home"] = people["home"].where(people["id"] < 1400, -people["id"])
