@@ -20,7 +20,7 @@ from netbench.core.text import printable
 
 def fault(plugin: Plugin, message: str) -> PluginError:
     """Return the error for a broken contract. `message` goes on from the plugin's title."""
-    return PluginError(printable(f"{title_of(plugin)} {message}"))
+    return PluginError(f"{title_of(plugin)} {message}")
 
 
 def locked(array: np.ndarray) -> np.ndarray:
@@ -199,8 +199,9 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
     attributes = _aligned(plugin, "attributes", value.attributes, rows)
     if not isinstance(attributes, pd.DataFrame) or len(attributes) != nodes:
         raise fault(plugin, f"must return as attributes a DataFrame with a row for each of the {nodes:,} nodes.")
-    attributes = attributes.rename(columns=str).reset_index(drop=True)
-    for name in value.confounders:
+    attributes = attributes.rename(columns=lambda name: printable(str(name))).reset_index(drop=True)
+    confounders = tuple(printable(str(name)) for name in value.confounders)
+    for name in confounders:
         if name not in attributes.columns:
             raise fault(plugin, f'lists the confounder "{name}", which is not a column of its attributes.')
 
@@ -210,6 +211,7 @@ def checked_network(plugin: Plugin, value: Any) -> Network:
         value,
         graph=graph,
         attributes=attributes,
+        confounders=confounders,
         covariates=_covariates(plugin, covariates, rows),
         eligible=_numbers(plugin, "eligible", eligible, rows).astype(bool),
         notes=_sentences(value.notes),

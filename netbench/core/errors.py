@@ -24,6 +24,9 @@ class NetbenchError(Exception):
         *args: The message, which is a sentence that a user can act on.
     """
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class InputError(NetbenchError, ValueError):
     """A file, suite or argument is at fault.
