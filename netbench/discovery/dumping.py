@@ -6,6 +6,7 @@ from numbers import Number
 from types import FunctionType
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
@@ -72,6 +73,8 @@ def as_json(value: Any) -> Any:
         return printable(value)
     if isinstance(value, int | float | None):
         return value
+    if isinstance(value, np.bool_ | np.integer | np.floating):
+        return value.item()
     if isinstance(value, Mapping):
         return {as_text(key): as_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -18,7 +18,7 @@ FOLDERS_OUTSIDE_KEYS = frozenset({"api", "cli", "report", "results", "testing", 
 """The top folders of netbench that cannot change a stored result.
 
 The reader is among them because what it has read is hashed as a task's input. For a plugin that reads a file while
-its task runs, or that calls netbench as a user does, `footprints` puts them back.
+its task runs, or that calls netbench as a user does, `survey` puts them back.
 """
 READER_NAMES = re.compile(r"\bread_(network|study|vectors)\b|\bnetbench\.reading\b")
 """The names by which a plugin's code can call the reader."""

@@ -40,6 +40,9 @@ class Library:
     version: str
     recorded_digest: str
     """A hash of its files as they were installed, which tells apart two builds of one version."""
+    folder: Path
+    """Where it was installed."""
+    n_files: int
     unhashed_files: tuple[Path, ...]
     """The files for which the installer recorded no hash."""
     requirements: tuple[Requirement, ...]
@@ -201,6 +204,8 @@ def _read_library(name: str, distribution: metadata.Distribution) -> Library:
         name=name,
         version=header.version,
         recorded_digest=recorded_digest,
+        folder=Path(str(distribution.locate_file(""))),
+        n_files=record.count("\n"),
         unhashed_files=tuple(Path(str(distribution.locate_file(file))) for file in unhashed_files),
         requirements=_parse_requirements(declared),
         all_extras=tuple(dict.fromkeys(EXTRA.findall(" ".join(declared)))),

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import inspect
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -52,7 +53,29 @@ def run_file(path: Path) -> ModuleType:
     except (Exception, SystemExit) as error:
         line = _failing_line(error, str(file.path))
         raise PluginError(f"{path}, line {line}: failed to import: {describe(error)}") from error
+    _let_child_processes_use(module, file)
     return module
+
+
+def run_again(name: str) -> None:
+    """In a worker, import a plugin file that was sent, and call its hook functions, which may finish its classes."""
+    module = importlib.import_module(name)
+    _let_child_processes_use(module, module.__loader__)  # type: ignore[arg-type]
+    for function in list(vars(module).values()):
+        is_hook = inspect.isfunction(function) and hasattr(function, "netbench_impl")
+        if is_hook and not inspect.isgeneratorfunction(function) and not inspect.signature(function).parameters:
+            function()
+
+
+def _let_child_processes_use(module: ModuleType, file: SourceFile) -> None:
+    """Have cloudpickle send a plugin file's functions by value, since the processes of joblib or Dask lack its name."""
+    import cloudpickle
+
+    cloudpickle.register_pickle_by_value(module)
+    # Older releases of joblib have their own copy of cloudpickle.
+    if b"joblib" in file.source or b"n_jobs" in file.source:
+        with contextlib.suppress(ImportError):
+            importlib.import_module("joblib.externals.cloudpickle").register_pickle_by_value(module)
 
 
 def _failing_line(error: BaseException, filename: str) -> int | None:

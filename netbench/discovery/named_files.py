@@ -5,9 +5,10 @@ leave a stale result, so a doubtful file counts.
 """
 
 import dis
+import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from types import CodeType
@@ -17,13 +18,11 @@ from netbench.discovery import fingerprints
 from netbench.discovery.source_files import is_installed
 
 MAX_HASHED_BYTES = 2**27
-"""A larger file that only a text names counts by its size and its times of change, and not by its content."""
+"""Files that only texts name, and that take more than this together, count by their sizes and times of change."""
 MAX_FILES_IN_FOLDER = 10_000
 """A text that names a folder with more files is taken to name a place to work in, such as /scratch."""
 MAX_TEXTS = 2_000
 """More texts than this are data, such as nodes' ids. Only those with a suffix or a separator are then tried."""
-MAX_SEARCHED_MODULES = 30
-"""A package with more modules is a library. Its own data files count, but no file that its texts name."""
 NAME_ENDING = re.compile(r"\*?([\w.-]*\.[A-Za-z]\w*)")
 """The end of a file's name, which a pattern or a formatted text completes: "*.npy", ".json" or "_weights.csv"."""
 READS = re.compile(
@@ -67,15 +66,13 @@ def _is_by_product(name: str) -> bool:
     return name.startswith(".") or name == "__pycache__" or name.endswith((".pyc", ".log", ".ipynb", "~"))
 
 
-def content_digest(file: Path) -> str:
-    """Return a hash of a file's content, or for a huge file of the marks that any change leaves on it."""
-    try:
-        status = file.stat()
-    except OSError:
-        return "unreadable"
-    if status.st_size > MAX_HASHED_BYTES:
-        return fingerprints.digest(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    return fingerprints.path_digest(file)
+def contents_digest(files: Sequence[Path]) -> str:
+    """Return a hash of files' names and contents, or if they are huge, of the marks that any change leaves on them."""
+    names = [file.name for file in files]
+    statuses = [file.stat() for file in files if os.path.isfile(file)]
+    if sum(status.st_size for status in statuses) <= MAX_HASHED_BYTES:
+        return fingerprints.digest(names, fingerprints.files_digest(files))
+    return fingerprints.digest(names, [(status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in statuses])
 
 
 def likely_paths(texts: set[str]) -> list[str]:
@@ -85,44 +82,50 @@ def likely_paths(texts: set[str]) -> list[str]:
     return sorted(text for text in texts if text.strip("./\\ ") and text.isprintable())
 
 
-def named_by_option(text: str, folders: Iterable[Path]) -> list[Path]:
-    """Return the file that a text names, or the files in the folder that it names, from any of these folders."""
+def named_by_text(text: str, folders: Collection[Path]) -> list[Path]:
+    """Return the file, or the files in the folder, or those of the pattern, that a text names from these folders."""
     files = []
     for path in _places(text, folders):
-        if os.path.isfile(path) and not path.name.endswith(".log"):
+        if os.path.isfile(path):
             files.append(path)
-        elif os.path.isdir(path) and not Path.cwd().is_relative_to(path.resolve()):
-            contents = list(islice(data_files(path), MAX_FILES_IN_FOLDER + 1))
-            if len(contents) <= MAX_FILES_IN_FOLDER:
-                files += contents
+        elif os.path.isdir(path):
+            files += _folder_contents(path, folders)
         elif "*" in path.name and NAME_ENDING.fullmatch(path.name.rpartition("*")[2]):
-            files += sorted(file for file in path.parent.glob(path.name.replace("**", "*")) if os.path.isfile(file))
-    return files
+            files += _matches(path.parent, path.name)
+    return [file for file in files if not _is_unlikely_input(file)]
 
 
-def named_by_code(texts: set[str], folders: list[Path]) -> list[Path]:
-    """Return the files whose names, or the ends of whose names, are among a plugin's constants.
-
-    They are looked for in `folders`, and in each folder that other constants name.
-    """
+def named_by_code(texts: set[str], folders: Collection[Path]) -> list[Path]:
+    """Return the files that a plugin's constants name, whole or by their ends, from `folders` or from each other."""
     candidates = likely_paths(texts)
-
     searched = dict.fromkeys(folders)
     if ".." in texts:
         searched |= dict.fromkeys(folder.parent for folder in folders)
-    # Twice, for a path of several parts such as HERE / "data" / "tables".
-    for _ in range(2):
-        places = [path for text in candidates for path in _places(text, searched)]
-        searched |= dict.fromkeys(path for path in places if os.path.isdir(path))
+    files = [file for text in candidates for file in named_by_text(text, searched)]
 
-    files = []
+    # A folder that is too large to count whole may still hold a file that another constant names.
+    places = [path for text in candidates for path in _places(text, searched)]
+    searched |= dict.fromkeys(path for path in places if os.path.isdir(path))
     for text in candidates:
         files += [path for path in _places(text, searched) if os.path.isfile(path)]
         ending = NAME_ENDING.fullmatch(Path(text).name)
         if ending and ending[0].startswith(("*", ".", "_", "-")):
             for folder in _places(str(Path(text).parent), searched):
-                files += sorted(path for path in folder.glob(f"*{ending[1]}") if os.path.isfile(path))
+                files += _matches(folder, f"*{ending[1]}")
     return [file for file in dict.fromkeys(files) if not _is_unlikely_input(file)]
+
+
+def _folder_contents(folder: Path, own_folders: Collection[Path]) -> list[Path]:
+    """Return a folder's files, or none if it is a place to work in: one that is huge, or holds the plugin itself."""
+    if any(own.resolve().is_relative_to(folder.resolve()) for own in own_folders):
+        return []
+    files = list(islice(data_files(folder), MAX_FILES_IN_FOLDER + 1))
+    return files if len(files) <= MAX_FILES_IN_FOLDER else []
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    paths = [folder / name for name in sorted(glob.glob(pattern, root_dir=folder))]
+    return [path for path in paths if os.path.isfile(path)]
 
 
 def _is_unlikely_input(file: Path) -> bool:

@@ -12,12 +12,12 @@ from netbench.core.errors import InputError, PluginError, describe, suggest
 from netbench.core.folders import user_path
 from netbench.core.interfaces import Plugin
 from netbench.discovery import local_code
-from netbench.discovery.footprints import Survey
 from netbench.discovery.guards import Source
 from netbench.discovery.hooks import HookResults, Hooks
 from netbench.discovery.registered import Fault, Registered
 from netbench.discovery.requirements import find_flaw
 from netbench.discovery.source_files import SourceFile
+from netbench.discovery.survey import Survey
 
 P = TypeVar("P", bound=Plugin)
 

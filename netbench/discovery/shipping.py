@@ -7,6 +7,7 @@ whatever works in an installed module works in them. A script's or notebook's cl
 import contextlib
 import copy
 import functools
+import importlib
 import io
 import linecache
 import marshal
@@ -42,12 +43,12 @@ notebook's variables change. So this process copies the original instead.
 def pickled(plugin: Plugin, modules: Modules, to_other_machine: bool = False) -> bytes:
     """Return a pickle of a plugin, which brings these modules with it.
 
-    On another machine, a module may fail to open a file as it is imported. A copy by value then goes along, if there
-    can be one, because that holds what the module has read here.
+    On another machine, a plugin file may fail to open its data as it is run. So a copy by value goes along, if there
+    can be one, because that holds what the file has read here.
     """
     by_value = None
-    if to_other_machine and modules:
-        with contextlib.suppress(Exception), _by_value(modules):
+    if to_other_machine and _plugin_files(modules):
+        with contextlib.suppress(Exception):
             by_value = _dumps(plugin, {})
     label = (THIS_PROCESS, id(plugin))
     _originals[label] = plugin
@@ -56,6 +57,8 @@ def pickled(plugin: Plugin, modules: Modules, to_other_machine: bool = False) ->
 
 def why_unpicklable(value: Any) -> str:
     """Return why a value cannot be pickled and built again, or "" if it can."""
+    if isinstance(value, Iterator):
+        return "an iterator can be read only once"
     try:
         _dumps(value, {})
         copy.deepcopy(value)
@@ -79,6 +82,9 @@ def _unpack(label: tuple[bytes, int], modules: Modules, by_name: bytes, by_value
         return copy.deepcopy(_originals[label])
     _FINDER.offer(modules)
     try:
+        for name in _plugin_files(modules):
+            if name not in sys.modules:
+                local_code.run_again(name)
         return pickle.loads(by_name)
     except Exception:
         if by_value is None:
@@ -116,17 +122,8 @@ class _Finder:
 _FINDER = _Finder()
 
 
-@contextlib.contextmanager
-def _by_value(modules: Modules) -> Iterator[None]:
-    already_registered = cloudpickle.list_registry_pickle_by_value()
-    loaded = [sys.modules[name] for name in modules if name in sys.modules and name not in already_registered]
-    for module in loaded:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in loaded:
-            cloudpickle.unregister_pickle_by_value(module)
+def _plugin_files(modules: Modules) -> list[str]:
+    return [name for name in modules if name.startswith(local_code.LOCAL_PREFIX)]
 
 
 def _dumps(value: Any, modules: Modules) -> bytes:
@@ -140,18 +137,22 @@ class _Pickler(cloudpickle.Pickler):
 
     def __init__(self, file: io.BytesIO, modules: Modules) -> None:
         super().__init__(file)
+        self._files = {name: sys.modules[name] for name in _plugin_files(modules)}
         # A class that is made inside a plugin file's function travels by value, but uses the file's own globals.
         self._file_globals: dict[int, tuple[ModuleType, str]] = {}
-        for module_name in modules:
-            if module_name.startswith(local_code.LOCAL_PREFIX) and module_name in sys.modules:
-                module = sys.modules[module_name]
-                self._file_globals |= {id(value): (module, name) for name, value in vars(module).items()}
+        for module in self._files.values():
+            self._file_globals |= {id(value): (module, name) for name, value in vars(module).items()}
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
             return _load_code, (marshal.dumps(value), linecache.getlines(value.co_filename))
-        is_definition = isinstance(value, type | FunctionType | BuiltinFunctionType | ModuleType)
-        if id(value) in self._file_globals and not is_definition:
+        if isinstance(value, ModuleType) and value.__name__ in self._files:
+            return importlib.import_module, (value.__name__,)
+        is_definition = isinstance(value, type | FunctionType)
+        if is_definition and value.__module__ in self._files and local_code.is_found_by_name(value):
+            return NotImplemented
+        is_named = is_definition or isinstance(value, BuiltinFunctionType | ModuleType)
+        if id(value) in self._file_globals and not is_named:
             return getattr, self._file_globals[id(value)]
         if isinstance(value, MEMOISED) and not _is_imported_by_workers(value):
             return _memoise, (value.__wrapped__, value.cache_parameters())

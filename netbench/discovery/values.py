@@ -126,8 +126,14 @@ class Walk:
         except RecursionError:
             raise
         except Exception:
+            return [self._token(kind), self._pickle_digest(value)]
+
+    def _pickle_digest(self, value: Any) -> str:
+        try:
+            return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()
+        except Exception:
             self.is_complete = False
-            return self._tokens(kind)
+            return ""
 
     def _items(self, items: list[Any] | tuple[Any, ...]) -> list[str]:
         if set(map(type, items)) <= SCALAR_TYPES:

@@ -6,7 +6,8 @@ from typing import Any
 
 from netbench.core.interfaces import Plugin, title_of
 from netbench.discovery import shipping
-from netbench.discovery.footprints import Footprint, Survey
+from netbench.discovery.footprints import Footprint
+from netbench.discovery.survey import Survey
 from netbench.planning.tasks import Task
 
 

@@ -13,7 +13,7 @@ from netbench.core.graph import Graph
 from netbench.core.interfaces import Plugin, Simulator, takes_sparse
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
-from netbench.discovery.footprints import framework_digest
+from netbench.discovery.survey import framework_digest
 from netbench.fitting.condensing import components
 from netbench.planning.packing import CSR, Stored, content_key, pack_attributes, pack_graph, pack_sparse
 
