@@ -99,7 +99,9 @@ def named_by_code(texts: set[str], folders: Collection[Path]) -> list[Path]:
     """Return the files that a plugin's constants name, whole or by their ends, from `folders` or from each other."""
     candidates = likely_paths(texts)
     searched = dict.fromkeys(folders)
-    if ".." in texts:
+    # Code that knows its own place may go up from there.
+    own_places = [text for text in candidates if Path(text) in folders or text.endswith(".py")]
+    if ".." in texts or any(os.path.isabs(text) for text in own_places):
         searched |= dict.fromkeys(folder.parent for folder in folders)
     files = [file for text in candidates for file in named_by_text(text, searched)]
 
