@@ -83,8 +83,8 @@ def _case(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand, rows: np.n
 
 
 def _left_out(terms: Stored) -> LeftOut | None:
-    t = terms.arrays["left out t"]
-    if not len(t):
+    t = terms.arrays.get("left out t")
+    if t is None or not len(t):
         return None
     columns = locked(terms.arrays["left out terms"])
     return LeftOut(locked(t), dict(zip(terms.values["names"], columns, strict=True)))
