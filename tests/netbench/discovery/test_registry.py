@@ -163,7 +163,7 @@ class Echo(netbench.Estimator):
 
     def estimate(self, sample, rng):
         import late
-        return netbench.Estimate({ones} + TENS + late.HUNDREDS)
+        return netbench.Estimate(({ones} + TENS + late.HUNDREDS) / 1000)
 """
 ECHO_HOOK = "\n@netbench.hookimpl\ndef netbench_estimators():\n    return [Echo]\n"
 
@@ -187,7 +187,7 @@ def save(tmp_path):
 
 def echoed(finished):
     assert finished.failed.empty, finished.failed["error"].tolist()
-    return finished.estimates.set_index("estimator").loc["echo", "estimate"]
+    return round(1000 * finished.estimates.set_index("estimator").loc["echo", "estimate"])
 
 
 def test_edits_to_a_file_or_its_neighbours_are_never_served_from_the_cache(save):
