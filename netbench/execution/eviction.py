@@ -91,7 +91,7 @@ def compiled_code(cache: Path) -> list[CachedFile]:
 
 def _turn(cache: Path) -> contextlib.AbstractContextManager[None]:
     """Return the lock that a process holds from its reading of the lists of keys to the end of its removals."""
-    return locks.exclusive(cache / RUNS, "turn", MAX_LOCK_WAIT_SECONDS)
+    return locks.exclusive(cache / RUNS / "turn.lock", MAX_LOCK_WAIT_SECONDS)
 
 
 def _live_key_lists(cache: Path) -> list[Path]:
@@ -189,7 +189,7 @@ def keeping(cache: Path, keys: Iterable[str]) -> Iterator[None]:
     with contextlib.ExitStack() as held:
         held.callback(ended.set)
         with contextlib.suppress(*LOCK_ERRORS):
-            held.enter_context(locks.holding(key_list.with_suffix(".lock")))
+            held.enter_context(locks.exclusive(key_list.with_suffix(".lock"), MAX_LOCK_WAIT_SECONDS))
             key_list.write_text("\n".join(keys), "ascii")
             threading.Thread(target=trim_until_ended, daemon=True).start()
             # A process that read the lists before this one was written must finish its removals first.

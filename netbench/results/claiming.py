@@ -16,11 +16,11 @@ FORMAT_VERSION = 1
 """The version of a run's folder. A file that is only added, and that a reader can do without, does not raise it."""
 MARKER = ".netbench"
 """The file that says what a folder was last claimed for."""
-LOCK = ".netbench.lock"
-"""What the name of each writer's lock file starts with."""
+LOCK = ".netbench.lease"
+"""The file that the folder's one writer holds."""
 MAX_LOCK_WAIT_SECONDS = 0.5
 """Time for one of two runs that start at once to get the folder."""
-LITTER = (".DS_Store", "Thumbs.db", f"{LOCK}*", ".*.unfinished")
+LITTER = (".DS_Store", "Thumbs.db", f"{LOCK}*", ".netbench.lock", ".*.unfinished")
 """Patterns of the files that a folder may hold and still count as empty."""
 MAX_NAME_LENGTH = 60
 
@@ -84,7 +84,7 @@ def make_whole(folder: Path) -> None:
 def _locking(folder: Path, advice: str) -> Iterator[None]:
     with ExitStack() as held:
         try:
-            held.enter_context(locks.exclusive(folder, LOCK, MAX_LOCK_WAIT_SECONDS))
+            held.enter_context(locks.exclusive(folder / LOCK, MAX_LOCK_WAIT_SECONDS))
         except locks.BusyError:
             raise InputError(f"{folder}: another run is writing here. {advice}") from None
         yield

@@ -1,7 +1,7 @@
 import errno
 import fcntl
-import json
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import netbench
-from builders import invoke, run, tiny_suite, until
+from builders import invoke, run, tiny_suite
 from netbench.core import locks
 from netbench.execution import eviction
 from netbench.results.claiming import claim
@@ -41,8 +41,11 @@ def without_flock(monkeypatch, code=errno.ENOLCK):
     monkeypatch.setattr(fcntl, "flock", refuse)
 
 
-def on_another_machine(path, age):
-    path.write_text(json.dumps({"flock": False, "machine": "another", "pid": os.getpid(), "started": 0}))
+def left_by_another_machine(path, age):
+    """Leave a lock's file as a process would that was killed on another machine."""
+    with locks.exclusive(path, timeout=0):
+        record = path.read_text()
+    path.write_text(record.replace(f"host={socket.gethostname()}", "host=another-machine"))
     last_beat = time.time() - age
     os.utime(path, (last_beat, last_beat))
     return path
@@ -73,8 +76,6 @@ def test_without_file_locks_a_live_run_is_respected_and_a_killed_one_stops_nothi
         assert entry.exists()
         other.kill()
 
-    # Only the test of the process can then tell that the holder is dead.
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 1e6)
     eviction.clear(cache)
     assert not list(cache.iterdir())
     with claim(out, 'the run "tiny"'):
@@ -82,40 +83,33 @@ def test_without_file_locks_a_live_run_is_respected_and_a_killed_one_stops_nothi
     assert [path.name for path in out.iterdir()] == [".netbench"]
 
 
-def test_a_holder_on_another_machine_counts_until_its_lease_ends(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 1000)
-    assert locks.is_held(on_another_machine(tmp_path / "lock.a", age=10))
-    assert not locks.is_held(on_another_machine(tmp_path / "lock.a", age=2000))
+def test_a_lock_from_another_machine_counts_until_it_is_long_abandoned(tmp_path):
+    assert locks.is_held(left_by_another_machine(tmp_path / "recent.lock", age=10))
+    assert not locks.is_held(left_by_another_machine(tmp_path / "old.lock", age=2 * locks.ABANDONED_SECONDS))
 
 
-def test_a_silent_holder_on_another_machine_is_awaited_and_a_beating_one_refuses(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 1000)
-    rival = on_another_machine(tmp_path / "lock.a", age=10)
-    monkeypatch.setattr(time, "sleep", lambda seconds: on_another_machine(rival, age=0))
-    with pytest.raises(locks.BusyError), locks.exclusive(tmp_path, "lock", timeout=0):
-        pass
-    monkeypatch.setattr(time, "sleep", lambda seconds: on_another_machine(rival, age=2000))
-    with locks.exclusive(tmp_path, "lock", timeout=0):
-        assert not rival.exists()
+def test_a_silent_holder_on_another_machine_loses_its_lock(tmp_path, monkeypatch):
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 0.3)
+    path = left_by_another_machine(tmp_path / "lock", age=0)
+    with locks.exclusive(path, timeout=300):
+        assert "another-machine" not in path.read_text()
 
 
-def test_a_holder_keeps_beating(tmp_path, monkeypatch):
-    monkeypatch.setattr(locks, "HEARTBEAT_SECONDS", 0.01)
-    path = tmp_path / "lock.a"
-    with locks.holding(path):
-        os.utime(path, (0, 0))
-        until(lambda: path.stat().st_mtime > 0)
-    assert not path.exists()
+def test_a_lock_whose_maker_died_before_naming_itself_stops_nothing(tmp_path):
+    path = tmp_path / "lock"
+    path.touch()
+    os.utime(path, (0, 0))
+    with locks.exclusive(path, timeout=0):
+        assert locks.is_held(path)
+    assert not locks.is_held(path)
 
 
-@pytest.mark.parametrize("has_flock", [True, False])
-def test_rivals_never_hold_a_lock_together(has_flock, tmp_path, monkeypatch):
-    if not has_flock:
-        without_flock(monkeypatch)
+def test_rivals_never_hold_a_lock_together(tmp_path, monkeypatch):
+    without_flock(monkeypatch)
     inside = threading.Lock()
 
     def was_alone(_):
-        with locks.exclusive(tmp_path, "lock", timeout=300):
+        with locks.exclusive(tmp_path / "lock", timeout=300):
             if not inside.acquire(blocking=False):
                 return False
             time.sleep(0.005)
@@ -127,10 +121,10 @@ def test_rivals_never_hold_a_lock_together(has_flock, tmp_path, monkeypatch):
 
 
 def test_a_cache_on_a_full_disk_can_be_cleared(tmp_path, cache, monkeypatch):
-    def refuse(path):
+    def refuse(path, timeout):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     netbench.cached_arrays("some", lambda: {"x": [1.0]})
-    monkeypatch.setattr(locks, "holding", refuse)
+    monkeypatch.setattr(locks, "exclusive", refuse)
     assert invoke("cache", "--clear").returncode == 0
     assert not list(cache.iterdir())

@@ -13,7 +13,7 @@ import pytest
 import netbench
 from builders import block_model, draw, run, tiny_suite
 from netbench.cli.report import report
-from netbench.results.claiming import claim, make_whole
+from netbench.results.claiming import LOCK, claim, make_whole
 from netbench.results.replacing import JOURNAL, STAGING, replacing
 
 pytestmark = pytest.mark.no_figures
@@ -56,12 +56,17 @@ def before_each_change(patch, action):
         patch.setattr(owner, name, watched(getattr(owner, name)))
 
 
+def copy_as_if_killed(folder, copy):
+    """The lock is left out, since it names this process, which lives."""
+    return shutil.copytree(folder, copy, ignore=shutil.ignore_patterns(LOCK))
+
+
 def copies_before_each_change(folder, work):
     """Return copies of the folder, as a kill at each point of the work would leave it."""
     copies = []
 
     def copy(*paths):
-        copies.append(shutil.copytree(folder, folder.with_name(f"{folder.name}-{len(copies)}")))
+        copies.append(copy_as_if_killed(folder, folder.with_name(f"{folder.name}-{len(copies)}")))
 
     with pytest.MonkeyPatch.context() as patch:
         before_each_change(patch, copy)
@@ -105,7 +110,6 @@ def test_a_kill_at_any_step_mixes_nothing_and_is_undone_by_the_next_writer(tmp_p
 def test_undoing_can_itself_be_killed(tmp_path):
     almost_done = copies_before_each_change(filled(tmp_path / "out"), write_new)[-2]
     for killed in copies_before_each_change(almost_done, make_whole):
-        # The copy has this live process's lock file too, but not its flock.
         with claim(killed, "a test"):
             pass
         assert files(killed) == OLD | USERS
@@ -185,7 +189,7 @@ def test_a_run_that_was_killed_among_its_moves_opens_as_the_old_run(tmp_path):
 
     def copy_when_half_moved(*paths):
         if paths == (out / STAGING / "new/summary.csv", out / "summary.csv"):
-            shutil.copytree(out, tmp_path / "killed")
+            copy_as_if_killed(out, tmp_path / "killed")
 
     with pytest.MonkeyPatch.context() as patch:
         before_each_change(patch, copy_when_half_moved)
