@@ -27,27 +27,11 @@ MAX_COVARIATES_WITH_CODES = 30
 CONSTANT_COLUMN_TOLERANCE = 200
 """In machine epsilons of a column's mean. A column with no larger a standard deviation is constant."""
 
-COVARIATE_MARGIN = 1.0
-"""How far beyond its training range a covariate is followed, in widths of that range. A feature has no margin."""
+COLUMN_MARGIN = 1.0
+"""How far beyond its training range a feature or covariate is followed, in widths of that range."""
 
 OUTCOME_MARGIN = 0.5
 """How far beyond the training outcomes' range a prediction may go, in widths of that range."""
-
-
-@dataclass(frozen=True)
-class Limits:
-    """The lowest and the highest value that is allowed, for one quantity or for each column of a matrix."""
-
-    low: np.ndarray | float = -np.inf
-    high: np.ndarray | float = np.inf
-
-    @classmethod
-    def around(cls, values: np.ndarray, margin: np.ndarray | float) -> "Limits":
-        """Return the range of the values along their first axis, widened at each end by `margin` times its width."""
-        low = values.min(axis=0).astype(np.float64)
-        high = values.max(axis=0).astype(np.float64)
-        allowance = margin * (high - low)
-        return cls(low - allowance, high + allowance)
 
 
 @dataclass(frozen=True)
@@ -91,10 +75,10 @@ class Heads:
     """The logit of the propensity score."""
     binary: bool
     """Whether the outcome is 0/1."""
-    column_limits: Limits = Limits()
-    """Where `predict` clips the columns: features at their training range, and covariates one width beyond theirs."""
-    outcome_limits: Limits = Limits()
-    """Where `predict` clips the outcomes: half a width beyond the range of the training outcomes."""
+    column_limits: tuple[np.ndarray | float, np.ndarray | float] = (-np.inf, np.inf)
+    """Below and above which `predict` clips each column: one width beyond its range among the training units."""
+    outcome_limits: tuple[np.ndarray | float, np.ndarray | float] = (-np.inf, np.inf)
+    """Below and above which `predict` clips the outcomes: half a width beyond the range of the training outcomes."""
 
     @classmethod
     def fit(cls, fold: Fold) -> "Heads":
@@ -139,7 +123,7 @@ class Heads:
             g=design.to_original_units(g),
             binary=fold.binary,
             column_limits=design.limits,
-            outcome_limits=Limits.around(y, OUTCOME_MARGIN),
+            outcome_limits=_widened_range(y, OUTCOME_MARGIN),
         )
 
     def predict(self, fold: Fold, nodes: np.ndarray) -> Nuisances:
@@ -153,7 +137,7 @@ class Heads:
             The predictions, in the order of `nodes`. `g` is a probability, and so are `q0` and `q1` if `binary`.
         """
         x = np.hstack([fold.features[nodes], fold.covariates[nodes]], dtype=np.float64)
-        x.clip(self.column_limits.low, self.column_limits.high, out=x)
+        x.clip(*self.column_limits, out=x)
         q0 = self._predict_outcome(self.q0, x)
         q1 = self._predict_outcome(self.q1, x)
         g = expit(self.g(x))
@@ -162,7 +146,7 @@ class Heads:
     def _predict_outcome(self, head: Linear, x: np.ndarray) -> np.ndarray:
         if self.binary:
             return expit(head(x))
-        return head(x).clip(self.outcome_limits.low, self.outcome_limits.high)
+        return head(x).clip(*self.outcome_limits)
 
 
 def linear_heads(fold: Fold) -> Nuisances:
@@ -219,8 +203,15 @@ def limit_outcomes(fold: Fold, q: np.ndarray) -> np.ndarray:
     """
     if fold.binary:
         return q.clip(0, 1)
-    limits = Limits.around(fold.y, OUTCOME_MARGIN)
-    return q.clip(limits.low, limits.high)
+    return q.clip(*_widened_range(fold.y, OUTCOME_MARGIN))
+
+
+def _widened_range(values: np.ndarray, margin: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ends of the values' range along their first axis, each moved out by `margin` times its width."""
+    low = values.min(axis=0).astype(np.float64)
+    high = values.max(axis=0).astype(np.float64)
+    allowance = margin * (high - low)
+    return low - allowance, high + allowance
 
 
 def _condense_covariates(fold: Fold) -> Fold:
@@ -269,7 +260,7 @@ class _StandardisedDesign:
     """Each column's original mean."""
     scales: np.ndarray
     """Each column's original standard deviation. It is infinite for a constant column, which so becomes 0."""
-    limits: Limits
+    limits: tuple[np.ndarray, np.ndarray]
     """The range of each original column within which a fit to `matrix` can be trusted."""
 
     def to_original_units(self, predictor: Linear) -> Linear:
@@ -289,8 +280,11 @@ def _standardise(fold: Fold, nodes: np.ndarray) -> _StandardisedDesign:
     if has_covariates or x.dtype != np.float32:
         x = np.hstack([x, fold.covariates[nodes]], dtype=np.float64)
 
-    margins = np.repeat([0, COVARIATE_MARGIN], [fold.features.shape[1], fold.covariates.shape[1]])
-    limits = Limits.around(x, margins)
+    # A held-out cluster is often far off in many features at once, so there the features get no margin.
+    margins = np.full(x.shape[1], COLUMN_MARGIN)
+    if fold.clusters is not None:
+        margins[: fold.features.shape[1]] = 0
+    limits = _widened_range(x, margins)
 
     n_rows = len(x)
     means = np.full(n_rows, 1 / n_rows, dtype=x.dtype) @ x

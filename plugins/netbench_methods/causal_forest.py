@@ -81,9 +81,6 @@ class CausalForest(netbench.Learner):
         propensity = treatment_model.predict(x_test).clip(0, 1)
         mean_outcome = outcome_model.predict(x_test)
         effect = forest.predict(x_test)[:, 0]
-        q0 = mean_outcome - propensity * effect
-        q1 = mean_outcome + (1 - propensity) * effect
-        if fold.binary:
-            q0 = q0.clip(0, 1)
-            q1 = q1.clip(0, 1)
+        q0 = netbench.limit_outcomes(fold, mean_outcome - propensity * effect)
+        q1 = netbench.limit_outcomes(fold, mean_outcome + (1 - propensity) * effect)
         return netbench.Nuisances(q0, q1, propensity)

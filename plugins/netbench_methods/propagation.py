@@ -204,9 +204,7 @@ def _boost_outcomes(
     missed_effect = weighted_residuals @ (fold.y - fitted) / sum_of_squares
     q0 = q0 - missed_effect * propensity[test]
     q1 = q1 + missed_effect * (1 - propensity[test])
-    if fold.binary:
-        return q0.clip(0, 1), q1.clip(0, 1)
-    return q0, q1
+    return netbench.limit_outcomes(fold, q0), netbench.limit_outcomes(fold, q1)
 
 
 def _append_treatment(bins: np.ndarray, t: np.ndarray) -> np.ndarray:
