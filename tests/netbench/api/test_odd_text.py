@@ -23,10 +23,19 @@ ODD = "caf\udce9\x00\x1b[2J"
 
 class OddData(Synthetic):
     name = "odd-data"
+    refuses: bool = False
+
+    def absence(self):
+        return ODD
 
     def load(self, rng):
+        if self.refuses:
+            raise netbench.InputError(f"no file {ODD}")
         network = super().load(rng)
         graph = replace(network.graph, ids=[ODD, *network.graph.ids[1:]])
+        levels = ["a\x00\x1b", "plain"] * (graph.n_nodes // 2)
+        attributes = pd.DataFrame(levels, columns=pd.Index([ODD], dtype=object))
+        network = replace(network, attributes=attributes, confounders=(ODD,))
         return replace(network, graph=graph, notes=(ODD,), warnings=(ODD,))
 
 
@@ -93,8 +102,8 @@ SUITE = """
 folds: 2
 replicates: 1
 plugins: [odd.py]
-datasets: [{odd-data: {nodes: 200}}]
-simulators: [{odd-draws: {confounder: block}}]
+datasets: [{odd-data: {nodes: 200}}, {odd-data: {optional: true, label: absent}}]
+simulators: [odd-draws]
 methods: [raises, speaks]
 estimators: [warns]
 diagnostics: [finds]
@@ -135,6 +144,11 @@ def test_a_study_is_written_whole(command, files, tmp_path):
     entries = "--method raises --method speaks --estimator warns --diagnostic finds"
     done = command("estimate", "--edges", files[0], "--nodes", files[1], *flags.split(), *entries.split())
     assert_all_is_printable(done, tmp_path / "out")
+
+
+def test_an_error_that_stops_the_run_is_spelt_out(command, tmp_path):
+    (tmp_path / "suite.yaml").write_text("plugins: [odd.py]\ndatasets: [{odd-data: {refuses: true}}]\n")
+    assert f"no file {SPELT_OUT}" in command("run", "suite.yaml").stderr
 
 
 def test_the_check_spells_an_error_out(command):
