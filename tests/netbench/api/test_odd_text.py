@@ -25,9 +25,6 @@ class OddData(Synthetic):
     name = "odd-data"
     refuses: bool = False
 
-    def absence(self):
-        return ODD
-
     def load(self, rng):
         if self.refuses:
             raise netbench.InputError(f"no file {ODD}")
@@ -102,7 +99,7 @@ SUITE = """
 folds: 2
 replicates: 1
 plugins: [odd.py]
-datasets: [{odd-data: {nodes: 200}}, {odd-data: {optional: true, label: absent}}]
+datasets: [{odd-data: {nodes: 200}}]
 simulators: [odd-draws]
 methods: [raises, speaks]
 estimators: [warns]
