@@ -138,7 +138,7 @@ def inputs_of(task: Task) -> Roles:
 def as_sent(plugin: Plugin) -> bytes | str:
     """Return a plugin pickled as a worker would get it, or as text why it cannot be.
 
-    A class from a local file takes its attributes along, so call this before the plugin has run.
+    A class from a script or a notebook takes its attributes along, so call this before the plugin has run.
     """
     module_name = type(plugin).__module__
     module = sys.modules.get(module_name)

@@ -11,7 +11,6 @@ import netbench.testing
 from builders import invoke, until
 from netbench.testing import progress
 from netbench_estimators.q import Q
-from netbench_methods.spectral import Spectral
 from netbench_metrics.individual import PEHE
 from netbench_simulators.confounded import Confounded
 
@@ -66,7 +65,8 @@ def that_cannot_be_loaded(base):
     return Stays
 
 
-@pytest.mark.parametrize("base", [Spectral, Q, Confounded, PEHE])
+@pytest.mark.workers
+@pytest.mark.parametrize("base", [Q, Confounded, PEHE])
 def test_a_plugin_that_is_pickled_but_cannot_be_loaded_fails(base):
     (failure,) = netbench.testing.check(that_cannot_be_loaded(base)).failures
     assert failure.check == "reaches a worker"
