@@ -9,6 +9,7 @@ from rich.console import Console
 
 from netbench.core.errors import OptionError
 from netbench.core.symbols import encodable
+from netbench.core.text import printable
 from netbench.discovery.options import whole_number
 from netbench.execution import in_process, worker
 from netbench.execution.cluster import ClusterBackend
@@ -81,7 +82,7 @@ class Runner:
     def say(self, lines: Iterable[object], prefix: str = "") -> None:
         """Print each line on standard error, after `prefix`, unless progress is off."""
         for line in lines:
-            self._console.print(encodable(f"{prefix}{line}", self._console.file))
+            self._console.print(encodable(printable(f"{prefix}{line}"), self._console.file))
 
     def backlog(self, tasks: Iterable[Task], store: Store) -> Backlog:
         """Return the work that must still be done for these tasks."""

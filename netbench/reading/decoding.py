@@ -94,7 +94,7 @@ def _detect_encoding(content: bytes) -> str:
         include_encodings=CERTAIN_ENCODINGS + GUESSED_ENCODINGS,
         compat_names=False,
     )
-    # chardet names no encoding for what opens like a binary format, as a table whose first column is "BMI" does.
+    # chardet names no encoding for what opens like a binary format.
     return result["encoding"] or "utf-8"
 
 

@@ -37,7 +37,7 @@ def test_an_installed_method_works_and_json_is_strict_and_alone(tmp_path):
     done = cli(*ESTIMATE, *pairs, *flags, cwd=tmp_path)
     assert done.returncode == 1
     result = strictly(done.stdout)
-    further = ["balance", "differences", "diagnostics", "calibration", "remarks", "findings"]
+    further = ["balance", "differences", "diagnostics", "calibration", "remarks", "findings", "complete_rows"]
     assert list(result) == ["graph", "estimates", "warnings", *further]
     assert result["graph"]["nodes"] == 599
     _, aiptw, q, failed, _ = result["estimates"]

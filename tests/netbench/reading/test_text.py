@@ -105,12 +105,18 @@ def test_a_named_encoding_yields_only_to_a_mark_or_valid_utf8(saved_as, named):
         (b"a,b\rc,d\r\x81,e\r", "cp1252", 3),
         (codecs.BOM_UTF8 + b"a,b\n\xc3", None, 2),
         ("a,b\nc,d\n".encode("utf-16")[:-1], None, 2),
-        ("BMI,id\n21,Zoë\n".encode("cp1252"), None, 2),
     ],
 )
 def test_bytes_that_cannot_be_decoded_are_refused_with_their_place(read, content, encoding, line):
     with pytest.raises(netbench.InputError, match=f"edges.csv, line {line}: the text is not valid .*--encoding"):
         read(content, encoding=encoding)
+
+
+def test_text_for_which_chardet_names_no_encoding_is_read_as_utf8_or_refused(read, monkeypatch):
+    monkeypatch.setattr("chardet.detect", lambda content, **options: {"encoding": None})
+    assert decode("Zoë,id\n".encode(), "file") == ("Zoë,id\n", None)
+    with pytest.raises(netbench.InputError, match=r"edges.csv, line 2: the text is not valid .*--encoding"):
+        read("BMI,id\n21,Zoë\n".encode("cp1252"))
 
 
 def test_a_stray_byte_in_utf8_draws_a_warning(read):
