@@ -15,8 +15,9 @@ MAX_TRAINING_UNITS = 200_000
 class CovariateResiduals(netbench.Diagnostic):
     """Warns where the covariates still predict a fit's held-out residuals of both the outcome and the treatment.
 
-    A second learner, boosted trees on the covariates and the treatment, predicts the outcome's residuals as r0 and r1.
-    It is trained on one half of the units for use on the other. The bias that A-IPTW keeps is then about the mean of
+    A second learner, boosted trees on the covariates, the treatment and the fit's predictions, predicts the outcome's
+    residuals as r0 and r1. It is trained on one half of the units for use on the other. The bias that A-IPTW keeps is
+    then about the mean of
 
         (t − g) · (r1 / g + r0 / (1 − g)),
 
@@ -88,8 +89,9 @@ def _predict_residuals(case: netbench.Case, train: np.ndarray, test: np.ndarray)
         n_iter_no_change=8,
         random_state=0,
     )
-    model.fit(np.column_stack([sample.covariates[rows], sample.t[rows]]), case.residuals[rows] / scale)
+    # The fit's own predictions show where it has learnt a shape and shrunk it, which half the units could not find.
+    features = np.column_stack([sample.covariates, sample.q0, sample.g])
+    model.fit(np.column_stack([features[rows], sample.t[rows]]), case.residuals[rows] / scale)
 
-    covariates = sample.covariates[test]
-    arms = [np.column_stack([covariates, np.full(len(covariates), arm)]) for arm in (0, 1)]
+    arms = [np.column_stack([features[test], np.full(test.sum(), arm)]) for arm in (0, 1)]
     return [scale * model.predict(columns) for columns in arms]

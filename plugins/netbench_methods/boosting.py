@@ -115,14 +115,16 @@ class Boosting:
         weights = variance * training_weights(fold)
         weights /= weights.mean()
 
+        # scikit-learn is much faster with no weights than with equal ones.
+        has_equal_weights = np.ptp(weights) == 0
         model = self._build_model(target, is_binary, rng)
         model.fit(
             bins[trains],
             residuals[trains],
-            sample_weight=weights[trains],
+            sample_weight=None if has_equal_weights else weights[trains],
             X_val=bins[validates],
             y_val=residuals[validates],
-            sample_weight_val=weights[validates],
+            sample_weight_val=None if has_equal_weights else weights[validates],
         )
 
         # Even a few trees learn clusters, or rare cases, by heart.

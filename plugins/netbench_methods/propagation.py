@@ -36,6 +36,10 @@ MIN_UNITS_FOR_COVARIATE_TREES = 1000
 """With fewer training units, too few are held out to show that the covariates' own trees gain anything."""
 MAX_COLUMNS_FOR_COVARIATE_TREES = 100
 """Among more covariates than this, the network's few features are no distraction to the trees."""
+COVARIATE_RATE_FACTOR = 1.5
+"""The covariates' own trees learn this much faster. What they shrink away is left as bias."""
+MAX_TERMS_FOR_TREES = 16
+"""The covariates' own trees may split on this many selected terms, which cut across the covariates' axes."""
 UNITS_PER_COVARIATE_LEAF = 200
 """The covariates' own trees get more than the usual leaves where each leaf would still average this many units."""
 LABEL_COLUMNS = 3
@@ -71,9 +75,9 @@ class Propagation(netbench.Learner):
     hops: int = Field(default=3, ge=1, le=6)
     """The number of links that a label travels."""
     trees: int = Field(default=100, ge=1)
-    """The largest number of trees, or twice this on the covariates alone. Boosting stops early, by held-out loss."""
+    """The largest number of trees in each stage. Boosting stops early, by held-out loss."""
     leaves: int = Field(default=12, ge=2)
-    """The largest number of leaves in a tree. Trees on the covariates alone may have three times as many."""
+    """The largest number of leaves in a tree. The covariates' own trees may have three times as many."""
     learning_rate: float = Field(default=0.2, gt=0, le=1)
     """The factor by which each tree's correction is shrunk."""
 
@@ -94,9 +98,8 @@ class Propagation(netbench.Learner):
         test = slice(len(compact_fold.train), None)
 
         terms = selected_terms(compact_fold, rng)
-        compact_fold = replace(compact_fold, covariates=np.hstack([compact_fold.covariates, terms]))
-        initial = netbench.linear_heads(compact_fold)
-        stages = self._stages(compact_fold, initial, local_features)
+        initial = netbench.linear_heads(replace(compact_fold, covariates=np.hstack([compact_fold.covariates, terms])))
+        stages = self._stages(compact_fold, initial, local_features, terms)
 
         propensity = initial.g
         for stage in stages:
@@ -105,7 +108,9 @@ class Propagation(netbench.Learner):
         q0, q1 = _boost_outcomes(stages, compact_fold, initial, propensity, rng)
         return netbench.Nuisances(q0, q1, propensity[test])
 
-    def _stages(self, fold: netbench.Fold, initial: netbench.Nuisances, local_features: np.ndarray) -> list[Stage]:
+    def _stages(
+        self, fold: netbench.Fold, initial: netbench.Nuisances, local_features: np.ndarray, terms: np.ndarray
+    ) -> list[Stage]:
         """Return the trees on the covariates, where they are worth trying, and then the trees on every feature."""
         train = slice(len(fold.train))
         linear_scores = _informative_scores(fold, initial)
@@ -118,16 +123,16 @@ class Propagation(netbench.Learner):
 
         # A covariate is far less noisy than the neighbours' labels, so it bears finer bins and smaller leaves.
         deep_boosting = Boosting(
-            trees=2 * self.trees,
+            trees=self.trees,
             leaves=int(np.clip(len(fold.train) / UNITS_PER_COVARIATE_LEAF, self.leaves, 3 * self.leaves)),
-            learning_rate=self.learning_rate,
+            learning_rate=min(1, COVARIATE_RATE_FACTOR * self.learning_rate),
             needs_gain=True,
             patience=10,
             validation_units=20_000,
             min_leaf_share=0,
             leaf_penalty=10,
         )
-        covariates = np.column_stack([*linear_scores, fold.covariates])
+        covariates = np.column_stack([*linear_scores, fold.covariates, terms[:, :MAX_TERMS_FOR_TREES]])
         return [Stage(deep_boosting, quantile_bins(covariates, train, MAX_BINS)), last_stage]
 
 

@@ -100,7 +100,7 @@ def selected_terms(fold: netbench.Fold, rng: np.random.Generator) -> np.ndarray:
     """Return the terms that clearly predict the training units' t or y, as an array (nodes, terms).
 
     Taking those of either label is the double selection of Belloni, Chernozhukov and Hansen (2014). Sparse
-    covariates, such as counts of words, get no terms.
+    covariates, such as counts of words, get no terms. The outcome's terms come first, the strongest first.
     """
     n_nodes, n_covariates = fold.covariates.shape
     is_dense = fold.sparse_covariates is None
@@ -123,7 +123,7 @@ def selected_terms(fold: netbench.Fold, rng: np.random.Generator) -> np.ndarray:
     for_treatment = _select_forwards(values, t, covariates, clusters)
     for_outcome = _select_forwards(values, y, np.column_stack([covariates, t]), clusters)
 
-    terms = [candidates.terms[position] for position in sorted({*for_treatment, *for_outcome})]
+    terms = [candidates.terms[position] for position in dict.fromkeys(for_outcome + for_treatment)]
     return replace(candidates, terms=terms).evaluate(fold.covariates).T
 
 
