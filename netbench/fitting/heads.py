@@ -8,7 +8,7 @@ from scipy.special import expit
 
 from netbench.core.records import MAX_DENSE_COLUMNS, Fold, Nuisances
 from netbench.fitting.condensing import components, with_selected
-from netbench.fitting.equations import Moments
+from netbench.fitting.equations import ROWS_PER_CHUNK, Moments
 from netbench.fitting.penalties import Structure, find_blocks
 from netbench.fitting.regression import Linear, logistic, ridge
 
@@ -136,17 +136,18 @@ class Heads:
         Returns:
             The predictions, in the order of `nodes`. `g` is a probability, and so are `q0` and `q1` if `binary`.
         """
-        x = np.hstack([fold.features[nodes], fold.covariates[nodes]], dtype=np.float64)
-        x.clip(*self.column_limits, out=x)
-        q0 = self._predict_outcome(self.q0, x)
-        q1 = self._predict_outcome(self.q1, x)
-        g = expit(self.g(x))
-        return Nuisances(q0, q1, g)
+        nodes = np.arange(len(fold.features))[nodes]
+        scores = np.empty((3, len(nodes)))
+        # In chunks, since a double-precision copy of a large study's columns would be its peak of memory.
+        for start in range(0, len(nodes), ROWS_PER_CHUNK):
+            rows = slice(start, start + ROWS_PER_CHUNK)
+            x = np.hstack([fold.features[nodes[rows]], fold.covariates[nodes[rows]]], dtype=np.float64)
+            x.clip(*self.column_limits, out=x)
+            scores[:, rows] = [self.q0(x), self.q1(x), self.g(x)]
 
-    def _predict_outcome(self, head: Linear, x: np.ndarray) -> np.ndarray:
-        if self.binary:
-            return expit(head(x))
-        return head(x).clip(*self.outcome_limits)
+        outcome_scores = scores[:2]
+        q0, q1 = expit(outcome_scores) if self.binary else outcome_scores.clip(*self.outcome_limits)
+        return Nuisances(q0, q1, expit(scores[2]))
 
 
 def linear_heads(fold: Fold) -> Nuisances:

@@ -28,16 +28,18 @@ def quantile_bins(features: np.ndarray, train: slice, n_bins: int = N_BINS) -> n
 
     scikit-learn's own binning is very slow where rows have weights.
     """
-    columns = np.ascontiguousarray(features.T)
-    sorted_columns = np.sort(columns[:, train])
-    n_train = sorted_columns.shape[1]
+    n_train = len(features[train])
     inner_quantiles = np.linspace(0, 1, n_bins + 1)[1:-1]
     edge_ranks = (inner_quantiles * (n_train - 1)).astype(int)
 
     binned_columns = []
-    for column, edges in zip(columns, sorted_columns[:, edge_ranks], strict=True):
+    for strided_column in features.T:
+        column = np.ascontiguousarray(strided_column)
+        edges = np.sort(column[train])[edge_ranks]
         # A value's bin is the number of edges below it. Comparisons are vectorised, and a binary search is not.
-        bins = np.sum(column > edges[:, None], axis=0, dtype=np.uint8)
+        bins = np.zeros(len(column), dtype=np.uint8)
+        for edge in edges:
+            bins += (column > edge).view(np.uint8)
         binned_columns.append(bins)
     return np.column_stack(binned_columns)
 

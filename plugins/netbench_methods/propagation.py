@@ -30,7 +30,7 @@ ENOUGH_UNITS = 100_000
 """The number of training units beyond which models of this size gain little."""
 ENOUGH_OF_A_CLASS = 20_000
 """The number of units that a thinned fit must keep in each arm, and in each class of the outcome."""
-COVARIATE_UNITS_FACTOR = 5
+COVARIATE_UNITS_FACTOR = 4
 """With covariates, this many times as many units are kept. What a fit misses of them may be the whole bias."""
 MIN_UNITS_FOR_COVARIATE_TREES = 1000
 """With fewer training units, too few are held out to show that the covariates' own trees gain anything."""
@@ -116,6 +116,7 @@ class Propagation(netbench.Learner):
         linear_scores = _informative_scores(fold, initial)
         all_features = np.column_stack([*linear_scores, local_features, fold.covariates])
         last_stage = Stage(Boosting(self.trees, self.leaves, self.learning_rate), quantile_bins(all_features, train))
+        del all_features
         has_few_covariates = 0 < fold.covariates.shape[1] <= MAX_COLUMNS_FOR_COVARIATE_TREES
         is_dense = fold.sparse_covariates is None
         if not has_few_covariates or not is_dense or len(fold.train) < MIN_UNITS_FOR_COVARIATE_TREES:

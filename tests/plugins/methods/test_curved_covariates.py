@@ -69,8 +69,8 @@ def test_linear_confounding_selects_no_term_even_without_noise():
     assert selected_terms(exact, np.random.default_rng(0)).shape == (4000, 0)
 
 
-def test_a_large_study_with_covariates_fits_five_times_as_many_units(monkeypatch):
-    monkeypatch.setattr("netbench_methods.propagation.ENOUGH_UNITS", 100)
+def test_a_large_study_with_covariates_fits_four_times_as_many_units(monkeypatch):
+    monkeypatch.setattr("netbench_methods.propagation.ENOUGH_UNITS", 125)
     monkeypatch.setattr("netbench_methods.propagation.ENOUGH_OF_A_CLASS", 10)
     fold, _, _ = fold_confounded_by(SHAPES["a product"])
     assert InnerFolds.draw(fold, np.random.default_rng(0)).is_fitted.sum() == 500
