@@ -16,7 +16,7 @@ import netbench
 
 COVARIATES = ["a", "b", "c", "d"]
 FOLDS = 5
-DRAWS_BY_UNITS = {2000: 10, 20_000: 10, 200_000: 5}
+DRAWS_BY_UNITS = {2000: 8, 20_000: 8, 200_000: 3}
 
 
 @dataclass(frozen=True)
