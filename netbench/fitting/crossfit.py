@@ -88,7 +88,9 @@ def _joined(method: Method, by_fold: dict[int, Nuisances], unit_folds: np.ndarra
     if any(with_propensity) and not all(with_propensity):
         raise fault(method, "returned a propensity in some folds and None in others. Return one in all, or in none.")
 
-    q0, q1, g = np.full((3, len(unit_folds)), np.nan)
+    q0 = np.full(len(unit_folds), np.nan)
+    q1 = np.full(len(unit_folds), np.nan)
+    g = np.full(len(unit_folds), np.nan)
     for number, predictions in by_fold.items():
         held_out = unit_folds == number
         q0[held_out] = predictions.q0

@@ -136,18 +136,25 @@ class Heads:
         Returns:
             The predictions, in the order of `nodes`. `g` is a probability, and so are `q0` and `q1` if `binary`.
         """
-        nodes = np.arange(len(fold.features))[nodes]
-        scores = np.empty((3, len(nodes)))
+        positions = np.arange(len(fold.features))[nodes]
+        q0 = np.empty(len(positions))
+        q1 = np.empty(len(positions))
+        logit_g = np.empty(len(positions))
         # In chunks, since a double-precision copy of a large study's columns would be its peak of memory.
-        for start in range(0, len(nodes), ROWS_PER_CHUNK):
+        for start in range(0, len(positions), ROWS_PER_CHUNK):
             rows = slice(start, start + ROWS_PER_CHUNK)
-            x = np.hstack([fold.features[nodes[rows]], fold.covariates[nodes[rows]]], dtype=np.float64)
+            chunk = positions[rows]
+            x = np.hstack([fold.features[chunk], fold.covariates[chunk]], dtype=np.float64)
             x.clip(*self.column_limits, out=x)
-            scores[:, rows] = [self.q0(x), self.q1(x), self.g(x)]
+            q0[rows] = self.q0(x)
+            q1[rows] = self.q1(x)
+            logit_g[rows] = self.g(x)
+        return Nuisances(self._as_outcome(q0), self._as_outcome(q1), expit(logit_g))
 
-        outcome_scores = scores[:2]
-        q0, q1 = expit(outcome_scores) if self.binary else outcome_scores.clip(*self.outcome_limits)
-        return Nuisances(q0, q1, expit(scores[2]))
+    def _as_outcome(self, linear_prediction: np.ndarray) -> np.ndarray:
+        if self.binary:
+            return expit(linear_prediction)
+        return linear_prediction.clip(*self.outcome_limits)
 
 
 def linear_heads(fold: Fold) -> Nuisances:
