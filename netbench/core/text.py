@@ -1,7 +1,7 @@
 """Text from a plugin or a library, in a form that every file can hold and that no terminal acts on."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -22,10 +22,13 @@ def _escape(match: re.Match[str]) -> str:
 
 def with_printable_text(value: Any) -> Any:
     """Return JSON values with all their text made `printable`, keys included."""
-    if isinstance(value, str):
-        return printable(value)
+    return map_leaves(value, lambda leaf: printable(leaf) if isinstance(leaf, str) else leaf)
+
+
+def map_leaves(value: Any, convert: Callable[[Any], Any]) -> Any:
+    """Return nested mappings and sequences as dictionaries and lists, with each key and each leaf converted."""
     if isinstance(value, Mapping):
-        return {with_printable_text(key): with_printable_text(item) for key, item in value.items()}
+        return {map_leaves(key, convert): map_leaves(item, convert) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [with_printable_text(item) for item in value]
-    return value
+        return [map_leaves(item, convert) for item in value]
+    return convert(value)

@@ -4,22 +4,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from netbench.core.text import printable
+from netbench.core.text import map_leaves, printable
 
 FLOAT_TAG = "$float"
 
 
 def strict_json(value: Any) -> Any:
     """Return a value with null in place of NaN and infinity, and with printable text."""
-    if isinstance(value, str):
-        return printable(value)
-    if isinstance(value, Mapping):
-        return {strict_json(key): strict_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict_json(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
+    return map_leaves(value, _strict_leaf)
+
+
+def _strict_leaf(leaf: Any) -> Any:
+    if isinstance(leaf, str):
+        return printable(leaf)
+    if isinstance(leaf, float) and not math.isfinite(leaf):
         return None
-    return value
+    return leaf
 
 
 def with_tagged_floats(value: Any) -> Any:
