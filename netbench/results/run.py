@@ -1,10 +1,10 @@
 """A finished run, as tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -20,6 +20,11 @@ from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
 from netbench.results.study import StudyResults
 from netbench.results.study_record import from_record
 from netbench.results.summary import AVERAGED, summarise
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from netbench.report.main_table import MainTable
 
 REPORT = "report.html"
 
@@ -168,6 +173,60 @@ class Run:
                 "again. What is in the cache is not fitted again."
             )
         return read_predictions(self.folder / PREDICTIONS_FILE, where)
+
+    def select(self, **columns: Any) -> "Run":
+        """Return the same run with fewer rows. Its rankings, tables and figures use only those.
+
+        Args:
+            **columns: A value, or a list of values, for `entry` or for any column that names a row of `estimates`,
+                such as `beta=10` or `method=["spectral", "propagation"]`.
+
+        Raises:
+            InputError: If the run has no such column or value.
+        """
+        from netbench.results.selecting import selected_tables
+
+        return replace(self, **selected_tables(self, columns))
+
+    def table(self, value: str = "bias_removed", names: Mapping[str, str] | None = None) -> "MainTable":
+        """Return a paper's main table: a row for each entry, and a column for each dataset, confounder and level.
+
+        Args:
+            value: What the cells hold: "bias_removed", "estimate", "bias", "rmse", "coverage", or a metric's name.
+            names: The names to show in place of those of entries, methods, estimators, datasets and confounders.
+
+        Raises:
+            InputError: If the run has no such value, or nothing of one of the names.
+        """
+        from netbench.report.main_table import main_table
+
+        return main_table(self, value, names)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names that `plot` takes, which are those of the report's figures."""
+        from netbench.report.plots import figure_names
+
+        return figure_names(self)
+
+    def plot(self, name: str | None = None, **options: Any) -> "Figure":
+        """Return one of the report's figures, drawn with seaborn in your own theme, font and size.
+
+        Args:
+            name: One of `figures`. By default, the figure of the report's first screen.
+            **options: `width` and `height` in inches, and `names`, which maps names to those to show.
+
+        Raises:
+            InputError: If the run has no such figure, or there is no such option.
+        """
+        from netbench.report.plots import plot
+
+        return plot(self, name, **options)
+
+    def _repr_html_(self) -> str:
+        from netbench.report.plots import notebook_html
+
+        return notebook_html(self)
 
     def __repr__(self) -> str:
         return f"Run({self.name!r}, {len(self.estimates):,} estimates, {len(self.failed):,} failed, in {self.folder})"
