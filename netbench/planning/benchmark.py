@@ -199,7 +199,7 @@ def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]
     population = Population.of(network, settings.folds)
     if population.covariates.sparse:
         population = replace(population, network=replace(network, notes=(*network.notes, CONDENSED)))
-    maker = TaskMaker(network.graph, suite.registry, settings.seed)
+    maker = TaskMaker(network.graph, suite.registry, settings.seed, settings.common_seeds)
 
     simulations: dict[str, Entry[Simulator]] = {}
     for simulator in simulators:

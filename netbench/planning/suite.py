@@ -33,6 +33,7 @@ class Settings(BaseModel):
     replicates: int = Field(default=1, ge=1)
     folds: int = Field(default=10, ge=2, le=1000)
     embedding_seeds: int = Field(default=1, ge=1)
+    common_seeds: bool = False
     time_limit: float | None = Field(default=None, gt=0, le=1e8)
     plugins: list[str] = []
     datasets: list[Any] = Field(min_length=1)

@@ -1,5 +1,6 @@
 """Tasks, and the keys and seeds that come from what they are."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -132,15 +133,17 @@ class TaskMaker:
     """Makes the tasks on one graph. Asking twice for the same work gives the same task.
 
     Where a method takes an `index`, that says which of the suite's embedding seeds the label-free step gets.
+    With `common_seeds`, every method gets the same seed at each step, whatever its plugin and options.
     """
 
-    def __init__(self, graph: Graph, registry: Registry, seed: int) -> None:
+    def __init__(self, graph: Graph, registry: Registry, seed: int, common_seeds: bool = False) -> None:
         self.plugins: dict[type[Plugin], Registered] = {}
         """Each class that a task has used."""
         self._graph = graph
         self._graph_data = Data.of_graph(graph)
         self._registry = registry
         self._seed = seed
+        self._common_seeds = common_seeds
         self._tasks: dict[str, Task] = {}
         self._identities: dict[tuple[int, frozenset[str]], _Identity] = {}
         self._prepared: dict[tuple[int, int], tuple[Method, Task]] = {}
@@ -149,6 +152,16 @@ class TaskMaker:
     @cached_property
     def _unlinked_graph_data(self) -> Data:
         return Data.of_graph(without_links(self._graph))
+
+    @cached_property
+    def _for_simulators(self) -> "TaskMaker":
+        """The maker of the fits that simulators build on. Those keep their own seeds, or the draws would change."""
+        if not self._common_seeds:
+            return self
+        maker = copy.copy(self)
+        maker._common_seeds = False
+        maker._prepared = {}
+        return maker
 
     def resolve(self, request: Request, base: type[P]) -> P:
         """Return the plugin that a request names, with its options."""
@@ -204,7 +217,7 @@ class TaskMaker:
             if checked:
                 method.check()
             draw = self.simulate(base_simulator, on, replicate=0, depth=depth + 1)
-            fits.append(self.fit(method, draw))
+            fits.append(self._for_simulators.fit(method, draw))
         return fits
 
     def observe(self, data: Labelled, splits: int) -> Draw:
@@ -325,9 +338,7 @@ class TaskMaker:
         inputs = {"graph": self._graph_data, **inputs}
 
         if seed is None:
-            # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
-            root = (self._seed, self._graph.digest)
-            seed = fingerprints.seed(root, step, plugin.name, identity.changed_options, salt)
+            seed = self._seed_of(step, identity, salt)
 
         input_keys = {role: source.key for role, source in inputs.items()}
         key = fingerprints.digest(step, identity.footprint.digest, seed, arguments, input_keys)
@@ -338,6 +349,13 @@ class TaskMaker:
         built_in = identity.is_built_in and inputs_are_built_in
         task = Task(key, step, plugin, seed, inputs, arguments, built_in, identity.footprint)
         return self._tasks.setdefault(key, task)
+
+    def _seed_of(self, step: str, identity: _Identity, salt: int) -> int:
+        root = (self._seed, self._graph.digest)
+        if self._common_seeds and isinstance(identity.plugin, Method):
+            return fingerprints.seed(root, step, salt)
+        # Options left at their defaults stay out of the seed, so that a new option keeps the old draws.
+        return fingerprints.seed(root, step, identity.plugin.name, identity.changed_options, salt)
 
     def _identity(self, plugin: Plugin, ignored_options: frozenset[str]) -> _Identity:
         key = (id(plugin), ignored_options)

@@ -15,7 +15,7 @@ from netbench.results.run import Run
 SHOWN_HASH_LENGTH = 12
 """The characters of a hash that a report shows."""
 
-KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions")
+KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions", "common_seeds")
 
 MAX_YAML_LINE_LENGTH = 4096
 """In characters. It is so long that no entry of a suite is wrapped."""
