@@ -48,8 +48,10 @@ def _ids_as_column(ids: np.ndarray) -> Any:
         return pa.array([printable(node_id) for node_id in ids], pa.string())
 
 
-def read_predictions(path: Path, where: Mapping[str, Any]) -> pd.DataFrame:
-    """Return the rows that have the values in `where`. No other row is held in memory.
+def read_predictions(
+    path: Path, where: Mapping[str, Any], among: Mapping[str, list[Any]] | None = None
+) -> pd.DataFrame:
+    """Return the rows that have the values in `where`, and one of those in `among`. No other row is held in memory.
 
     Raises:
         InputError: If the file cannot be read, or `where` does not suit its columns.
@@ -63,6 +65,7 @@ def read_predictions(path: Path, where: Mapping[str, Any]) -> pd.DataFrame:
             if name not in columns:
                 raise InputError(f'{path}: there is no column "{name}". {suggest(name, columns, "Columns")}')
         filters = [(name, "=", value) for name, value in where.items()]
+        filters += [(name, "in", values) for name, values in (among or {}).items()]
         return parquet.read_table(path, filters=filters or None).to_pandas()
     except (pa.ArrowNotImplementedError, pa.ArrowTypeError):
         raise InputError(f"{path}: give one number for a column of numbers, and text for the others.") from None
