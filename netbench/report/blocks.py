@@ -1,6 +1,6 @@
 """What a report is made of. All text is plain: each output format escapes it in its own way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, ClassVar, Literal, NamedTuple
@@ -24,7 +24,7 @@ class Cell(NamedTuple):
     text: str
     """The cell's plain text. A number is already formatted."""
     look: str = ""
-    """The cell's style: "best" is bold, "unranked" is italic, and "" is plain."""
+    """The cell's style: "best" is bold, "tied" is underlined, "unranked" is italic, and "" is plain."""
 
 
 class Column(NamedTuple):
@@ -87,6 +87,20 @@ class Table:
     """The sentences under the table."""
     stacks: bool = False
     """Whether a phone shows each row as a small block, so that no figure is out of sight."""
+    banners: Sequence[str] = ()
+    """For each column, a heading above its group, which neighbours share. Empty where two tiers of headings do."""
+
+    def shared_headings(self, places: Iterable[int]) -> list[list[tuple[str, int]]]:
+        """Return the rows of headings above the columns' titles. Each heading has the number of columns under it.
+
+        Args:
+            places: The positions of the columns that are shown.
+        """
+        banners = self.banners or [""] * len(self.columns)
+        paths = [(banners[place], self.columns[place].group) for place in places]
+        banner_row = [(banner, len(list(members))) for banner, members in groupby(banner for banner, _ in paths)]
+        group_row = [(group, len(list(members))) for (_, group), members in groupby(paths)]
+        return [row for row in (banner_row, group_row) if any(heading for heading, _ in row)]
 
     @classmethod
     def of(
