@@ -4,7 +4,7 @@ BIN := .venv/bin
 CPU_TORCH := $(shell grep -o '^torch==[0-9.]*' constraints.txt)+cpu
 CPU_INDEX := https://download.pytorch.org/whl/cpu
 
-.PHONY: quick test lint reference
+.PHONY: quick test lint docs reference
 
 quick: .venv/installed
 	$(BIN)/netbench run quick
@@ -24,6 +24,11 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Sphinx reads every page afresh, because it cannot tell when a generated page has changed, and would not repeat a warning.
+docs: .venv/installed-dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees $(SPHINXOPTS) docs build/site
+	@echo "The site is at build/site/index.html."
 
 # Each whole run goes to results/<name>. The repository keeps only the files that results/reference has.
 reference: .venv/installed-dev

@@ -23,7 +23,7 @@ from netbench.planning.suite import Settings, read_suite
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PAGES_ABOUT_FIGURES = {"reports.md", "plugin-reference.md"}
+PAGES_ABOUT_FIGURES = {"reports.md", "figures.md", "plugin-reference.md"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -111,10 +111,21 @@ def test_the_examples_run(page, folder, monkeypatch):
             run_shell_block(script, folder)
 
 
+def anchors(page):
+    """The anchors that a code host gives to a page's headings."""
+    prose = re.sub(r"^```.*?^```", "", page.read_text(), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.+)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @each_page
 def test_links_within_the_project_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    """The reference's headings are generated, so only `make docs` can check a link to one."""
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor and target.parent.name != "reference":
+            assert anchor in anchors(target), name
 
 
 def test_the_suite_reference_names_every_key():

@@ -102,14 +102,14 @@ def _describe(plugin: "Registered") -> None:
     if issubclass(cls, Diagnostic):
         print(f"It runs {_when_run(plugin)}, once for each {EXAMINED.get(cls.needs, cls.needs)}.\n")
 
-    rows = [_option_row(option, field) for option, field in cls.model_fields.items()]
+    rows = [option_row(option, field) for option, field in cls.model_fields.items()]
     if rows:
         print_table("Options", ["option", "values", "default", "meaning"], rows, text_columns=4)
     else:
         print("It has no options.")
 
 
-def _option_row(option: str, field: "FieldInfo") -> list[str]:
+def option_row(option: str, field: "FieldInfo") -> list[str]:
     """Return an option's name, the values that it takes, its default and its meaning."""
     from netbench.discovery.options import alternatives, shown
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
 Level = Literal["remark", "warning", "withhold"]
+"""How serious a finding is. See `Finding.level`."""
 LEVELS: tuple[Level, ...] = get_args(Level)
 
 

@@ -1,0 +1,69 @@
+"""Replaces each line such as "- `netbench.run`", in the pages under reference/, by that name's documentation."""
+
+import ast
+import inspect
+import pkgutil
+import re
+import textwrap
+from pathlib import Path
+from typing import Any
+
+from sphinx.application import Sphinx
+from sphinx.pycode import ModuleAnalyzer
+
+import netbench
+
+LISTED_NAME = re.compile(r"^- `(netbench\.[\w.]+)`$", re.MULTILINE)
+CODE_SPAN = re.compile(r"(`[^`]+`)(\w?)")
+
+
+def directive(listed: re.Match[str]) -> str:
+    """Return the Markdown block that documents a public name."""
+    name = listed[1]
+    value = pkgutil.resolve_name(name)
+    if inspect.isclass(value):
+        lines = [f".. autoclass:: {name}", "   :members:", "   :exclude-members: model_config, model_post_init"]
+        if any(base.__name__ in netbench.__all__ for base in value.__bases__):
+            lines.append("   :show-inheritance:")
+    elif inspect.isfunction(value):
+        lines = [f".. autofunction:: {name}"]
+    else:
+        lines = [f".. py:data:: {name}", "", textwrap.indent(constant_docstring(name), "   ")]
+    return "\n".join(["```{eval-rst}", ".. currentmodule:: netbench", "", *lines, "```", ""])
+
+
+def constant_docstring(name: str) -> str:
+    """Return the string under a constant's definition. autodoc would seek it in the package that exports it."""
+    constant = name.removeprefix("netbench.")
+    stub = ast.parse(Path(netbench.__file__).with_suffix(".pyi").read_text("utf-8"))
+    imports = [line for line in stub.body if isinstance(line, ast.ImportFrom)]
+    module = next(line.module for line in imports if line.names[0].name == constant)
+    docstrings = ModuleAnalyzer.for_module(f"netbench.{module}").find_attr_docs()
+    return "\n".join(docstrings["", constant])
+
+
+def expand_names(app: Sphinx, docname: str, source: list[str]) -> None:
+    if docname.startswith("reference/"):
+        source[0] = LISTED_NAME.sub(directive, source[0])
+
+
+def end_code_span(span: re.Match[str]) -> str:
+    """Return a span of code and the letter after it, as in "`Table`s", with the escape that reStructuredText needs."""
+    code, letter = span.groups()
+    return f"{code}\\ {letter}" if letter else code
+
+
+def escape_docstring(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    lines[:] = [CODE_SPAN.sub(end_code_span, line) for line in lines]
+
+
+def name_public_bases(app: Sphinx, name: str, value: Any, options: Any, bases: list[Any]) -> None:
+    """Show a class's public bases under their public names, and leave out any other."""
+    public_names = [base.__name__ for base in value.__bases__ if base.__name__ in netbench.__all__]
+    bases[:] = [f":py:class:`~netbench.{base}`" for base in public_names]
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", expand_names)
+    app.connect("autodoc-process-docstring", escape_docstring)
+    app.connect("autodoc-process-bases", name_public_bases)
