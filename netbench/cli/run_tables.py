@@ -1,7 +1,5 @@
 """A plan, and a run's results and failures, as text for the terminal."""
 
-import shutil
-import textwrap
 from collections import Counter
 
 from netbench.cli.terminal import print_table, warn
@@ -19,15 +17,12 @@ from netbench.report.contents import contents, sizes
 from netbench.report.evidence import Evidence
 from netbench.report.sections.contributed import contributed
 from netbench.report.sections.finding import finding
-from netbench.report.table_formats import as_text
+from netbench.report.table_text import as_text, text_notes, text_width, wrapped
 from netbench.results.overview import option_text
 from netbench.results.run import Run
 
 MAX_ERRORS_SHOWN = 5
 """Without --verbose, only this many of the commonest errors are printed."""
-MIN_TEXT_WIDTH = 60
-MAX_TEXT_WIDTH = 120
-"""Paragraphs are wrapped to the terminal's width, within these numbers of characters."""
 
 
 def print_plan(plan: SuitePlan) -> None:
@@ -36,7 +31,7 @@ def print_plan(plan: SuitePlan) -> None:
     print(f"{plan.suite.name}: {settings.replicates} replicates, {settings.folds} folds, seed {settings.seed}\n")
     _print_datasets(plan)
     _print_pairs(plan)
-    print(_wrapped(_describe_diagnostics(plan)), end="\n\n")
+    print(wrapped(_describe_diagnostics(plan)), end="\n\n")
     print(_describe_backlog(plan))
     for note in plan.notes:
         warn(note)
@@ -131,18 +126,12 @@ def _block_text(block: Block, with_title: bool) -> str:
     """Return a table or a paragraph as plain text. A figure has none."""
     if isinstance(block, Table):
         lines = [block.title] if with_title else []
-        lines.append(as_text(block))
-        lines += [_wrapped(note) for note in block.notes]
+        lines.append(as_text(block, text_width()))
+        lines += [wrapped(note) for note in text_notes(block)]
         return "\n".join(lines)
     if isinstance(block, Text):
-        return block.text.rstrip() if block.look == "code" else _wrapped(block.text)
+        return block.text.rstrip() if block.look == "code" else wrapped(block.text)
     return ""
-
-
-def _wrapped(text: str) -> str:
-    terminal_width = shutil.get_terminal_size(fallback=(MAX_TEXT_WIDTH, 0)).columns
-    width = max(MIN_TEXT_WIDTH, min(MAX_TEXT_WIDTH, terminal_width))
-    return textwrap.fill(text, width, break_on_hyphens=False)
 
 
 def errors_of(run: Run) -> Counter[str]:

@@ -1,6 +1,7 @@
 """Plain text as LaTeX: escaped, measured and wrapped. Lengths are in ems of the table's font."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,9 +22,17 @@ _MATH_COMMANDS = {
     "≤": "leq",
     "≥": "geq",
     "√": "surd",
-    "β": "beta",
-    "κ": "kappa",
+    "≈": "approx",
+    "≠": "neq",
+    "→": "rightarrow",
 }
+# TeX has no command for omicron, nor for the capitals that look like Latin ones.
+_GREEK_LETTERS = (
+    {letter: unicodedata.name(letter).split()[-1].lower() for letter in "αβγδεζηθικμνξπρστυφχψω"}
+    | {letter: unicodedata.name(letter).split()[-1].title() for letter in "ΓΔΘΞΠΣΦΨΩ"}
+    # Unicode spells this one "lamda".
+    | {"λ": "lambda", "Λ": "Lambda"}
+)
 _TEXT_COMMANDS = {
     "\\": "backslash",
     "~": "asciitilde",
@@ -50,7 +59,7 @@ _ESCAPES = str.maketrans(
     # After a line break or a rule, LaTeX would read these as the start of an argument.
     | {character: f"{{{character}}}" for character in "[]*"}
     | {character: f"\\text{name}{{}}" for character, name in _TEXT_COMMANDS.items()}
-    | {character: f"$\\{name}$" for character, name in _MATH_COMMANDS.items()}
+    | {character: f"$\\{name}$" for character, name in (_MATH_COMMANDS | _GREEK_LETTERS).items()}
     | _OTHER_ESCAPES
 )
 
@@ -74,12 +83,12 @@ class Typeset:
     n_lines: int
 
 
-def clean(text: str) -> str:
-    """Return text on one line, without control characters, and cut to `MAX_TEXT_LENGTH`."""
+def clean(text: str, max_length: int | None = MAX_TEXT_LENGTH) -> str:
+    """Return text on one line, without control characters, and cut to `max_length` if that is given."""
     one_line = " ".join(text.split())
     printable = "".join(filter(str.isprintable, one_line))
-    if len(printable) > MAX_TEXT_LENGTH:
-        return printable[:MAX_TEXT_LENGTH] + "…"
+    if max_length is not None and len(printable) > max_length:
+        return printable[:max_length] + "…"
     return printable
 
 

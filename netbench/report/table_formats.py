@@ -1,17 +1,23 @@
-"""A table as CSV, Markdown and plain text. Users' text stays text in each."""
+"""A table as CSV and as Markdown. Users' text stays text in each."""
 
 import re
 from collections.abc import Sequence
 
-from netbench.report.blocks import Cell, Table, spans
+from netbench.report.blocks import Cell, Table
 from netbench.results.csv_text import csv_text
 
-MAX_LINE_LENGTH = 120
-"""In characters. In a wider table of plain text, shared headings get a line of their own."""
-
-_EMPHASIS = {"best": "**", "unranked": "*"}
+_EMPHASIS = {"best": "**{}**", "tied": "<ins>{}</ins>", "unranked": "*{}*"}
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]<>|$&~#]|(?<=:)/(?=/)")
 """A character that Markdown may read as markup, or the slash that would make a link of an address."""
+
+
+def one_line_headings(table: Table) -> list[str]:
+    """Return each column's banner, group and title as one heading."""
+    banners = table.banners or [""] * len(table.columns)
+    headings = []
+    for banner, column in zip(banners, table.columns, strict=True):
+        headings.append(", ".join(filter(None, [banner, column.heading])))
+    return headings
 
 
 def as_csv(table: Table) -> str:
@@ -21,7 +27,7 @@ def as_csv(table: Table) -> str:
 
 def as_markdown(table: Table) -> str:
     """Return a table as Markdown, with its title above and its notes below."""
-    headings = [_escape_markdown(column.heading) for column in table.columns]
+    headings = [_escape_markdown(heading) for heading in one_line_headings(table)]
     alignments = [":--" if column.is_text else "--:" for column in table.columns]
     lines = [_markdown_line(headings), _markdown_line(alignments)]
     for row in table.rows:
@@ -42,39 +48,8 @@ def _markdown_cell(cell: Cell) -> str:
     text = _escape_markdown(cell.text)
     if not text:
         return text
-    emphasis = _EMPHASIS.get(cell.look, "")
-    return f"{emphasis}{text}{emphasis}"
+    return _EMPHASIS.get(cell.look, "{}").format(text)
 
 
 def _markdown_line(texts: Sequence[str]) -> str:
     return f"| {' | '.join(texts)} |"
-
-
-def as_text(table: Table) -> str:
-    """Return a table's headings and rows as plain text, one line each."""
-    headings = [column.heading for column in table.columns]
-    lines = _aligned_lines(table, [headings])
-
-    shared_headings = spans(table.columns)
-    if shared_headings and len(lines[0]) > MAX_LINE_LENGTH:
-        groups = []
-        for group, n_columns in shared_headings:
-            groups.append(group)
-            groups += [""] * (n_columns - 1)
-        titles = [column.title for column in table.columns]
-        lines = _aligned_lines(table, [groups, titles])
-    return "\n".join(lines)
-
-
-def _aligned_lines(table: Table, heading_rows: list[list[str]]) -> list[str]:
-    """Return the headings and the rows, with text set to the left and numbers to the right."""
-    rows = heading_rows + [[cell.text for cell in row] for row in table.rows]
-    widths = [max(map(len, texts)) for texts in zip(*rows, strict=True)]
-
-    lines = []
-    for row in rows:
-        padded = []
-        for text, column, width in zip(row, table.columns, widths, strict=True):
-            padded.append(text.ljust(width) if column.is_text else text.rjust(width))
-        lines.append("  ".join(padded).rstrip())
-    return lines

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 
-from netbench.report import table_formats
+from netbench.report import table_text
 from netbench.report.blocks import Table
 from netbench.report.study import answer
 from netbench.report.study.display import StudyDisplay
@@ -33,7 +33,7 @@ def as_text(analysis: StudyResults, warnings: bool = True) -> str:
     }
     for table in _printed_tables(display):
         heading = headings.get(table.name, "")
-        paragraphs.append(heading + table_formats.as_text(table))
+        paragraphs.append(heading + table_text.as_text(table))
 
     if analysis.report:
         paragraphs.append(_bullets("Each unit's effect, in predictions.csv", display.unit_effects()))

@@ -1,0 +1,132 @@
+"""A table as plain text, for the terminal and for `print`."""
+
+import re
+import shutil
+import textwrap
+from collections.abc import Sequence
+from itertools import zip_longest
+
+from netbench.report.blocks import Table
+from netbench.report.table_parts import cut, with_distinct_rows
+
+MIN_TEXT_WIDTH = 60
+MAX_TEXT_WIDTH = 120
+"""Text is wrapped to the terminal's width, within these numbers of characters."""
+
+COLUMN_GAP = "  "
+
+_FONTS = {"best": "Bold", "tied": "Underlined", "unranked": "Italic"}
+_SIGNS = {"best": "*", "tied": "=", "unranked": "^"}
+"""Plain text has no fonts. Where a table's notes explain a font, a sign after the cell stands in for that font."""
+
+
+def text_width() -> int:
+    """Return the number of characters that a line may have."""
+    terminal_width = shutil.get_terminal_size(fallback=(MAX_TEXT_WIDTH, 0)).columns
+    return max(MIN_TEXT_WIDTH, min(MAX_TEXT_WIDTH, terminal_width))
+
+
+def wrapped(text: str) -> str:
+    """Return a paragraph in lines that fit the terminal."""
+    return textwrap.fill(text, text_width(), break_on_hyphens=False)
+
+
+def text_notes(table: Table) -> list[str]:
+    """Return a table's notes, with each sign of `as_text` in place of its font's name."""
+    notes = list(table.notes)
+    for look, sign in _SIGNS.items():
+        notes = [_mention_of(look).sub(f"({sign})", note) for note in notes]
+    return notes
+
+
+def _mention_of(look: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:^|(?<=\. )){_FONTS[look]}\b:?")
+
+
+def as_text(table: Table, width: int | None = None) -> str:
+    """Return a table's headings and rows, one line each.
+
+    Given a `width` that the table exceeds, its titles wrap, and failing that it is cut into parts.
+    """
+    every_column = range(len(table.columns))
+    whole = _Layout(table, wraps_titles=False)
+    if width is None or whole.width(every_column) <= width:
+        return whole.text(every_column)
+
+    narrow = _Layout(table, wraps_titles=True)
+    has_room_for_a_figure = all(narrow.width(part) <= width for part in narrow.parts(width))
+    if narrow.width(every_column) <= width or not has_room_for_a_figure:
+        return narrow.text(every_column)
+
+    narrow = _Layout(with_distinct_rows(table), wraps_titles=True)
+    return "\n\n".join(narrow.text(part) for part in narrow.parts(width))
+
+
+class _Layout:
+    """A table's cells as text, with the width of each column."""
+
+    def __init__(self, table: Table, wraps_titles: bool) -> None:
+        self.table = table
+        self.cells = [_column_texts(table, place) for place in range(len(table.columns))]
+        self.titles = []
+        for column, texts in zip(table.columns, self.cells, strict=True):
+            widest = max(map(len, [*texts, *column.title.split(), " "]))
+            lines = textwrap.wrap(column.title, widest, break_on_hyphens=False) if wraps_titles else [column.title]
+            self.titles.append(lines or [""])
+        self.widths = [max(map(len, [*title, *texts])) for title, texts in zip(self.titles, self.cells, strict=True)]
+
+    def parts(self, width: int) -> list[list[int]]:
+        return cut(self.table, lambda places: self.width(places) <= width)
+
+    def width(self, places: Sequence[int]) -> int:
+        return _span_width(self._widths_under_headings(places))
+
+    def text(self, places: Sequence[int]) -> str:
+        widths = self._widths_under_headings(places)
+        lines = [_heading_line(headings, widths) for headings in self.table.shared_headings(places)]
+
+        # A title of fewer lines stands at the bottom.
+        upturned_titles = [reversed(self.titles[place]) for place in places]
+        title_rows = list(zip_longest(*upturned_titles, fillvalue=""))[::-1]
+        body_rows = zip(*(self.cells[place] for place in places), strict=True)
+        for row in [*title_rows, *body_rows]:
+            padded = []
+            for text, place, width in zip(row, places, widths, strict=True):
+                padded.append(text.ljust(width) if self.table.columns[place].is_text else text.rjust(width))
+            lines.append(COLUMN_GAP.join(padded))
+        return "\n".join(line.rstrip() for line in lines)
+
+    def _widths_under_headings(self, places: Sequence[int]) -> list[int]:
+        """Return the widths of some columns, widened where a heading that they share needs more room."""
+        widths = [self.widths[place] for place in places]
+        for headings in reversed(self.table.shared_headings(places)):
+            start = 0
+            for heading, span in headings:
+                widths[start] += max(0, len(heading) - _span_width(widths[start : start + span]))
+                start += span
+        return widths
+
+
+def _column_texts(table: Table, place: int) -> list[str]:
+    """Return a column's cells, each figure followed by its sign if any in the column has one."""
+    cells = [row[place] for row in table.rows]
+    signs = {look: sign for look, sign in _SIGNS.items() if any(map(_mention_of(look).search, table.notes))}
+    if table.columns[place].is_text or not any(cell.look in signs for cell in cells):
+        return [cell.text for cell in cells]
+    return [f"{cell.text} {signs.get(cell.look, ' ')}" for cell in cells]
+
+
+def _span_width(widths: Sequence[int]) -> int:
+    return sum(widths) + len(COLUMN_GAP) * (len(widths) - 1)
+
+
+def _heading_line(headings: Sequence[tuple[str, int]], widths: Sequence[int]) -> str:
+    """Return headings that columns share, each in the middle of a rule as wide as those columns."""
+    texts = []
+    start = 0
+    for heading, span in headings:
+        width = _span_width(widths[start : start + span])
+        has_room_for_a_rule = heading and len(heading) + 4 <= width
+        texts.append(f" {heading} ".center(width, "-") if has_room_for_a_rule else heading.center(width))
+        start += span
+    return COLUMN_GAP.join(texts)
