@@ -47,7 +47,7 @@ class EffectCalibration(netbench.Diagnostic):
         case.record(**{f"calibration_{name}": value for name, value in vars(calibration).items()})
         if calibration.verdict != "confounded":
             return []
-        text = "The units' predicted effects differ, but bias that is left could alone account for that."
+        text = "The units' predicted effects differ, but the remaining confounding could explain all of the difference."
         return [netbench.Finding("effects-may-be-bias", text, "remark")]
 
     def calibrate(self, case: netbench.Case) -> netbench.Calibration:

@@ -69,7 +69,7 @@ class CodedCovariates(netbench.Diagnostic):
             p_value = _lack_of_fit(values, residuals, regressors.shape[1], float(sample.y.var()))
             if p_value < self.max_p_value:
                 text = (
-                    f'The covariate "{name}" is read as a quantity, but the outcome jumps about among its '
+                    f'The covariate "{name}" is read as a quantity, but the outcome follows no smooth curve over its '
                     f"{len(np.unique(values)):,} values. If they are codes, as for sites, name it with --categorical."
                 )
                 findings.append(netbench.Finding("coded-covariate", text, values={"column": name}))

@@ -15,8 +15,8 @@ import netbench
 from netbench_diagnostics.shared import has_few_covariates, z_score
 
 CODE = "hidden-confounder"
-NEIGHBOURS = "Neighbours' labels go"
-DEGREE = "A unit's number of links goes"
+NEIGHBOURS = "The neighbours' treatments are"
+DEGREE = "The number of links is"
 MIN_RESIDUAL_SPREAD = 1e-6
 """Relative to a column's own spread. With less left, the covariates determine the column."""
 
@@ -59,7 +59,10 @@ class HiddenConfounder(netbench.Diagnostic):
     neighbours_z: float = Field(default=2.0, gt=0)
     """How many standard errors from 0 the association of linked units' treatments must be."""
     degree_z: float = Field(default=3.5, gt=0)
-    """The same for the number of links and the treatment. In an experiment, degree may well go with the outcome."""
+    """How many standard errors from 0 the association of the number of links with the treatment must be.
+
+    It is high because, even in an experiment, the number of links may well predict the outcome.
+    """
     min_reliability: float = Field(default=0.95, ge=0, le=1)
     """Where neighbours agree on the confounder less than this, the network shows only part of it."""
     min_units: int = Field(default=50, ge=4)
@@ -71,21 +74,21 @@ class HiddenConfounder(netbench.Diagnostic):
             return []
         case.record(reliability=trace.reliability)
         values = {"reliability": trace.reliability}
-        evidence = f"{trace.sign} with both treatment and outcome"
+        evidence = f"{trace.sign} correlated with both a unit's treatment and its outcome"
         others = "mixture" if case.estimand.needs_exposure else "bounds and mixture"
         advice = f"Measure the confounder if you can, and compare with {others}."
 
         if trace.reliability < self.min_reliability:
             text = (
                 "The network shows a hidden confounder, but only part of it, so an estimate that is adjusted for the "
-                f"network alone is probably still biased. {evidence}, and one neighbour agrees with the next only in "
-                f"part (reliability {trace.reliability:.2f}). {advice}"
+                f"network alone is probably still biased. {evidence}, but neighbours are noisy proxies of the "
+                f"confounder (reliability {trace.reliability:.2f}). {advice}"
             )
             headline = "The network shows only part of a hidden confounder, so bias is probably left."
             return [netbench.Finding(CODE, text, values=values, headline=headline)]
         text = (
-            f"The network shows a hidden confounder clearly. {evidence}, and neighbours agree on it. A unit may still "
-            f"differ from its neighbours in that confounder, which would leave bias. {advice}"
+            f"The network shows a hidden confounder clearly. {evidence}, and neighbours are reliable proxies of the "
+            f"confounder. A unit may still differ from its neighbours in it, which would leave bias. {advice}"
         )
         # An outcome of two values has no shape, in which a fit could show what is left.
         level: netbench.Level = "warning" if len(np.unique(case.sample.y)) == 2 else "remark"

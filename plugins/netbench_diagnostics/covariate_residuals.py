@@ -57,10 +57,10 @@ class CovariateResiduals(netbench.Diagnostic):
 
         direction = "high" if bias > 0 else "low"
         text = (
-            "The covariates still predict what this fit left of both the treatment and the outcome. An average effect "
+            "The covariates still predict this fit's residuals of both treatment and outcome. An average effect "
             f"is probably too {direction} by {abs(bias):.2g} or more, beside a standard error of {std_error:.2g}, and "
-            "the interval does not allow for that. Use a more flexible method, or add the covariates' products and "
-            "curves as covariates."
+            "the interval does not allow for that. Use a more flexible method, or add the covariates' interactions and "
+            "squares as covariates."
         )
         headline = "The fit left confounding by the covariates, which that interval does not allow for."
         return [netbench.Finding("covariate-bias", text, values={"bias": bias, "z": z}, headline=headline)]

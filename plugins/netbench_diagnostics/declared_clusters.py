@@ -14,7 +14,7 @@ from netbench_diagnostics.shared import (
     survey_weights,
 )
 
-UNADJUSTED_HEADLINE = "The clusters' own levels may bias this estimate."
+UNADJUSTED_HEADLINE = "Differences between the clusters may bias this estimate."
 
 
 class DeclaredClusters(netbench.Diagnostic):
@@ -26,7 +26,7 @@ class DeclaredClusters(netbench.Diagnostic):
     name = "declared-clusters"
     needs = "labels"
     min_clusters: float = Field(default=10, ge=0)
-    """It warns where the clusters weigh as fewer than this many of equal size."""
+    """It warns where the effective number of clusters, which allows for unequal sizes, is below this."""
     clustering_z: float = Field(default=4.0, gt=0)
     """How many standard errors of likeness within clusters show that clusters differ."""
     min_correlation: float = Field(default=0.05, ge=0)
@@ -49,8 +49,8 @@ class DeclaredClusters(netbench.Diagnostic):
             return []
         column = f' of "{case.cluster_column}"' if case.cluster_column else ""
         text = (
-            f"The {len(sizes):,} clusters{column} weigh as {effective:.0f} of equal size. With so few, the "
-            "intervals are themselves uncertain, and may be too narrow. Only more clusters would help."
+            f"The {len(sizes):,} clusters{column} have an effective number of {effective:.0f}, given their sizes. With "
+            "so few, the intervals are themselves uncertain, and may be too narrow. Only more clusters would help."
         )
         return [netbench.Finding("few-clusters", text, values={"clusters": len(sizes), "effective": effective})]
 
@@ -77,8 +77,8 @@ class DeclaredClusters(netbench.Diagnostic):
         if are_confounded and share_alone > self.max_share_alone:
             text = (
                 f"Clusters differ both in their treated share and in their outcomes, and {share_alone:.0%} of the "
-                "units are alone in theirs, where no other member shows its level. Unless the shares were randomised, "
-                f"bias is left. {_within_estimate(sample, clusters)}"
+                "units are alone in theirs, so their cluster's fixed effect cannot be estimated. Unless the shares "
+                f"were randomised, bias is left. {_within_estimate(sample, clusters)}"
             )
             return [netbench.Finding("confounded-clusters", text, headline=UNADJUSTED_HEADLINE)]
 
@@ -88,9 +88,9 @@ class DeclaredClusters(netbench.Diagnostic):
         if not is_clear_correlation(correlation, links, self.min_correlation, self.correlation_z):
             return []
         text = (
-            f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}), and folds of whole "
-            "clusters cannot learn from that. Unless it was randomised, bias may be left. Where the clusters are "
-            "large, name their column with --covariates too."
+            f"Within clusters, linked units are alike in treatment (correlation {correlation:.2f}). Cross-fitting "
+            "holds out whole clusters, so no method can learn that pattern. Unless the treatment was randomised, bias "
+            "may be left. Where the clusters are large, name their column with --covariates too."
         )
         return [netbench.Finding("homophily-within-clusters", text, values={"correlation": correlation})]
 
@@ -130,8 +130,8 @@ class ClusterLevels(netbench.Diagnostic):
         if not (clusters_confound and abs(estimate - within) > max(margin, abs(estimate - across))):
             return []
         text = (
-            "This estimate keeps most of the confounding by the clusters' own levels, which are adjusted for through "
-            f"the predicted outcomes alone. Use aiptw. {_within_estimate(sample, sample.clusters)}"
+            "This estimate keeps most of the confounding by clusters, because their fixed effects enter only through "
+            f"the predicted outcomes. Use aiptw. {_within_estimate(sample, sample.clusters)}"
         )
         return [netbench.Finding("cluster-levels-left", text.strip(), headline=UNADJUSTED_HEADLINE)]
 

@@ -58,7 +58,7 @@ class ExposureSources(netbench.Diagnostic):
     name = "exposure-sources"
     needs = "estimate"
     min_sources: float = Field(default=15, ge=0)
-    """An interval takes sources that weigh as this many of equal reach."""
+    """An interval needs at least this effective number of nodes whose treatments reach the units."""
 
     def applies_to(self, estimator: netbench.Estimator) -> bool:
         return netbench.estimand_of(estimator).needs_exposure
@@ -77,8 +77,8 @@ class ExposureSources(netbench.Diagnostic):
         if sources >= self.min_sources:
             return []
         text = (
-            f"{CANNOT_ANSWER}nearly all exposure comes from a few nodes, which weigh as {sources:.0f} of equal reach. "
-            f"An interval takes {self.min_sources:g}. More units would help only if they follow other nodes."
+            f"{CANNOT_ANSWER}nearly all exposure comes from a few nodes. Their effective number is {sources:.0f}, and "
+            f"an interval needs {self.min_sources:g}. More units would help only if they are linked to other nodes."
         )
         headline = "Nearly all exposure comes from a few nodes."
         return [netbench.Finding("few-sources", text, "withhold", {"sources": sources}, headline)]

@@ -51,8 +51,8 @@ class CovariateGaps(netbench.Diagnostic):
         share = float(np.any([gaps[column] for column in columns], axis=0).mean())
         names = _quoted(columns)
         text = (
-            f"{100 * share:.3g}% of the units have a gap in {names}, which confounds the treatment. They cannot be "
-            f"adjusted for what they lack, so the estimate is probably biased, by about {bias:.2g}. Compare it with "
+            f"{100 * share:.3g}% of the units have a gap in {names}, which confounds the treatment. A missing value "
+            f"cannot be adjusted for, so the estimate is probably biased, by about {bias:.2g}. Compare it with "
             "the estimate on complete rows, or fill the gaps from another source."
         )
         headline = f"Gaps in {names} probably bias this estimate."

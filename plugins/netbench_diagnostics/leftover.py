@@ -55,8 +55,8 @@ class LeftoverBias(netbench.Diagnostic):
             return []
         text = (
             "Bias is probably left, and the interval does not allow for it. This fit adjusts for a hidden confounder, "
-            "but a unit's own outcome shows more of that confounder than the fit does. A treatment that changes "
-            "the outcome's spread would look the same."
+            "but a unit's own outcome, less the effect, still predicts its treatment. A treatment that changes "
+            "the outcome's variance would give the same signal."
         )
         headline = "Bias is probably left, which that interval does not allow for."
         return [netbench.Finding("leftover-bias", text, headline=headline)]

@@ -81,7 +81,7 @@ class NoOverlap(netbench.Diagnostic):
         if share_clipped <= self.max_clipped:
             return []
 
-        remedies = "Keep to units that could have had either with --where or the option trim"
+        remedies = "Use --where or the option trim to keep to units that could have had either treatment"
         if estimand.arm is None:
             of_one_arm = [row.name for row in netbench.ESTIMANDS.values() if row.arm is not None]
             remedies += f", try --estimand {' or '.join(of_one_arm)}"

@@ -168,7 +168,7 @@ def test_a_suite_judges_each_estimand_against_its_own_baseline(tmp_path):
 def test_followers_of_a_few_hubs_get_no_interval(survey):
     links = pd.DataFrame({"source": range(8, N), "target": np.arange(8, N) % 8})
     found = estimate(links, survey[1]).estimates
-    assert [np.isnan(each.ci_low) and "weigh as 8 of equal reach" in each.reason for each in found] == [True, True]
+    assert [np.isnan(each.ci_low) and "effective number is 8," in each.reason for each in found] == [True, True]
 
 
 def test_where_everybody_is_linked_there_is_no_total_effect(survey):
