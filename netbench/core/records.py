@@ -108,7 +108,7 @@ class Fold:
     t: np.ndarray
     """The training units' treatments, 0 or 1."""
     y: np.ndarray
-    """The training units' outcomes."""
+    """The training units' outcomes. An outcome of two values arrives as 0 and 1, and any other in its own units."""
     test: np.ndarray
     """The node positions of the units to predict."""
     clusters: np.ndarray | None = None
