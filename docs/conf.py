@@ -12,7 +12,6 @@ release = netbench.__version__
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",
-    "sphinx.ext.napoleon",
     # The manual's own, in _ext. Each fills in a page that is plain Markdown, or a bare notebook, in the repository.
     "navigation",
     "python_reference",
@@ -28,11 +27,9 @@ smartquotes = False
 nb_execution_mode = "off"
 nb_merge_streams = True
 
-# Docstrings put code between single backticks. Where that is a public name, it becomes a link.
-default_role = "py:obj"
 autodoc_member_order = "bysource"
 autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+autodoc_typehints_description_target = "documented_params"
 autodoc_preserve_defaults = True
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"

@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.ext.napoleon import GoogleDocstring
 from sphinx.pycode import ModuleAnalyzer
 
 import netbench
 
 LISTED_NAME = re.compile(r"^- `(netbench\.[\w.]+)`$", re.MULTILINE)
-CODE_SPAN = re.compile(r"(`[^`]+`)(\w?)")
+CODE_SPAN = re.compile(r"`([^`]+)`(\w?)")
+QUALIFIED_NAME = re.compile(r"(netbench\.|[A-Z])[\w.]+")
 
 
 def directive(listed: re.Match[str]) -> str:
@@ -28,7 +30,7 @@ def directive(listed: re.Match[str]) -> str:
     elif inspect.isfunction(value):
         lines = [f".. autofunction:: {name}"]
     else:
-        lines = [f".. py:data:: {name}", "", textwrap.indent(constant_docstring(name), "   ")]
+        lines = [f".. py:data:: {name}", "", textwrap.indent(as_rst(constant_docstring(name)), "   ")]
     return "\n".join(["```{eval-rst}", ".. currentmodule:: netbench", "", *lines, "```", ""])
 
 
@@ -47,14 +49,24 @@ def expand_names(app: Sphinx, docname: str, source: list[str]) -> None:
         source[0] = LISTED_NAME.sub(directive, source[0])
 
 
-def end_code_span(span: re.Match[str]) -> str:
-    """Return a span of code and the letter after it, as in "`Table`s", with the escape that reStructuredText needs."""
-    code, letter = span.groups()
-    return f"{code}\\ {letter}" if letter else code
+def span_as_rst(span: re.Match[str]) -> str:
+    """Return a span of code as a link if it may be a public name, and otherwise as literal text."""
+    code, next_letter = span.groups()
+    markup = f":py:obj:`{code}`" if QUALIFIED_NAME.fullmatch(code) else f"``{code}``"
+    # A letter may follow at once, as in a plural, only after an escaped space.
+    return f"{markup}\\ {next_letter}" if next_letter else markup
 
 
-def escape_docstring(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
-    lines[:] = [CODE_SPAN.sub(end_code_span, line) for line in lines]
+def as_rst(docstring: str) -> str:
+    """Return a docstring in Google's style, with code between single backticks, as reStructuredText.
+
+    As an extension, napoleon would take a field's first words for its type wherever a colon follows them.
+    """
+    return str(GoogleDocstring(CODE_SPAN.sub(span_as_rst, docstring)))
+
+
+def convert_docstring(app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]) -> None:
+    lines[:] = [*as_rst("\n".join(lines)).splitlines(), ""]
 
 
 def name_public_bases(app: Sphinx, name: str, value: Any, options: Any, bases: list[Any]) -> None:
@@ -65,5 +77,5 @@ def name_public_bases(app: Sphinx, name: str, value: Any, options: Any, bases: l
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", expand_names)
-    app.connect("autodoc-process-docstring", escape_docstring)
+    app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("autodoc-process-bases", name_public_bases)
