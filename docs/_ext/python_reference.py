@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
 from sphinx.ext.napoleon import GoogleDocstring
 from sphinx.pycode import ModuleAnalyzer
+from sphinx.util import logging
 
 import netbench
 
@@ -30,13 +32,14 @@ def directive(listed: re.Match[str]) -> str:
     elif inspect.isfunction(value):
         lines = [f".. autofunction:: {name}"]
     else:
-        lines = [f".. py:data:: {name}", "", textwrap.indent(as_rst(constant_docstring(name)), "   ")]
+        constant = name.removeprefix("netbench.")
+        description = as_rst(constant_docstring(constant))
+        lines = [f".. py:data:: {constant}", "", textwrap.indent(description, "   ")]
     return "\n".join(["```{eval-rst}", ".. currentmodule:: netbench", "", *lines, "```", ""])
 
 
-def constant_docstring(name: str) -> str:
+def constant_docstring(constant: str) -> str:
     """Return the string under a constant's definition. autodoc would seek it in the package that exports it."""
-    constant = name.removeprefix("netbench.")
     stub = ast.parse(Path(netbench.__file__).with_suffix(".pyi").read_text("utf-8"))
     imports = [line for line in stub.body if isinstance(line, ast.ImportFrom)]
     module = next(line.module for line in imports if line.names[0].name == constant)
@@ -75,7 +78,18 @@ def name_public_bases(app: Sphinx, name: str, value: Any, options: Any, bases: l
     bases[:] = [f":py:class:`~netbench.{base}`" for base in public_names]
 
 
+def warn_of_missing_names(app: Sphinx, env: BuildEnvironment) -> None:
+    """Warn of each public name that did not reach the site, which fails the build."""
+    documented = env.domains.python_domain.objects
+    for module in (netbench, netbench.testing):
+        for name in module.__all__:
+            full_name = f"{module.__name__}.{name}"
+            if full_name not in documented and not inspect.ismodule(getattr(module, name)):
+                logging.getLogger(__name__).warning("%s is in no page of docs/reference.", full_name)
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", expand_names)
     app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("autodoc-process-bases", name_public_bases)
+    app.connect("env-check-consistency", warn_of_missing_names)
