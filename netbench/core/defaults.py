@@ -49,6 +49,26 @@ GAPS_IN_CONFOUNDER = "gaps-in-confounder"
 SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
 """The one simulator that built on a method in runs that did not record which do."""
 
+COLOURS = {
+    BASELINE: ("colorblind", 7),
+    "relational-erm": ("colorblind", 0),
+    "two-stage": ("colorblind", 9),
+    "node2vec": ("colorblind", 2),
+    "gnn": ("colorblind", 3),
+    "mmsb": ("colorblind", 4),
+    "spectral": ("colorblind", 1),
+    "propagation": ("dark", 4),
+    "oracle": ("dark", 5),
+    "covariates-alone": ("colorblind", 5),
+    "vectors": ("dark", 9),
+    "aggregate": ("bright", 0),
+    "constant-effect": ("dark", 2),
+    "netdeconf": ("dark", 3),
+    "tarnet": ("bright", 6),
+    "causal-forest": ("bright", 2),
+}
+"""The seaborn palette of each built-in method's colour, and the colour's place in it."""
+
 SECTION_CHECK_METHOD = "spectral"
 """The method of `SECTION_CHECK_SUITE` whose rows are made to fail, to see whether a report section copes."""
 

@@ -14,6 +14,12 @@ from netbench.core.wording import BLANK, figure
 DEFAULT_FORMATS = {"f": ".4g", "i": "", "u": "", "b": ""}
 """The format of each numpy kind of number, in a table that is given no formats. Any other kind is text."""
 
+GUIDES = ("rule", "limit")
+"""The looks of a chart's points that are no entry's marks."""
+
+SAME_DOT = ("panel", "label", "look", "shape", "x", "low", "high")
+"""Dots that agree in these columns are drawn as one."""
+
 Columns = dict[Any, Any]
 """The type of the argument `columns` of `Table.of`."""
 
@@ -238,7 +244,7 @@ def _headings_by_group(cells: pd.DataFrame) -> list[tuple[str, str]]:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A figure in a report, given as points. The report draws it in its own colours, and caches the picture.
+    """A figure in a report, given as points. seaborn draws it, for the report and for `Run.plot`.
 
     Example:
         >>> import pandas as pd
@@ -268,8 +274,8 @@ class Chart:
     - `entry`: the entry that gives the colour.
     - `label`: the name of the row or the line, if that is not the entry's.
     - `shape`: a name for the marker of a dot.
-    - `look`: "rule" for a dashed line at x or y. Dots may also be "faint", "unranked", "cross" or "range", and
-      curves may be "line", "steps" or "band".
+    - `look`: "rule" for a dashed line at x or y, or "limit" for an x that the axis must reach. Dots may also be
+      "faint", "unranked", "cross" or "range", and curves may be "line", "steps" or "band".
     """
 
     @staticmethod
@@ -306,8 +312,10 @@ class Picture:
     kind: ClassVar[str] = "chart"
     name: str
     caption: str
-    png: bytes
-    pdf: bytes
+    files: Mapping[str, bytes]
+    """The content of its file in each format, by the suffix."""
+    figure: Any = None
+    """The matplotlib figure, if a plugin drew it."""
 
 
 @dataclass(frozen=True)

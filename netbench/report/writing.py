@@ -69,9 +69,9 @@ def report_files(
     images = {}
     for chart, stem in _stems_of(report.every(Chart | Picture)).items():
         drawn = picture(chart, report.colours, cache) if isinstance(chart, Chart) else chart
-        contents[f"figures/{stem}.png"] = drawn.png
-        contents[f"figures/{stem}.pdf"] = drawn.pdf
-        images[chart] = _inline_image(drawn, stem)
+        for suffix, content in drawn.files.items():
+            contents[f"figures/{stem}.{suffix}"] = content
+        images[chart] = inline_image(drawn, stem)
 
     texts[REPORT] = render("page.html", report=report, stems=table_stems, images=images, files=[*files, *linked])
     for name, text in texts.items():
@@ -95,12 +95,12 @@ def _stems_of(blocks: Sequence[Any]) -> dict[Any, str]:
     return dict(zip(blocks, stems(names), strict=True))
 
 
-def _inline_image(drawn: Picture, stem: str) -> dict[str, Any]:
+def inline_image(drawn: Picture, stem: str) -> dict[str, Any]:
     """Return what the page needs to hold a picture within itself."""
-    width_in_pixels = int.from_bytes(drawn.png[_PNG_WIDTH_BYTES])
+    width_in_pixels = int.from_bytes(drawn.files["png"][_PNG_WIDTH_BYTES])
     return {
         "stem": stem,
-        "png": base64.b64encode(drawn.png).decode(),
+        "png": base64.b64encode(drawn.files["png"]).decode(),
         "width": round(IMAGE_SCALE * width_in_pixels),
         "caption": drawn.caption,
     }

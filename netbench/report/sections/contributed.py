@@ -3,6 +3,7 @@
 import copy
 import sys
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -16,10 +17,12 @@ from netbench.core.wording import without_folders
 from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Cell, Chart, Column, Picture, Section, Table, Text
 from netbench.report.pictures import drawable
-from netbench.report.style import saved, style
 from netbench.results.run import Run
 
 PARTS = "Return a list of paragraphs (str or Text), DataFrames, matplotlib figures, Tables and Charts."
+
+_RENDERING: ContextVar[tuple[str, ...]] = ContextVar("rendering", default=())
+"""The sections that are being rendered. One that calls `Run.plot` must not be rendered again for that call."""
 
 
 def contributed(
@@ -35,7 +38,7 @@ def contributed(
         leading: Whether to return the sections that follow the first screen, or the others.
     """
     sections = []
-    for section_class in _section_classes(registry):
+    for section_class in section_classes(registry):
         if bool(section_class.leads) != leading:
             continue
         if whole is not None and (section_class.joins_runs or len(runs) == 1):
@@ -69,9 +72,20 @@ def as_block(section: ReportSection, title: str, item: Any) -> Block:
         drawable(chart, {})
         return chart
     if _is_matplotlib_figure(item):
-        with style():
-            return Picture(file_name, title, **saved(item))
+        return _picture(file_name, title, item)
     raise fault(section, f"returned {type(item).__name__} as a part. {PARTS}")
+
+
+def _picture(name: str, caption: str, figure: Any) -> Picture:
+    """Return a plugin's own figure with its files, and take it off pyplot's list if it is there."""
+    from matplotlib import pyplot
+
+    from netbench.report.saving import saved
+    from netbench.report.theme import style
+
+    pyplot.close(figure)
+    with style():
+        return Picture(name, caption, saved(figure), figure)
 
 
 def _printable_table(table: Table) -> Table:
@@ -96,13 +110,17 @@ def _printable(value: Any) -> Any:
     return printable(value) if isinstance(value, str) else value
 
 
-def _section_classes(registry: Registry) -> list[type[ReportSection]]:
+def section_classes(registry: Registry) -> list[type[ReportSection]]:
+    """Return a registry's sections, with netbench's own first."""
     built_ins_first = sorted(registry.plugins, key=lambda plugin: plugin.package != "netbench")
     return [plugin.cls for plugin in built_ins_first if issubclass(plugin.cls, ReportSection)]
 
 
 def _render_safely(section_class: type[ReportSection], run: Run, title_suffix: str, debug: bool) -> Section:
     """Return a plugin's section, or in its place a warning that the plugin failed."""
+    if section_class.name in _RENDERING.get():
+        return Section("", [])
+    token = _RENDERING.set((*_RENDERING.get(), section_class.name))
     try:
         return _render(section_class, run, title_suffix)
     except (Exception, SystemExit) as error:
@@ -111,6 +129,8 @@ def _render_safely(section_class: type[ReportSection], run: Run, title_suffix: s
         title = section_class.title or section_class.name
         message = f'The {section_class.kind} "{section_class.name}" failed: {without_folders(describe(error))}'
         return Section(printable(title + title_suffix), [Text(message, "warning")], folded=False)
+    finally:
+        _RENDERING.reset(token)
 
 
 def _render(section_class: type[ReportSection], run: Run, title_suffix: str) -> Section:

@@ -1,0 +1,80 @@
+"""Each entry's colour, which depends on its method's name alone and so is the same in every run.
+
+A colour is passed around as text, so that a report whose pictures are cached loads no plotting library.
+"""
+
+import re
+import zlib
+from functools import cache
+
+import numpy as np
+
+from netbench.core import defaults
+from netbench.core.columns import NO_METHOD
+from netbench.report.evidence import Evidence
+from netbench.results.run import Run
+
+BY_NAME = "name:"
+"""The start of a colour that `as_hex` works out from the name that follows."""
+
+MIN_DISTANCE = 0.25
+"""Two colours that are closer than this in the RGB cube are hard to tell apart."""
+
+N_HUES = 60
+LIGHTNESSES = (0.4, 0.5, 0.6, 0.7)
+
+
+def entry_colours(run: Run) -> dict[str, str]:
+    """Return the colour of each entry and method. An entry with no method has the colour of its estimator."""
+    if run.study is not None:
+        return {label: _colour(run, "methods", label) for label in run.study.fits}
+
+    colours = {}
+    for name, method, estimator in Evidence(run).entries[["method", "estimator"]].itertuples():
+        if method == NO_METHOD:
+            colours[name] = _colour(run, "estimators", estimator)
+        else:
+            colours[name] = _colour(run, "methods", method)
+    return colours
+
+
+def _colour(run: Run, kind: str, label: str) -> str:
+    """Return a label's colour. Its options in brackets do not count, nor does the name of a merged run."""
+    record = run.info.get(kind, {}).get(label, {})
+    name = re.split(r"\[| \(", label)[0]
+    if name == record.get("plugin") and record.get("colour"):
+        return str(record["colour"])
+    return BY_NAME + name
+
+
+def as_hex(colour: str) -> str:
+    """Return a colour as #rrggbb. It is one of `entry_colours`, or any that matplotlib knows."""
+    import seaborn as sns
+    from matplotlib.colors import to_hex
+
+    if not colour.startswith(BY_NAME):
+        return to_hex(colour)
+    name = colour.removeprefix(BY_NAME)
+    if name in defaults.COLOURS:
+        palette, place = defaults.COLOURS[name]
+        return to_hex(sns.color_palette(palette)[place])
+    free_colours = _free_colours()
+    return free_colours[zlib.crc32(name.encode(errors="replace")) % len(free_colours)]
+
+
+@cache
+def _free_colours() -> list[str]:
+    """Return the colours of seaborn's HUSL wheel that are close to no built-in method's."""
+    import seaborn as sns
+
+    taken = [as_hex(BY_NAME + name) for name in defaults.COLOURS]
+    wheel = []
+    for lightness in LIGHTNESSES:
+        wheel += sns.husl_palette(N_HUES, s=1, l=lightness).as_hex()
+    return [colour for colour in wheel if not any(are_close(colour, other) for other in taken)]
+
+
+def are_close(first: str, second: str) -> bool:
+    """Return whether two colours, each as #rrggbb, are hard to tell apart."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in (first, second)]) / 255
+    return bool(np.linalg.norm(channels[0] - channels[1]) < MIN_DISTANCE)
