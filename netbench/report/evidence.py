@@ -1,5 +1,6 @@
 """What each entry of a run scored on each draw, arranged to be ranked."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from netbench.core import defaults
 from netbench.core.columns import NO_METHOD, SCORES
-from netbench.report.standings import Measure, Standings, standings, worst_score
+from netbench.report.measures import BiasRemoved, Measure, worst_score
+from netbench.report.standings import Standings, standings
 from netbench.report.style import GREY, PALETTE
 from netbench.results.axes import aside, family
 from netbench.results.overview import baselines, exposure_estimands, named_entries
@@ -89,18 +91,36 @@ class Evidence:
         return located.set_axis(table.index)
 
     @cached_property
-    def _errors(self) -> pd.DataFrame:
-        """A located row for each estimate that succeeded, whose `value` is its error.
+    def located(self) -> pd.DataFrame:
+        """The `locate` of each estimate, with its `replicate` and the number of its `draw`.
 
-        `draw` numbers the distinct draws of each simulation.
+        A draw is numbered by the first replicate that made it, which pairs it with a draw of each other simulation.
         """
+        estimates = self.run.estimates
+        located = self.locate(estimates)
+        located["replicate"] = estimates["replicate"]
+
+        # A failed estimate may not know its draw, where others of its replicate do.
+        hashes = estimates["draw"].where(estimates["status"] == "ok")
+        hashes = hashes.groupby([located["scenario"], located["replicate"]]).transform("first")
+        first_replicate = located["replicate"].groupby([located["scenario"], hashes]).transform("min")
+        located["draw"], _ = pd.factorize(first_replicate.fillna(located["replicate"]), sort=True)
+        return located
+
+    @cached_property
+    def _errors(self) -> pd.DataFrame:
+        """A located row for each estimate that succeeded. Its `value` is its error."""
         succeeded = self.run.estimates[self.run.estimates["status"] == "ok"]
-        errors = self.locate(succeeded)
-        errors["replicate"] = succeeded["replicate"]
-        errors["value"] = succeeded["estimate"] - succeeded["truth"]
-        draws_by_scenario = succeeded["draw"].groupby(errors["scenario"])
-        errors["draw"] = draws_by_scenario.transform(lambda draws: pd.factorize(draws)[0])
-        return errors
+        errors = self.located.loc[succeeded.index]
+        return errors.assign(value=succeeded["estimate"] - succeeded["truth"], spread=_outcome_spread(succeeded))
+
+    @cached_property
+    def was_run(self) -> np.ndarray:
+        """A mask, (entries, simulations, draws), of what each entry was tried on. In a merge, these differ."""
+        fit_rows = self.entries.query("estimator == ''").set_index("method")["row"]
+        fits = self.located.assign(row=self.run.estimates["method"].map(fit_rows)).dropna(subset="row")
+        tried = pd.concat([self.located, fits]).assign(value=1.0)
+        return self._as_array(tried) == 1
 
     def _errors_of(self, overview_rows: pd.DataFrame) -> pd.DataFrame:
         """Return the errors behind some rows of the run's overview."""
@@ -108,7 +128,7 @@ class Evidence:
 
     def _as_array(self, points: pd.DataFrame) -> np.ndarray:
         """Return the points' values as (entries, simulations, draws). Replicates of the same draw count as one."""
-        n_draws = max(self._errors["draw"], default=0) + 1
+        n_draws = max(self.located["draw"], default=0) + 1
         values = np.full((len(self.entries), len(self.scenarios), n_draws), np.nan)
 
         keys = ["row", "scenario", "draw"]
@@ -133,7 +153,7 @@ class Evidence:
         return self._as_array(errors.assign(value=1.0)) == 1
 
     @cached_property
-    def removed(self) -> Measure:
+    def removed(self) -> BiasRemoved:
         """The share of the baseline's bias that each entry removes."""
         overview = self.run.overview
         # Every direct effect shares one baseline, and an effect that needs exposure has its own.
@@ -146,11 +166,12 @@ class Evidence:
 
         baseline_errors = self._errors_of(baseline_rows).assign(row=0)
         baseline = self._as_array(baseline_errors)[0]
-        errors = self._as_array(self._errors_of(adjusted))
+        spread = self._as_array(baseline_errors.assign(value=baseline_errors["spread"]))[0]
+        errors = self._as_array(self._errors_of(pd.concat([adjusted, baseline_rows])))
         paired_errors = np.where(np.isnan(baseline), np.nan, errors)
         is_impossible = self._impossible_draws(overview.query("comparable and not is_baseline and not is_range"))
         paired_errors[is_impossible & ~np.isnan(baseline)] = worst_score("higher")
-        return Measure("Bias removed", paired_errors, "higher", baseline)
+        return BiasRemoved("Bias removed", paired_errors, "higher", baseline, spread)
 
     @cached_property
     def metrics(self) -> list[Measure]:
@@ -177,8 +198,16 @@ class Evidence:
         draws = self._errors[["scenario", "replicate", "draw"]].drop_duplicates()
         return points.merge(draws)
 
-    def standings(self, measure: Measure, scenarios: pd.DataFrame | None = None) -> Standings:
-        """Return the standings of the headline entries on some rows of `scenarios`, by default the main ones."""
+    def standings(
+        self, measure: Measure, scenarios: pd.DataFrame | None = None, also: Collection[str] = ()
+    ) -> Standings:
+        """Return the standings of the headline entries.
+
+        Args:
+            measure: What to rank by.
+            scenarios: Some rows of `scenarios`. By default, the main ones.
+            also: More entries to list. The baseline removes none of its own bias, and is then listed only if named.
+        """
         if scenarios is None:
             scenarios = self.main
 
@@ -187,9 +216,11 @@ class Evidence:
         often_declines = overview["answered"] < MIN_ANSWERED_SHARE
         declining_entries = overview.loc[is_in_scope & often_declines, "entry"]
 
-        entries = self.entries.query("headline")
-        is_ranked = entries["ranked"] & ~entries.index.isin(declining_entries)
-        return standings(measure, entries.assign(ranked=is_ranked), scenarios.index)
+        entries = self.entries
+        is_denominator = entries.index.isin(baselines(self.run.info)) & measure.is_share
+        is_ranked = entries["ranked"] & ~entries.index.isin(declining_entries) & ~is_denominator
+        is_listed = (entries["headline"] & ~is_denominator) | entries.index.isin(also)
+        return standings(measure, entries.assign(ranked=is_ranked)[is_listed], scenarios.index, self.was_run)
 
     @property
     def asked(self) -> Measure | None:
@@ -224,6 +255,16 @@ class Evidence:
         for dataset, scenarios in self.main.groupby("dataset", sort=False):
             tables[str(dataset)] = self.standings(self.ranking.measure, scenarios)
         return tables
+
+
+def _outcome_spread(estimates: pd.DataFrame) -> pd.Series:
+    """Return √n times each standard error. For a difference in means, that goes with the outcome's standard deviation.
+
+    Where an estimate has no such figure, the size of its error stands in.
+    """
+    spread = estimates["std_error"] * np.sqrt(estimates["n_units"].astype(float))
+    error = estimates["estimate"] - estimates["truth"]
+    return spread.where(spread > 0, error.abs())
 
 
 def _methods_first_and_baseline_last(entry_family: tuple[str, str]) -> tuple[bool, bool]:

@@ -1,6 +1,6 @@
 """Puts entries in order by one measure, and tells which gaps exceed Monte Carlo error.
 
-A ranking, its verdicts and its paired table all come from one `Standings`, so they cannot disagree.
+A ranking, its verdicts and its paired tables all come from one `Standings`, so they rest on the same figures.
 
 An entry is a method with an estimator, or a method's fit alone. A simulation is one setting of a simulator on one
 dataset, and its number is called a scenario. A draw is one set of treatments and outcomes from a simulation.
@@ -14,53 +14,18 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.wording import figure
-
-CONFIDENCE_LEVEL = 0.95
+from netbench.report.measures import Measure, worst_score
+from netbench.report.monte_carlo import SIGNIFICANCE_LEVEL, draws_needed, holm, mean_over_draws, t_test
+from netbench.report.shared_draws import shared_draws
 
 MIN_BIAS_REMOVED = 0.05
 """The least share of the baseline's bias whose removal is a finding."""
 
-MIN_SHARED_DRAWS = 3
-"""An entry with gaps may not cut the draws on which all are compared below this number."""
-
 ROUNDING_TOLERANCE = 1e-9
-"""A share of the leader's mean. A smaller lead is rounding error, which may favour one entry in every draw."""
+"""A share of the larger figure. A smaller gap is rounding error, which may favour one entry in every draw."""
 
-
-def mean_over_draws(values: np.ndarray, comparisons: int = 1) -> pd.DataFrame:
-    """Return each row's `mean`, its standard `error`, a t interval from `low` to `high`, and its number of `draws`.
-
-    An infinite mean, or the mean of one draw, has no standard error and no interval.
-
-    Args:
-        values: (rows, draws), with NaN where a row lacks a draw.
-        comparisons: The number of intervals that must hold together. Each is widened for that (Bonferroni).
-    """
-    from scipy.special import stdtrit
-
-    n_draws = (~np.isnan(values)).sum(axis=1)
-    degrees_of_freedom = n_draws - 1
-
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.nansum(values, axis=1) / n_draws
-        deviations = values - mean[:, None]
-        variance = np.nansum(deviations**2, axis=1) / degrees_of_freedom
-        standard_error = np.sqrt(variance / n_draws)
-    has_error = (n_draws > 1) & np.isfinite(mean)
-    standard_error = np.where(has_error, standard_error, np.nan)
-
-    tail_probability = (1 - CONFIDENCE_LEVEL) / (2 * max(comparisons, 1))
-    critical_value = stdtrit(degrees_of_freedom, 1 - tail_probability)
-    half_width = standard_error * critical_value
-    return pd.DataFrame(
-        {
-            "mean": mean,
-            "error": standard_error,
-            "low": mean - half_width,
-            "high": mean + half_width,
-            "draws": n_draws,
-        }
-    )
+NO_USEFUL_INTERVAL = "too few draws"
+"""What is shown in place of an interval of the bias removed that holds both none of it and all of it."""
 
 
 def mean_columns(title: str, form: str) -> dict[Any, Any]:
@@ -74,321 +39,211 @@ def mean_columns(title: str, form: str) -> dict[Any, Any]:
     }
 
 
-def worst_score(better: str | None) -> float:
-    """Return the infinitely bad score. Where neither way is better it is NaN, which no score equals."""
-    if better == "lower":
-        return np.inf
-    if better == "higher":
-        return -np.inf
-    return np.nan
-
-
-@dataclass(frozen=True, eq=False)
-class Measure:
-    """What entries are ranked by: a figure for each entry, simulation and distinct draw."""
-
-    title: str
-    values: np.ndarray
-    """(entries, simulations, draws), with NaN where there is no figure."""
-    better: str | None
-    """Which way is good: "lower", "higher" or neither."""
-    baseline: np.ndarray | None = None
-    """The baseline's errors, (simulations, draws).
-
-    Given these, `values` are errors too, and the measure is the share of the baseline's bias that is removed.
-    """
-
-    @property
-    def is_share(self) -> bool:
-        """Whether the measure is the share of the bias that is removed."""
-        return self.baseline is not None
-
-    @property
-    def form(self) -> str:
-        """The format in which a table shows the measure."""
-        return ".0%" if self.is_share else "s"
-
-    @property
-    def axis_scale(self) -> int:
-        """The factor by which a chart multiplies the measure."""
-        return 100 if self.is_share else 1
-
-    @property
-    def axis_title(self) -> str:
-        """The title under which a chart draws the measure."""
-        return f"{self.title}, %" if self.is_share else self.title
-
-    def in_simulation(self, rows: np.ndarray, scenario: int, comparisons: int = 1) -> pd.DataFrame:
-        """Return the `mean_over_draws` of some entries in one simulation, each on all the draws that it has."""
-        has_draw = ~np.isnan(self.values[rows, scenario])
-        values = self.by_draw(rows, np.array([scenario]), has_draw)
-        return mean_over_draws(values, comparisons)
-
-    def by_draw(self, rows: np.ndarray, scenarios: np.ndarray, uses_draw: np.ndarray) -> np.ndarray:
-        """Return some entries' means over some simulations, (entries, draws).
-
-        Args:
-            rows: The entries' positions in `values`.
-            scenarios: The simulations' positions in `values`.
-            uses_draw: A mask, (entries, draws). The result is NaN outside it.
-        """
-        is_used = uses_draw[:, None, :]
-        values = np.where(is_used, self.values[np.ix_(rows, scenarios)], np.nan)
-        if self.baseline is not None:
-            baseline_errors = np.where(is_used, self.baseline[scenarios], np.nan)
-            values = _bias_removed_by_draw(values, baseline_errors, n_draws=uses_draw.sum(axis=1))
-
-        # Scores of ∞ and −∞ have no mean.
-        with np.errstate(invalid="ignore"):
-            return values.mean(axis=1)
-
-
-def _bias_removed_by_draw(errors: np.ndarray, baseline_errors: np.ndarray, n_draws: np.ndarray) -> np.ndarray:
-    """Return a figure for each draw, whose mean over draws is 1 − |bias| / |the baseline's bias|.
-
-    The errors and the result are (entries, simulations, draws). `n_draws` has each entry's number of draws.
-    """
-    errors = _with_positive_mean(errors)
-    baseline_errors = _with_positive_mean(baseline_errors)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        reduction = baseline_errors - errors
-        baseline_total = np.nansum(baseline_errors, axis=2, keepdims=True)
-        return reduction * n_draws[:, None, None] / baseline_total
-
-
-def _with_positive_mean(errors: np.ndarray) -> np.ndarray:
-    """Return the errors times the sign of their mean over draws, so that they average to |bias|."""
-    total = np.nansum(errors, axis=2, keepdims=True)
-    return errors * np.sign(total)
-
-
 @dataclass(frozen=True, eq=False)
 class Standings:
-    """Entries in order, on the simulations in which they can all be compared."""
+    """Entries in order, on the simulations and draws in which they can all be compared."""
 
     measure: Measure
     scenarios: np.ndarray
     """The numbers of the simulations on which the entries are compared."""
+    draws: np.ndarray
+    """A mask of the draws on which the entries are compared. An entry that lacks one has no rank."""
     entries: pd.DataFrame
     """A row for each entry, by name, with the best first and the unranked last.
 
-    The columns are those of `mean_over_draws`, whether the entry is `ranked`, and its `interval` in words.
+    The columns are those of `mean_over_draws`, whether the entry is `ranked`, and its `interval` in words. An entry's
+    interval is its own: it allows for no other entry.
     """
     values: np.ndarray
-    """Each entry's mean over the simulations, (entries, draws), in the order of `entries`."""
+    """The measure's `by_draw`, (entries, draws), in the order of `entries`."""
+    by_simulation: np.ndarray
+    """The measure's `by_simulation`, (entries, simulations), in the order of `entries`."""
 
     @cached_property
     def ranked(self) -> pd.DataFrame:
         """The rows of `entries` that have a rank."""
         return self.entries[self.entries["ranked"]]
 
+    @cached_property
+    def differs_from_zero(self) -> pd.Series:
+        """Whether each ranked entry's mean differs from 0 by more than Monte Carlo error, allowing for their number."""
+        p_values = holm(t_test(self.values[: len(self.ranked)]))
+        return pd.Series(p_values < SIGNIFICANCE_LEVEL, index=self.ranked.index)
+
     @property
     def improved(self) -> pd.DataFrame:
         """The entries that removed enough bias to matter, and more than Monte Carlo error."""
         matters = self.ranked["mean"] >= MIN_BIAS_REMOVED
-        exceeds_error = self.ranked["low"] > 0
-        return self.ranked[matters & exceeds_error]
+        return self.ranked[matters & self.differs_from_zero]
 
     @property
     def has_one_draw(self) -> bool:
         """Whether every ranked entry has one draw, so that Monte Carlo error is unknown."""
         return bool(self.ranked["draws"].max() < 2)
 
+    @property
+    def on_other_draws(self) -> pd.Index:
+        """The entries whose figures are not of the shared draws. An infinite figure needs none."""
+        has_draw = ~np.isnan(self.values)
+        is_finite = np.isfinite(self.entries["mean"])
+        return self.entries.index[(has_draw != self.draws).any(axis=1) & is_finite]
+
+    @cached_property
+    def medians(self) -> pd.Series:
+        """Each entry's median over the simulations."""
+        # The middle of ∞ and −∞ is NaN.
+        with np.errstate(invalid="ignore"):
+            return pd.Series(np.median(self.by_simulation, axis=1), index=self.entries.index)
+
+    @cached_property
+    def pairs(self) -> pd.DataFrame:
+        """The `_comparisons` of each ranked entry with each below it, corrected for the number of pairs."""
+        higher, lower = np.triu_indices(len(self.ranked), k=1)
+        return self._comparisons(higher, lower)
+
+    def against(self, name: str) -> pd.DataFrame:
+        """Return the `_comparisons` of one entry with each other, corrected for the number of those others."""
+        is_entry = self.entries.index == name
+        rivals = np.flatnonzero(~is_entry)
+        return self._comparisons(np.full_like(rivals, is_entry.argmax()), rivals)
+
     def leads(self, place: int) -> pd.DataFrame:
-        """Return how far the ranked entry at `place`, counted from 0, is ahead of each entry below it.
-
-        There is a row for each `rival`, with the `mean_over_draws` of the paired differences, and whether the
-        `entry` is `ahead` by more than Monte Carlo error.
-        """
-        n_ranked = len(self.ranked)
-        entry_mean = self.ranked["mean"].iloc[place]
-        rival_means = self.ranked["mean"].to_numpy()[place + 1 :]
-        entry_values = self.values[place]
-        rival_values = self.values[place + 1 : n_ranked]
-
-        differences = _paired_differences(entry_values, rival_values)
-        if self.measure.better == "lower":
-            differences = -differences
-        leads = mean_over_draws(differences, comparisons=n_ranked)
-        leads["ahead"] = leads["low"] > ROUNDING_TOLERANCE * abs(entry_mean)
-
-        # An infinite gap has no interval, and needs none. Two entries with the same infinite mean are level.
-        has_infinite_mean = np.isinf(entry_mean) | np.isinf(rival_means)
-        has_infinite_gap = has_infinite_mean & (rival_means != entry_mean)
-        is_shared_draw = ~np.isnan(entry_values) & ~np.isnan(rival_values)
-        leads["ahead"] = leads["ahead"] | has_infinite_gap
-        leads["mean"] = np.where(has_infinite_gap, np.inf, leads["mean"])
-        leads["draws"] = np.where(has_infinite_mean, is_shared_draw.sum(axis=1), leads["draws"])
-
-        names = self.ranked.index
-        return leads.assign(entry=names[place], rival=names[place + 1 :])
+        """Return the rows of `pairs` that set the ranked entry at `place`, counted from 0, against those below it."""
+        return self.pairs[self.pairs["entry"] == self.ranked.index[place]]
 
     @cached_property
     def places(self) -> pd.DataFrame:
-        """The `best` and `worst` place that the paired differences leave open to each ranked entry.
+        """The `best` and `worst` place that `pairs` leaves open to each ranked entry, and its `win_rate`.
 
-        `rank` has both in words, such as "1–3".
+        `rank` has both places in words, such as "1–3". The win rate is the share of its meetings with another ranked
+        entry, one in each simulation, that an entry won. A tie is half a win.
         """
-        n_ranked = len(self.ranked)
-        best_places = np.ones(n_ranked, dtype=int)
-        worst_places = np.full(n_ranked, n_ranked)
-        for place in range(n_ranked - 1):
-            is_beaten = self.leads(place)["ahead"].to_numpy()
-            best_places[place + 1 :] += is_beaten
-            worst_places[place] -= is_beaten.sum()
+        names = self.ranked.index
+        pairs = self.pairs
 
-        ranks = [_rank_in_words(best, worst) for best, worst in zip(best_places, worst_places, strict=True)]
-        return pd.DataFrame({"best": best_places, "worst": worst_places, "rank": ranks}, index=self.ranked.index)
+        def total(figures: pd.Series, side: str) -> pd.Series:
+            return figures.groupby(pairs[side]).sum().reindex(names, fill_value=0)
 
+        best = 1 + total(pairs["ahead"], "rival")
+        worst = len(names) - total(pairs["ahead"], "entry")
+        ranks = [_rank_in_words(*places) for places in zip(best, worst, strict=True)]
 
-def _paired_differences(entry_values: np.ndarray, rival_values: np.ndarray) -> np.ndarray:
-    """Return one entry's values, (draws,), less each rival's, (rivals, draws).
+        meetings = pairs["wins"] + pairs["ties"] + pairs["losses"]
+        points = pairs["wins"] + pairs["ties"] / 2
+        all_points = total(points, "entry") + total(meetings - points, "rival")
+        all_meetings = total(meetings, "entry") + total(meetings, "rival")
+        return pd.DataFrame({"best": best, "worst": worst, "rank": ranks, "win_rate": all_points / all_meetings})
 
-    Only entries with the very same draws are paired, so that a mean difference is the difference of the means.
-    Any other rival gets a row of NaN.
-    """
-    has_same_draws = (np.isnan(rival_values) == np.isnan(entry_values)).all(axis=1)
-    with np.errstate(invalid="ignore"):
-        differences = entry_values - rival_values
-    return np.where(has_same_draws[:, None], differences, np.nan)
+    def draws_to_settle(self, pair: pd.Series) -> int | None:
+        """Return the draws that would probably tell apart a row of `pairs`, if its difference is the true one."""
+        deviation = pair["error"] * np.sqrt(pair["draws"])
+        needed = draws_needed(pair["mean"], deviation, n_tests=len(self.pairs))
+        return None if needed is None else max(needed, int(pair["draws"]) + 1)
+
+    def _comparisons(self, entries: np.ndarray, rivals: np.ndarray) -> pd.DataFrame:
+        """Return a paired t test of each `entry` against its `rival`, which are given by their positions.
+
+        The columns of `mean_over_draws` tell how far the entry is the better. `p_value` is `p_uncorrected` with Holm's
+        correction, and decides whether the entry is `ahead` or `behind`. `wins`, `ties` and `losses` count simulations.
+        Two entries that do not have the very same draws are not compared.
+        """
+        means = self.entries["mean"].to_numpy()
+        mean_gaps = self._gaps(means[entries], means[rivals])
+        has_draw = ~np.isnan(self.values)
+        has_same_draws = (has_draw[entries] == has_draw[rivals]).all(axis=1)
+
+        gaps = self._gaps(self.values[entries], self.values[rivals])
+        gaps[~has_same_draws] = np.nan
+        table = mean_over_draws(gaps)
+        p_values = t_test(gaps)
+        table["p_uncorrected"] = p_values
+        table["p_value"] = holm(p_values)
+
+        # An infinite gap has no test, and needs none.
+        is_infinite = np.isinf(mean_gaps)
+        table["mean"] = np.where(is_infinite, mean_gaps, table["mean"])
+        is_clear = is_infinite | (table["p_value"] < SIGNIFICANCE_LEVEL)
+        table["ahead"] = is_clear & (table["mean"] > 0)
+        table["behind"] = is_clear & (table["mean"] < 0)
+
+        simulation_gaps = self._gaps(self.by_simulation[entries], self.by_simulation[rivals])
+        simulation_gaps[~has_same_draws] = np.nan
+        table["wins"] = (simulation_gaps > 0).sum(axis=1)
+        table["ties"] = (simulation_gaps == 0).sum(axis=1)
+        table["losses"] = (simulation_gaps < 0).sum(axis=1)
+
+        names = self.entries.index
+        return table.assign(entry=names[entries], rival=names[rivals])
+
+    def _gaps(self, figures: np.ndarray, rival_figures: np.ndarray) -> np.ndarray:
+        """Return how far figures are better than their rivals'. Equal infinities, and rounding error, are no gap."""
+        with np.errstate(invalid="ignore"):
+            gaps = self.measure.sign * (figures - rival_figures)
+        least_gap = ROUNDING_TOLERANCE if self.measure.is_share else 0
+        is_level = np.isclose(figures, rival_figures, rtol=ROUNDING_TOLERANCE, atol=least_gap)
+        return np.where(is_level, 0.0, gaps)
 
 
 def _rank_in_words(best: int, worst: int) -> str:
     return f"{best}" if best == worst else f"{best}–{worst}"
 
 
-def standings(measure: Measure, entries: pd.DataFrame, scenarios: Any) -> Standings:
+def standings(measure: Measure, entries: pd.DataFrame, scenarios: Any, was_run: np.ndarray | None = None) -> Standings:
     """Return the entries in order, compared on the simulations and draws that they share.
 
-    One infinitely bad score, in any of the simulations, makes an entry's mean infinitely bad. Such an entry comes
-    below all that have finite scores, and has no say in which simulations and draws they are compared on.
+    An entry that has no draw of all those simulations is left out.
 
     Args:
         measure: What to rank by.
         entries: A row for each entry, by name, with whether it may be `ranked`, and its `row` of the measure.
         scenarios: The numbers of the simulations to choose among.
+        was_run: A mask in the shape of the measure's values, of what was tried. By default, everything was.
     """
     scenarios = np.asarray(scenarios, dtype=int)
-    rows = entries["row"].to_numpy()
-    is_ranked = entries["ranked"].to_numpy()
-    scores = measure.values[np.ix_(rows, scenarios)]
-    has_score = ~np.isnan(scores)
+    cells = np.ix_(entries["row"].to_numpy(), scenarios)
+    scores = measure.values[cells]
     worst = worst_score(measure.better)
-    is_infinitely_bad = (scores == worst).any(axis=(1, 2))
+    was_run = np.ones(scores.shape, dtype=bool) if was_run is None else was_run[cells]
+    shared = shared_draws(~np.isnan(scores), scores == worst, was_run, entries["ranked"].to_numpy())
 
-    # Choose the simulations, and then the draws.
-    has_say = _scores_with_a_say(has_score, is_ranked, is_infinitely_bad)
-    is_shared = _shared_simulations(has_say, is_ranked)
-    shared_scenarios = scenarios[is_shared]
-    uses_draw = _draws_to_use(has_say[:, is_shared], is_ranked)
-    uses_draw[is_infinitely_bad] = has_score[is_infinitely_bad].any(axis=1)
+    is_listed = shared.uses_draw.any(axis=1)
+    entries = entries.assign(ranked=shared.is_ranked)[is_listed]
+    rows = entries["row"].to_numpy()
+    shared_scenarios = scenarios[shared.simulations]
+    uses_draw = shared.uses_draw[is_listed]
+    if not len(shared_scenarios):
+        nothing = np.empty((0, uses_draw.shape[1]))
+        table = _described(measure, mean_over_draws(nothing), entries.iloc[:0])
+        return Standings(measure, shared_scenarios, shared.draws, table, nothing, by_simulation=nothing)
 
-    # An entry with no draw to use is left out.
-    is_listed = uses_draw.any(axis=1)
-    uses_draw = uses_draw[is_listed]
-    if is_listed.any():
-        values = measure.by_draw(rows[is_listed], shared_scenarios, uses_draw)
-    else:
-        values = np.empty(uses_draw.shape)
-    values[uses_draw & is_infinitely_bad[is_listed, None]] = worst
+    values = measure.by_draw(rows, shared_scenarios, uses_draw)
+    by_simulation = measure.by_simulation(rows, shared_scenarios, uses_draw)
+    figures = measure.overall(rows, shared_scenarios, uses_draw)
 
-    table = _summarise_entries(measure, entries[is_listed], values)
-    order = _best_first(table, measure.better)
-    return Standings(measure, shared_scenarios, table.iloc[order], values[order])
+    is_infinitely_bad = shared.is_infinitely_bad[is_listed]
+    values[uses_draw & is_infinitely_bad[:, None]] = worst
+    figures.loc[is_infinitely_bad, ["mean", "error", "low", "high"]] = [worst, np.nan, np.nan, np.nan]
+    figures["draws"] = uses_draw.sum(axis=1)
 
-
-def _scores_with_a_say(has_score: np.ndarray, is_ranked: np.ndarray, is_infinitely_bad: np.ndarray) -> np.ndarray:
-    """Return `has_score` without the entries that are infinitely bad, unless no other ranked entry has a score."""
-    has_finite_rival = has_score[is_ranked & ~is_infinitely_bad].any()
-    if not has_finite_rival:
-        return has_score
-    return has_score & ~is_infinitely_bad[:, None, None]
+    table = _described(measure, figures, entries)
+    # The last key of lexsort comes first.
+    order = np.lexsort([-measure.sign * table["mean"], ~table["ranked"]])
+    return Standings(measure, shared_scenarios, shared.draws, table.iloc[order], values[order], by_simulation[order])
 
 
-def _shared_simulations(has_score: np.ndarray, is_ranked: np.ndarray) -> np.ndarray:
-    """Return a mask of the simulations that the ranked entries share.
-
-    `has_score` is a mask, (entries, simulations, draws).
-    """
-    n_draws = has_score.sum(axis=2)
-    has_simulation = n_draws > 0
-
-    # One simulation with a single draw would leave the mean over all simulations with no Monte Carlo error.
-    is_replicated = (n_draws > 1).any(axis=0)
-    if is_replicated.any():
-        has_simulation &= is_replicated
-
-    if has_simulation[is_ranked].any():
-        has_simulation = has_simulation[is_ranked]
-    return _shared_columns(has_simulation, min_columns=1)
-
-
-def _draws_to_use(has_score: np.ndarray, is_ranked: np.ndarray) -> np.ndarray:
-    """Return a mask of the draws on which each entry is judged, (entries, draws).
-
-    These are the draws that the ranked entries share. An entry that lacks one of them is judged on the draws that
-    it has. `has_score` is a mask, (entries, shared simulations, draws).
-    """
-    n_entries, n_simulations, n_draws = has_score.shape
-    if n_simulations == 0:
-        return np.zeros((n_entries, n_draws), dtype=bool)
-
-    has_draw = np.asarray(has_score.all(axis=1))
-    is_shared = _shared_columns(has_draw[is_ranked], min_columns=MIN_SHARED_DRAWS)
-    if not is_shared.any():
-        return has_draw
-
-    has_every_shared_draw = has_draw[:, is_shared].all(axis=1, keepdims=True)
-    return np.where(has_every_shared_draw, is_shared, has_draw)
-
-
-def _shared_columns(mask: np.ndarray, min_columns: int) -> np.ndarray:
-    """Return a mask of the columns that the rows of `mask` share.
-
-    A row with too many gaps is passed over, since it would cost the other rows too much. What is shared never falls
-    below half of the fullest row, nor below `min_columns` if the fullest row has that many.
-    """
-    if not mask.any():
-        return np.zeros(mask.shape[1], dtype=bool)
-
-    row_sizes = mask.sum(axis=1)
-    largest_size = row_sizes.max()
-    min_shared = max(largest_size / 2, min(min_columns, largest_size))
-
-    shared = np.ones(mask.shape[1], dtype=bool)
-    fullest_first = np.argsort(-row_sizes, kind="stable")
-    for row in mask[fullest_first]:
-        narrowed = shared & row
-        if narrowed.sum() >= min_shared:
-            shared = narrowed
-    return shared
-
-
-def _summarise_entries(measure: Measure, entries: pd.DataFrame, values: np.ndarray) -> pd.DataFrame:
-    """Return the table of `Standings.entries`, not yet in order. `values` is (entries, draws)."""
-    n_ranked = int(entries["ranked"].sum())
-    table = mean_over_draws(values, comparisons=n_ranked)
-    table = table.set_axis(entries.index).join(entries["ranked"])
-
-    if measure.is_share:
-        # No entry can remove more than all of the bias.
-        table["high"] = table["high"].clip(upper=1)
-
+def _described(measure: Measure, figures: pd.DataFrame, entries: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of `Standings.entries`, not yet in order, from the measure's `overall` figures."""
+    table = figures.set_axis(entries.index).join(entries["ranked"])
     ends = zip(table["low"], table["high"], strict=True)
-    table["interval"] = [_interval_in_words(low, high, measure.form) for low, high in ends]
+    table["interval"] = pd.array([_interval_in_words(measure, low, high) for low, high in ends], dtype=object)
+    table.loc[table["interval"] == NO_USEFUL_INTERVAL, ["low", "high"]] = np.nan
     return table
 
 
-def _interval_in_words(low: float, high: float, form: str) -> str | None:
+def _interval_in_words(measure: Measure, low: float, high: float) -> str | None:
     """Return words such as "40% to 60%", or None where the ends are NaN."""
+    if measure.is_share and low < 0 and high >= 1:
+        return NO_USEFUL_INTERVAL
     if low <= high:
-        return f"{figure(low, form)} to {figure(high, form)}"
+        return f"{figure(low, measure.form)} to {figure(high, measure.form)}"
     return None
-
-
-def _best_first(table: pd.DataFrame, better: str | None) -> np.ndarray:
-    """Return the positions of the table's rows: the ranked entries from best to worst, and then the unranked."""
-    loss = table["mean"] if better == "lower" else -table["mean"]
-    is_unranked = ~table["ranked"]
-    # The last key of lexsort comes first.
-    return np.lexsort([loss, is_unranked])

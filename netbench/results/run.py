@@ -188,6 +188,42 @@ class Run:
 
         return replace(self, **selected_tables(self, columns))
 
+    def ranking(self, by: str | None = None) -> pd.DataFrame:
+        """Return the table of the report's first screen: a row for each entry, with the best first.
+
+        Its columns are `rank`, `entry`, the measure that it is ranked by, that measure's 95% interval from `ci_low` to
+        `ci_high`, its `median` over simulations, `win_rate`, `rmse`, `coverage` and each metric. `best_rank` and
+        `worst_rank` are the places that Monte Carlo error leaves open. `simulations` and `draws` count what the entry
+        was judged on, and `note` says why it has no rank, or how much of its results the others lack.
+
+        Args:
+            by: "bias_removed", "absolute_error" or a metric's name. By default, what the report ranks by.
+
+        Raises:
+            InputError: If the run is a study, or has no such measure.
+        """
+        from netbench.report.rankings import ranking
+
+        return ranking(self, by)
+
+    def paired(self, against: str | None = None, by: str | None = None) -> pd.DataFrame:
+        """Return a paired t test of one entry against each other entry of the ranking, on the ranking's draws.
+
+        There is a row for each other `entry`. `difference` is the figure of `against` less that entry's, with its 95%
+        interval from `ci_low` to `ci_high`. `p_value` has Holm's correction for the number of rows, and decides the
+        `verdict`. `wins`, `ties` and `losses` count the simulations in which `against` did better, the same or worse.
+
+        Args:
+            against: An entry such as "spectral + aiptw", or a method that has only one. By default, the leader.
+            by: What to compare, as in `ranking`.
+
+        Raises:
+            InputError: If the run is a study, or has no such entry or measure, or the entry lacks the shared draws.
+        """
+        from netbench.report.paired import paired
+
+        return paired(self, against, by)
+
     def table(self, value: str = "bias_removed", names: Mapping[str, str] | None = None) -> "MainTable":
         """Return a paper's main table: a row for each entry, and a column for each dataset, confounder and level.
 

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from netbench.core.defaults import BASELINE
-from netbench.core.wording import figure, listed
+from netbench.core.wording import figure
 from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
-from netbench.report.evidence import Evidence
-from netbench.report.standings import MIN_BIAS_REMOVED, Standings, mean_columns, worst_score
+from netbench.report.evidence import MIN_ANSWERED_SHARE, Evidence
+from netbench.report.measures import worst_score
+from netbench.report.monte_carlo import SIGNIFICANCE_LEVEL, holm, row_means, t_test
+from netbench.report.omissions import omissions
+from netbench.report.standings import MIN_BIAS_REMOVED, Standings, mean_columns
 
 MAX_ENTRIES_ALL_PAIRED = 20
 """With more entries than this, only the leader's pairs are listed."""
-
-MAX_NAMED_SIMULATIONS = 6
-"""The most simulations that a sentence names as left out."""
 
 MIN_DRAWN_SECONDS = 1e-3
 """Shorter times are drawn at this one, since the axis is logarithmic."""
@@ -21,8 +21,9 @@ MIN_DRAWN_SECONDS = 1e-3
 TITLE = "Behind the ranking"
 SHARE_COLUMNS: Columns = {"Dataset": "dataset", "Method": "heading", "Bias removed": ("mean", ".0%")}
 DEFINITIONS = (
-    f"Bias removed is 1 − |mean error| / |mean {BASELINE} error|. Figures are means over simulations. Intervals are t "
-    "intervals over distinct draws, widened for the number of entries that are ranked (Bonferroni)."
+    f"Bias removed is 1 − |mean error| / |mean {BASELINE} error|. Over several simulations, both biases are first "
+    "added up, each in units of its outcome's spread. Any other figure is a mean over simulations. An entry's interval "
+    "is its own 95% interval over distinct draws. Entries are compared by paired t tests, with Holm's correction."
 )
 
 
@@ -35,7 +36,7 @@ def differences(evidence: Evidence, comparing: bool) -> list[Section]:
     if not tables:
         return []
 
-    introduction = " ".join([DEFINITIONS, *_sentences_on_omissions(evidence)])
+    introduction = " ".join([DEFINITIONS, *omissions(evidence, evidence.ranking)])
     blocks: list[Block] = [Text(introduction)]
     blocks += _paired_differences(evidence, tables)
     if evidence.ranking.measure is not evidence.removed:
@@ -53,32 +54,8 @@ def differences(evidence: Evidence, comparing: bool) -> list[Section]:
     blocks.append(Table.of("finding", f"Share of the {BASELINE} bias removed", shares, columns))
     blocks += _ranks_over_datasets(tables, min_datasets=1 if comparing else 2)
     for network, scenarios in evidence.main.groupby("network", sort=False):
-        blocks.append(_shares_by_simulation(evidence, str(network), scenarios))
+        blocks += _shares_by_simulation(evidence, str(network), scenarios)
     return [Section(TITLE, blocks), Section("Cost", _cost(shares))]
-
-
-def _sentences_on_omissions(evidence: Evidence) -> list[str]:
-    """Return sentences on the simulations and entries that the ranking leaves out."""
-    scenarios = evidence.scenarios
-    names = "“" + scenarios["simulation"] + "”"
-    if len(evidence.by_dataset) > 1:
-        names = names + " on " + scenarios["dataset"]
-
-    sentences = []
-    unused = evidence.main.index.difference(evidence.ranking.scenarios)
-    if len(unused):
-        sentences.append(
-            f"Left out, for want of a clear {BASELINE} bias, of independent draws, or of a result for one estimand "
-            f"from every entry: {listed(names[unused], MAX_NAMED_SIMULATIONS)}."
-        )
-    if not scenarios["main"].all():
-        built_on_a_fit = listed(names[~scenarios["main"]], MAX_NAMED_SIMULATIONS)
-        sentences.append(f"Left out, since they build on one method's fit: {built_on_a_fit}.")
-    if not evidence.entries["headline"].all():
-        sentences.append(
-            "Each method is ranked with one estimator, and each estimator with one method. Coverage has every pair."
-        )
-    return sentences
 
 
 def _paired_differences(evidence: Evidence, tables: dict[str, Standings]) -> list[Table]:
@@ -89,15 +66,13 @@ def _paired_differences(evidence: Evidence, tables: dict[str, Standings]) -> lis
 
     parts = []
     for dataset, table in named_tables:
-        n_ranked = len(table.ranked)
-        n_leaders = n_ranked - 1 if n_ranked <= MAX_ENTRIES_ALL_PAIRED else 1
-        for place in range(n_leaders):
-            parts.append(table.leads(place).assign(dataset=dataset))
-    if not parts:
+        pairs = table.pairs if len(table.ranked) <= MAX_ENTRIES_ALL_PAIRED else table.leads(0)
+        parts.append(pairs.assign(dataset=dataset))
+    leads = pd.concat(parts)
+    if leads.empty:
         return []
 
-    leads = pd.concat(parts)
-    verdicts = {"ahead": leads["ahead"], "other draws": leads["draws"] == 0, "one draw": leads["draws"] == 1}
+    verdicts = {"ahead": leads["ahead"], "one draw": leads["draws"] == 1}
     leads["verdict"] = _first_that_holds(verdicts, otherwise="cannot be told apart")
 
     measure = evidence.ranking.measure
@@ -107,9 +82,13 @@ def _paired_differences(evidence: Evidence, tables: dict[str, Standings]) -> lis
         "Method": "entry",
         "Against": "rival",
         **mean_columns("Difference", form),
+        "p (Holm)": ("p_value", ".3f"),
         "Verdict": "verdict",
     }
-    note = f"How far each is ahead in “{measure.title}”. The ranks come from these very intervals."
+    note = (
+        f"How far each is ahead in “{measure.title}”. The verdicts and the ranks come from the p-values, which allow "
+        "for the number of pairs. The intervals do not."
+    )
     return [Table.of("paired-differences", "Paired differences between methods", leads, columns, note)]
 
 
@@ -121,13 +100,18 @@ def _first_that_holds(verdicts: dict[str, pd.Series | np.ndarray], otherwise: st
 def _against_baseline(evidence: Evidence, table: Standings) -> pd.DataFrame:
     """Return the entries, each with its `verdict` against the baseline, and its seconds."""
     entries = table.entries.join(evidence.entries[["heading", "look"]])
-    is_clearly_better = entries["low"] > 0
-    is_clearly_worse = entries["high"] < 0
+    is_clear = table.differs_from_zero.reindex(entries.index, fill_value=False)
+    is_clearly_better = is_clear & (entries["mean"] > 0)
+    is_clearly_worse = is_clear & (entries["mean"] < 0)
+    overview = evidence.run.overview
+    rows = overview[overview["scenario"].isin(table.scenarios)]
+    declining_entries = rows.loc[rows["answered"] < MIN_ANSWERED_SHARE, "entry"]
     is_slightly_worse = is_clearly_worse & (entries["mean"] > -MIN_BIAS_REMOVED)
     verdicts = {
         "given the true confounders": ~evidence.entries.loc[entries.index, "ranked"],
         "gave an impossible estimate": entries["mean"] == worst_score("higher"),
-        "often gives no estimate": ~entries["ranked"],
+        "often gives no estimate": entries.index.isin(declining_entries),
+        "on other draws": ~entries["ranked"],
         "cannot be told from one draw": entries["draws"] < 2,
         "less biased": entries.index.isin(table.improved.index),
         "too small to matter": is_clearly_better | is_slightly_worse,
@@ -135,8 +119,6 @@ def _against_baseline(evidence: Evidence, table: Standings) -> pd.DataFrame:
     }
     entries["verdict"] = _first_that_holds(verdicts, otherwise="within Monte Carlo error")
 
-    overview = evidence.run.overview
-    rows = overview[overview["scenario"].isin(table.scenarios)]
     seconds = rows.groupby("entry")[["seconds", "embedding_seconds"]].mean()
     return entries.join(seconds)
 
@@ -178,26 +160,30 @@ def _ranks_over_datasets(tables: dict[str, Standings], min_datasets: int) -> lis
     return [Table.of("ranks", "Ranks over datasets", ranks, columns, note)]
 
 
-def _shares_by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) -> Table:
+def _shares_by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFrame) -> list[Table]:
     """Return a grid of the bias that each entry removed in each simulation on one network."""
     rows = evidence.run.overview.join(evidence.entries["row"], on="entry")
-    rows = rows[rows["scenario"].isin(scenarios.index) & ~rows["is_range"]]
+    rows = rows[rows["scenario"].isin(scenarios.index) & ~rows["is_range"] & ~rows["is_baseline"]]
+    if rows.empty:
+        return []
 
-    comparisons = rows.loc[rows["ranked"], "entry"].nunique() - 1
-    if evidence.standings(evidence.removed, scenarios).improved.empty:
-        # With no improvement overall, a search through the simulations for one must allow for their number.
-        comparisons *= len(scenarios)
-
+    measure = evidence.removed
     parts = []
     for scenario, entries in rows.groupby("scenario"):
-        means = evidence.removed.in_simulation(entries["row"].to_numpy(), scenario, comparisons)
-        parts.append(means.set_axis(entries.index))
-    shares = pd.concat(parts)
+        places = entries["row"].to_numpy()
+        has_draw = ~np.isnan(measure.values[places, scenario])
+        values = measure.by_draw(places, np.array([scenario]), has_draw)
+        parts.append(pd.DataFrame({"mean": row_means(values), "p_value": t_test(values)}, index=entries.index))
+    shares = pd.concat(parts).loc[rows.index]
+
+    # With no improvement overall, a search through the simulations for one must allow for their number too.
+    has_improvement = not evidence.standings(measure, scenarios).improved.empty
+    families = rows["scenario"] if has_improvement else rows["network"]
+    p_values = shares["p_value"].where(rows["ranked"]).groupby(families).transform(lambda p: holm(p.to_numpy()))
 
     rows = rows.assign(bias_removed=shares["mean"], mcse=rows["bias_removed_mcse"], row=rows["heading"])
-    rows["clear"] = rows["ranked"] & (shares["mean"] >= MIN_BIAS_REMOVED) & (shares["low"] > 0)
+    rows["clear"] = (shares["mean"] >= MIN_BIAS_REMOVED) & (p_values < SIGNIFICANCE_LEVEL)
     rows["text"] = [_share_text(row) for row in rows.to_dict("records")]
-    rows = rows.query("not is_baseline")
 
     note = (
         f"± Monte Carlo error, in points. * At least {MIN_BIAS_REMOVED:.0%} and clear of Monte Carlo error, allowing "
@@ -205,7 +191,7 @@ def _shares_by_simulation(evidence: Evidence, network: str, scenarios: pd.DataFr
     )
     data = rows[["dataset", "simulation", "method", "estimator", "bias_removed", "mcse", "clear"]]
     data = data.dropna(subset="bias_removed")
-    return Table.grid(f"bias-removed-{network}", f"Bias removed in each simulation on {network}", rows, data, note)
+    return [Table.grid(f"bias-removed-{network}", f"Bias removed in each simulation on {network}", rows, data, note)]
 
 
 def _share_text(row: dict) -> str:

@@ -8,10 +8,14 @@ import pandas as pd
 
 from netbench.core.wording import count
 from netbench.report.blocks import Block, Chart, Columns, Section, Table, Text
-from netbench.report.evidence import MIN_ANSWERED_SHARE, Evidence
+from netbench.report.evidence import Evidence
+from netbench.report.measures import Measure, worst_score
+from netbench.report.monte_carlo import mean_over_draws
+from netbench.report.omissions import unshared
+from netbench.report.rankings import ranking_frame
 from netbench.report.sections.tuning import how_chosen
 from netbench.report.sections.verdict import verdict
-from netbench.report.standings import Measure, Standings, mean_over_draws, worst_score
+from netbench.report.standings import NO_USEFUL_INTERVAL, Standings
 
 MAX_RANKED_ROWS = 12
 """The most ranked entries that a ranking shows. Its CSV file has them all."""
@@ -23,20 +27,18 @@ MAX_METRIC_COLUMNS = 4
 """The most metrics that the first screen shows beside the ranking's own measure."""
 
 RANKS_NOTE = "A rank such as 1–3 spans the places that Monte Carlo error leaves open."
+MEDIAN_NOTE = "Median: over simulations. Wins: how often the entry beat another in a simulation."
 COVERS_NOTE = "Covers: how often the entry's own 95% interval, or finite range, held the truth."
 
 
 def finding(evidence: Evidence) -> list[Block]:
     """Return the verdict, then the ranking with each entry's other figures. Entries that are not ranked come last."""
     lead = Text(verdict(evidence), "lead")
-    rows = evidence.run.overview.query("headline")
-    if not rows["replicates"].any():
+    if not evidence.run.overview.query("headline")["replicates"].any():
         return [lead]
 
     table = evidence.ranking
-    scenarios = table.scenarios if len(table.scenarios) else evidence.main.index
-    rows = rows[rows["scenario"].isin(scenarios)]
-    entries = _entries_with_figures(evidence, rows)
+    entries = ranking_frame(evidence, table)
 
     columns: Columns = {}
     notes = []
@@ -45,99 +47,50 @@ def finding(evidence: Evidence) -> list[Block]:
     if ranks_fits_alone:
         entries = entries.loc[table.entries.index]
     else:
-        columns = _estimate_columns(n_simulations=rows["scenario"].nunique())
+        columns = _estimate_columns(n_simulations=len(table.scenarios) or len(evidence.main))
         notes.append(COVERS_NOTE)
-    entries["heading"] = [_heading(table, rows, name) for name in entries.index]
 
     other_metrics = [metric for metric in evidence.metrics if metric is not table.measure]
-    for place, metric in enumerate(other_metrics[:MAX_METRIC_COLUMNS]):
-        # The column goes by a number, since a metric may have the name of another column.
-        entries[place] = _mean_scores(evidence, metric, entries)
-        columns["", metric.title] = (place, "s")
+    for metric in other_metrics[:MAX_METRIC_COLUMNS]:
+        columns["", metric.title] = (f"metric.{metric.title}", "s")
 
     ranking = _ranking_table("ranking", "Ranking", table, entries, columns, notes)
-    return [lead, ranking, *how_chosen(evidence.run)]
-
-
-def _entries_with_figures(evidence: Evidence, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the ranking's entries and then the others in `rows`, with their means over those simulations."""
-    figures = rows[["estimate", "truth", "rmse"]].mask(rows["is_range"], axis=0)
-    figures["covers"] = rows["held"].where(rows["is_range"], rows["coverage"])
-    means = figures.groupby(rows["entry"]).mean()
-
-    names = dict.fromkeys([*evidence.ranking.entries.index, *rows["entry"]])
-    return evidence.entries.loc[list(names)].join(means)
+    left_out = [Text(sentence, "warning") for sentence in unshared(evidence, table)]
+    return [lead, ranking, *left_out, *how_chosen(evidence.run)]
 
 
 def _estimate_columns(n_simulations: int) -> Columns:
     """Return the columns that describe estimates. A mean estimate over several simulations would mean nothing."""
     if n_simulations == 1:
-        return {"Estimate": ("estimate", "s"), "Truth": ("truth", "s"), "Covers": ("covers", ".0%")}
-    return {"RMSE": ("rmse", "s"), "Covers": ("covers", ".0%")}
-
-
-def _mean_scores(evidence: Evidence, metric: Measure, entries: pd.DataFrame) -> pd.Series:
-    """Return each entry's mean score. A metric of fits gives every entry the score of its method."""
-    scored = evidence.standings(metric).entries.join(evidence.entries[["method", "estimator"]])
-    fits = scored[scored["estimator"] == ""]
-    score_of_method = fits.set_index("method")["mean"]
-    own_scores = scored["mean"].reindex(entries.index)
-    return own_scores.fillna(entries["method"].map(score_of_method))
-
-
-def _heading(table: Standings, rows: pd.DataFrame, name: str) -> str:
-    """Return an entry's name, followed by the reason if it is not ranked."""
-    if name in table.ranked.index:
-        return name
-    reason = _why_unranked(rows[rows["entry"] == name])
-    return f"{name} ({reason})" if reason else name
-
-
-def _why_unranked(rows: pd.DataFrame) -> str:
-    """Return why the entry with these rows of the overview has no rank, or nothing where they do not tell."""
-    if rows.empty:
-        return ""
-    succeeded = rows[rows["replicates"] > 0]
-    if succeeded.empty:
-        return "failed"
-    if not succeeded["ranked"].all():
-        return "a range" if succeeded["is_range"].all() else "sees the confounder"
-    if succeeded["answered"].min() < MIN_ANSWERED_SHARE:
-        return f"no estimate in {1 - succeeded['answered'].mean():.0%} of draws"
-
-    other_estimands = succeeded.loc[~succeeded["comparable"], "estimand"]
-    if other_estimands.empty:
-        return ""
-    reason = f"estimand {other_estimands.iloc[0]}"
-    if succeeded["truth"].isna().all():
-        reason += ", truth unknown"
-    return reason
+        return {"Estimate": ("estimate", "s"), "Truth": ("truth", "s"), "Covers": ("coverage", ".0%")}
+    return {"RMSE": ("rmse", "s"), "Covers": ("coverage", ".0%")}
 
 
 def _ranking_table(
     name: str, title: str, table: Standings, entries: pd.DataFrame, more_columns: Columns, notes: Sequence[str] = ()
 ) -> Table:
-    """Return a ranking. `entries` are in order, with their `heading` and the columns that `more_columns` names."""
-    frame = entries.join(table.entries.drop(columns="ranked")).join(table.places)
-    frame = frame.reset_index(names="entry")
+    """Return a ranking. `entries` are rows of a `ranking_frame`."""
+    frame = entries.reset_index(names="entry")
     has_rank = frame["rank"].notna()
     is_best = (frame["rank"] == "1") & (frame["mean"] != worst_score(table.measure.better))
     frame["look"] = np.select([is_best, ~has_rank], ["best", "unranked"], "")
-
-    shown = pd.concat([frame[has_rank].head(MAX_RANKED_ROWS), frame[~has_rank].head(MAX_UNRANKED_ROWS)])
-    notes = [RANKS_NOTE, *notes]
-    n_hidden = len(frame) - len(shown)
-    if n_hidden:
-        notes.append(f"Its CSV file has {count(n_hidden, 'more row')}.")
+    frame["heading"] = frame["entry"].where(frame["note"] == "", frame["entry"] + " (" + frame["note"] + ")")
 
     measure_column: Columns = {("", table.measure.title): ("mean", table.measure.form)}
-    shown_columns = {
-        "Rank": "rank",
-        "Method": "heading",
-        **measure_column,
-        "95% interval": ("interval", ""),
-        **more_columns,
-    }
+    robust_columns: Columns = {"Median": ("median", table.measure.form), "Wins": ("win_rate", ".0%")}
+    shown_columns = {"Rank": "rank", "Method": "heading", **measure_column, "95% interval": ("interval", "")}
+    all_notes = [RANKS_NOTE]
+    if len(table.scenarios) > 1:
+        shown_columns |= robust_columns
+        all_notes.append(MEDIAN_NOTE)
+    shown_columns |= more_columns
+    all_notes += notes
+
+    shown = pd.concat([frame[has_rank].head(MAX_RANKED_ROWS), frame[~has_rank].head(MAX_UNRANKED_ROWS)])
+    n_hidden = len(frame) - len(shown)
+    if n_hidden:
+        all_notes.append(f"Its CSV file has {count(n_hidden, 'more row')}.")
+
     saved_columns = {
         "Method": "entry",
         "Best rank": "best",
@@ -147,8 +100,9 @@ def _ranking_table(
         "To": "high",
         "Draws": "draws",
         **more_columns,
+        **robust_columns,
     }
-    shown_table = Table.of(name, title, shown, shown_columns, *notes)
+    shown_table = Table.of(name, title, shown, shown_columns, *all_notes)
     saved_table = Table.of(name, title, frame, saved_columns)
     return replace(shown_table, data=saved_table.data)
 
@@ -164,15 +118,14 @@ def ranking_chart(evidence: Evidence) -> list[Chart]:
     means = entries[["mean", "low", "high"]] * measure.axis_scale
     means = means.rename(columns={"mean": "x"})
     means["look"] = np.where(entries["ranked"], "", "unranked")
+    means.loc[entries["interval"] == NO_USEFUL_INTERVAL, ["low", "high"]] = [-np.inf, measure.axis_scale]
     parts = [means]
-    caption = "The ranking's means and intervals."
+    caption = "The ranking's figures and their 95% intervals."
 
     if len(table.scenarios) > 1:
         caption += " Each faint mark is one simulation."
-        rows = evidence.entries.loc[entries.index, "row"].to_numpy()
-        for scenario in table.scenarios:
-            x = measure.in_simulation(rows, scenario)["mean"] * measure.axis_scale
-            parts.append(pd.DataFrame({"x": x.to_numpy(), "look": "faint"}, index=entries.index))
+        for figures in table.by_simulation[: len(entries)].T:
+            parts.append(pd.DataFrame({"x": figures * measure.axis_scale, "look": "faint"}, index=entries.index))
 
     points = pd.concat(parts).reset_index(names="entry")
     if measure is evidence.removed:
@@ -190,7 +143,7 @@ def scores(evidence: Evidence) -> Section:
         is_on_first_screen = metric is evidence.ranking.measure
         if metric.better and not is_on_first_screen and len(table.ranked):
             title = f"Ranking by {metric.title}: {metric.better} is better"
-            entries = evidence.entries.loc[table.entries.index]
+            entries = ranking_frame(evidence, table).loc[table.entries.index]
             blocks.append(_ranking_table(f"ranking-{metric.title}", title, table, entries, more_columns={}))
 
         means = _means_by_simulation(evidence, metric)

@@ -6,7 +6,9 @@ from netbench.core.defaults import BASELINE
 from netbench.core.estimands import Estimand
 from netbench.core.wording import figure, listed
 from netbench.report.evidence import Evidence
-from netbench.report.standings import MIN_BIAS_REMOVED, Standings, worst_score
+from netbench.report.measures import worst_score
+from netbench.report.monte_carlo import MAX_PLANNED_DRAWS
+from netbench.report.standings import MIN_BIAS_REMOVED, Standings
 from netbench.results.overview import baselines
 
 MAX_NAMES = 3
@@ -41,7 +43,7 @@ def verdict(evidence: Evidence) -> str:
 
 def _scope(table: Standings, simulations: pd.DataFrame, rows: pd.DataFrame) -> str:
     """Return the simulations on which the claim rests, and its estimand unless that is the average effect."""
-    scope = f"mean of {len(simulations)} simulations"
+    scope = f"{len(simulations)} simulations"
     if len(simulations) == 1:
         scope = simulations["simulation"].iloc[0]
 
@@ -71,10 +73,8 @@ def _claim_on_bias(evidence: Evidence, table: Standings) -> str:
         return f"{claim} More replicates may settle it." if matters else claim
 
     best = table.improved.iloc[0]
-    claim = (
-        f"{best.name} removed {best['mean']:.0%} of the {BASELINE} bias, which exceeds Monte Carlo error "
-        f"(interval {best['interval']})."
-    )
+    interval = f" (interval {best['interval']})" if pd.notna(best["low"]) else ""
+    claim = f"{best.name} removed {best['mean']:.0%} of the {BASELINE} bias, which exceeds Monte Carlo error{interval}."
     if best.name != leader.name:
         return f"{claim} {leader.name} removed {leader_share}, but that is within Monte Carlo error."
     return " ".join([claim, *_sentences_on_rivals(table), *_exceptions_by_dataset(evidence, str(best.name))])
@@ -128,7 +128,7 @@ def _caveat_on_one_draw(rows: pd.DataFrame) -> str:
 
 
 def _sentences_on_rivals(table: Standings) -> list[str]:
-    """Return a sentence on whether the leader can be told from the rest, or nothing where it has no rival."""
+    """Return sentences on whether the leader can be told from the rest, or nothing where it has no rival."""
     leads = table.leads(0)
     rivals = []
     level_rivals = []
@@ -140,7 +140,21 @@ def _sentences_on_rivals(table: Standings) -> list[str]:
             level_rivals.append(rival)
 
     if level_rivals:
-        return [f"It cannot be told apart from {listed(level_rivals, MAX_NAMES)}."]
+        return [f"It cannot be told apart from {listed(level_rivals, MAX_NAMES)}.", *_replicates_to_settle(table)]
     if rivals:
         return [f"Its lead over the next, {rivals[0]}, exceeds Monte Carlo error."]
     return []
+
+
+def _replicates_to_settle(table: Standings) -> list[str]:
+    """Return a sentence on the replicates that would part the leader from the first entry that is level with it."""
+    pair = table.leads(0).query("not ahead").iloc[0]
+    if pd.isna(pair["error"]):
+        return []
+    if pair["mean"] == 0 and pair["error"] == 0:
+        return [f"It scores the same as {pair['rival']} on every draw, so more replicates would not part them."]
+
+    needed = table.draws_to_settle(pair)
+    if needed is None:
+        return [f"Its gap to {pair['rival']} is too small for even {MAX_PLANNED_DRAWS:,} replicates to settle."]
+    return [f"If its gap to {pair['rival']} is real, about {needed} replicates would settle it."]

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
-from netbench.report.standings import Measure, mean_over_draws, standings
+from netbench.report.measures import BiasRemoved, Measure
+from netbench.report.standings import standings
 
 
 def ranked(measure):
@@ -13,11 +13,8 @@ def ranked(measure):
     return standings(measure, entries, range(measure.values.shape[1]))
 
 
-@pytest.mark.parametrize(("comparisons", "level"), [(1, 0.95), (5, 0.99)])
-def test_interval_is_the_paired_t_interval(comparisons, level):
-    a, b = np.random.default_rng(0).normal(size=(2, 6))
-    interval = mean_over_draws((a - b)[None], comparisons).loc[0, ["low", "high"]].tolist()
-    assert interval == pytest.approx(stats.ttest_rel(a, b).confidence_interval(level))
+def bias_removed(errors, baseline):
+    return BiasRemoved("Bias removed", errors, "higher", baseline, spread=np.ones_like(baseline))
 
 
 @given(st.integers(0, 10**6), st.integers(2, 6), st.integers(1, 3), st.integers(1, 6), st.sampled_from([0, 0.1, 0.4]))
@@ -26,15 +23,16 @@ def test_the_ranking_and_its_paired_differences_never_disagree(seed, entries, si
     errors = rng.normal(rng.normal(size=(entries, simulations, 1)), 0.3, (entries, simulations, draws))
     errors[rng.random(errors.shape) < missing] = np.nan
     for measure in (
-        Measure("Bias removed", errors, "higher", rng.normal(3, 0.3, errors.shape[1:])),
+        bias_removed(errors, rng.normal(3, 0.3, errors.shape[1:])),
         Measure("Error", np.abs(errors), "lower"),
     ):
         table, beaten_by = ranked(measure), {}
         means = table.ranked["mean"]
+        assert (~np.isnan(table.values[: len(means)]) == table.draws).all()
         for place in range(len(means) - 1):
-            for lead in table.leads(place).query("draws > 0").itertuples():
+            for lead in table.leads(place).itertuples():
                 assert lead.mean == pytest.approx(abs(means[lead.entry] - means[lead.rival]))
-                assert lead.ahead == (lead.low > 1e-9)
+                assert lead.ahead == (lead.p_value < 0.05)
                 beaten_by[lead.rival] = beaten_by.get(lead.rival, 0) + lead.ahead
         assert table.places["best"].tolist() == [1 + beaten_by.get(name, 0) for name in means.index]
         assert (table.places["best"] <= table.places["worst"]).all()
@@ -80,7 +78,7 @@ def test_no_improvement_is_claimed(made, read, errors):
 
 def test_the_luckiest_of_many_useless_methods_is_rarely_a_finding():
     errors = np.random.default_rng(0).normal(4, 1, (100, 20, 1, 3))
-    claims = sum(len(ranked(Measure("", own, "higher", np.full((1, 3), 4.0))).improved) > 0 for own in errors)
+    claims = sum(len(ranked(bias_removed(own, np.full((1, 3), 4.0))).improved) > 0 for own in errors)
     # Unadjusted intervals would make about 40 claims.
     assert claims <= 6
 

@@ -12,8 +12,9 @@ import netbench
 from builders import run, tiny_suite
 from netbench.report.drawing import figure_of
 from netbench.report.latex import as_latex
+from netbench.report.measures import Measure
 from netbench.report.pictures import drawable
-from netbench.report.standings import Measure, standings
+from netbench.report.standings import standings
 from netbench_sections.individual import Individual
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
