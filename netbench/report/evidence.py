@@ -92,10 +92,7 @@ class Evidence:
 
     @cached_property
     def located(self) -> pd.DataFrame:
-        """The `locate` of each estimate, with its `replicate` and the number of its `draw`.
-
-        A draw is numbered by the first replicate that made it, which pairs it with a draw of each other simulation.
-        """
+        """The `locate` of each estimate, with its `replicate` and the number of its `draw`."""
         estimates = self.run.estimates
         located = self.locate(estimates)
         located["replicate"] = estimates["replicate"]
@@ -104,7 +101,7 @@ class Evidence:
         hashes = estimates["draw"].where(estimates["status"] == "ok")
         hashes = hashes.groupby([located["scenario"], located["replicate"]]).transform("first")
         first_replicate = located["replicate"].groupby([located["scenario"], hashes]).transform("min")
-        located["draw"], _ = pd.factorize(first_replicate.fillna(located["replicate"]), sort=True)
+        located["draw"] = _draw_numbers(located["scenario"], first_replicate.fillna(located["replicate"]))
         return located
 
     @cached_property
@@ -255,6 +252,20 @@ class Evidence:
         for dataset, scenarios in self.main.groupby("dataset", sort=False):
             tables[str(dataset)] = self.standings(self.ranking.measure, scenarios)
         return tables
+
+
+def _draw_numbers(scenario: pd.Series, replicate: pd.Series) -> np.ndarray:
+    """Return the number of each estimate's draw within its simulation, given the first replicate that made the draw.
+
+    Draws of the same number are averaged across simulations. They follow the replicates, except that where a merge has
+    gaps, the draws with the most estimates and then those in the most simulations come first, and so line up.
+    """
+    rows = pd.DataFrame({"scenario": scenario, "replicate": replicate})
+    draws = rows.value_counts().reset_index(name="n_estimates")
+    draws["n_simulations"] = draws.groupby("replicate")["scenario"].transform("size")
+    draws = draws.sort_values(["n_estimates", "n_simulations", "replicate"], ascending=[False, False, True])
+    draws["number"] = draws.groupby("scenario").cumcount()
+    return rows.merge(draws, how="left")["number"].to_numpy()
 
 
 def _outcome_spread(estimates: pd.DataFrame) -> pd.Series:

@@ -17,6 +17,7 @@ from netbench.results.honesty import has_finding, honesty
 from netbench.results.migration import findings_from_sentences
 from netbench.results.overview import baselines, further_estimands, overview
 from netbench.results.predictions import PREDICTIONS_FILE, read_predictions
+from netbench.results.selecting import selected_predictions, selected_tables
 from netbench.results.study import StudyResults
 from netbench.results.study_record import from_record
 from netbench.results.summary import AVERAGED, summarise
@@ -50,6 +51,10 @@ class Run:
     """Keyed like `diagnostics`, with `diagnostic`, `code`, `level` and `text`. `method` is empty for the data's."""
     data_diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The figures that diagnostics recorded of the data, with a row for each draw that has any."""
+    _with_baseline: "Run | None" = field(default=None, kw_only=True)
+    """Of a selection that leaves out the baseline: the same selection with the baseline's rows."""
+    _sources: "Mapping[str, Run] | None" = field(default=None, kw_only=True)
+    """Of a merge that is in no folder: the runs that it was made of, by name."""
 
     def __post_init__(self) -> None:
         if "code" not in self.findings:
@@ -114,8 +119,19 @@ class Run:
         """The path of the report's page."""
         return self.folder / REPORT
 
+    @property
+    def with_baseline(self) -> "Run":
+        """The run itself, or a selection with the unadjusted estimates on its draws, as rankings and tables need."""
+        return self if self._with_baseline is None else self._with_baseline
+
     @cached_property
     def _figures(self) -> pd.DataFrame:
+        if self._with_baseline is not None:
+            figures = self._with_baseline._figures
+            estimators = self._with_baseline.estimates.loc[figures.index, "estimator"]
+            first_rows = self.estimates.drop_duplicates([*self.settings, "method", "estimator"])
+            return figures[estimators.isin(self.estimates["estimator"])].set_axis(first_rows.index)
+
         ranges = [label for label, estimator in self.info["estimators"].items() if not estimator["ranked"]]
         further = further_estimands(self.info)
         baseline_labels = baselines(self.info)
@@ -167,25 +183,33 @@ class Run:
         """
         if self.study is not None:
             raise InputError("a study's predictions are in its predictions.csv, and in Analysis.predictions().")
+        if "sources" in self.info:
+            raise InputError(
+                "A merge leaves predictions with the runs that it was made of. Load one of those, or a folder under "
+                "sources/ in the merge's own, and ask for its predictions()."
+            )
         if not self.info["suite"].get("keep_predictions"):
             raise InputError(
                 f"{self.folder}: this run kept no predictions. Add keep_predictions: true to its suite and run it "
                 "again. What is in the cache is not fitted again."
             )
+        if self.info.get("selected"):
+            return selected_predictions(self, where)
         return read_predictions(self.folder / PREDICTIONS_FILE, where)
 
     def select(self, **columns: Any) -> "Run":
         """Return the same run with fewer rows. Its rankings, tables and figures use only those.
+
+        The unadjusted estimate is set aside if it is not selected. It still measures the bias removed, and rankings,
+        main tables and figures still show it.
 
         Args:
             **columns: A value, or a list of values, for `entry` or for any column that names a row of `estimates`,
                 such as `beta=10` or `method=["spectral", "propagation"]`.
 
         Raises:
-            InputError: If the run has no such column or value.
+            InputError: If the run has no such column or value, if no row is left, or if the run is a study.
         """
-        from netbench.results.selecting import selected_tables
-
         return replace(self, **selected_tables(self, columns))
 
     def ranking(self, by: str | None = None) -> pd.DataFrame:
@@ -204,7 +228,7 @@ class Run:
         """
         from netbench.report.rankings import ranking
 
-        return ranking(self, by)
+        return ranking(self.with_baseline, by)
 
     def paired(self, against: str | None = None, by: str | None = None) -> pd.DataFrame:
         """Return a paired t test of one entry against each other entry of the ranking, on the ranking's draws.
@@ -222,7 +246,7 @@ class Run:
         """
         from netbench.report.paired import paired
 
-        return paired(self, against, by)
+        return paired(self.with_baseline, against, by)
 
     def table(self, value: str = "bias_removed", names: Mapping[str, str] | None = None) -> "MainTable":
         """Return a paper's main table: a row for each entry, and a column for each dataset, confounder and level.
@@ -236,14 +260,14 @@ class Run:
         """
         from netbench.report.main_table import main_table
 
-        return main_table(self, value, names)
+        return main_table(self.with_baseline, value, names)
 
     @property
     def figures(self) -> list[str]:
         """The names that `plot` takes, which are those of the report's figures."""
         from netbench.report.plots import figure_names
 
-        return figure_names(self)
+        return figure_names(self.with_baseline)
 
     def plot(self, name: str | None = None, **options: Any) -> "Figure":
         """Return one of the report's figures, drawn with seaborn in your own theme, font and size.
@@ -257,12 +281,16 @@ class Run:
         """
         from netbench.report.plots import plot
 
-        return plot(self, name, **options)
+        return plot(self.with_baseline, name, **options)
 
     def _repr_html_(self) -> str:
         from netbench.report.plots import notebook_html
 
-        return notebook_html(self)
+        return notebook_html(self.with_baseline)
 
     def __repr__(self) -> str:
-        return f"Run({self.name!r}, {len(self.estimates):,} estimates, {len(self.failed):,} failed, in {self.folder})"
+        counts = f"{len(self.estimates):,} estimates, {len(self.failed):,} failed"
+        if self._sources is not None:
+            return f"Run({self.name!r}, {counts}, in no folder)"
+        place = "selected from" if self.info.get("selected") else "in"
+        return f"Run({self.name!r}, {counts}, {place} {self.folder})"
