@@ -77,6 +77,7 @@ from .report.blocks import Chart as Chart
 from .report.blocks import Column as Column
 from .report.blocks import Table as Table
 from .report.blocks import Text as Text
+from .report.main_table import MainTable as MainTable
 from .report.study.display import StudyDisplay as StudyDisplay
 from .results.folder import load as load
 from .results.run import Run as Run

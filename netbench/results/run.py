@@ -167,7 +167,22 @@ class Run:
 
     @cached_property
     def overview(self) -> pd.DataFrame:
-        """`summary` as reports show it, row for row: headings in place of options, and what may be ranked."""
+        """`summary` as reports show it, row for row: headings in place of options, and what may be ranked.
+
+        It has these columns in place of the options:
+
+        - `scenario`: a number for each simulation on each dataset.
+        - `dataset`, `network`: the dataset's label, with and without its numeric axes.
+        - `simulation`, `group`, `column`: the simulation's heading, and its two parts.
+        - `entry`, `heading`, `look`: the method with its estimator, as a name, a heading and a style.
+        - `main`, `headline`: whether the report's first screen uses this simulation, and this entry.
+        - `ranked`, `is_range`: whether the entry may be ranked, and whether its answer is a range.
+        - `is_baseline`: whether the row is the unadjusted estimate of its estimand.
+        - `comparable`: whether the row estimates the truth on which its simulation is judged.
+        - `low`, `high`, `held`: the mean ends of the finite intervals, and how often those held the truth.
+        - `answered`, `impossible`: the shares of draws with a point estimate, and with one that was withdrawn as
+          beyond the outcome's range.
+        """
         columns = ["estimand", *SUMMARY, *AVERAGED, "low", "high", "held", "answered", "impossible"]
         figures = self._figures[columns].reset_index(drop=True)
         return overview(self.info, self.summary, self.settings, figures)

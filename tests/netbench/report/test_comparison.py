@@ -66,7 +66,8 @@ def test_changes_list_options_code_versions_and_estimates(made, read):
 def test_runs_with_no_shared_draws_are_not_paired(made, read):
     report = read(made({"good": GOOD}), made({"slow": SLOW}, seed=1))
     assert "no shared draws" in report.texts("warning")[0]
-    assert report.rows("paired-differences")[0][3:] == ["–", "–", "–", "–", "0", "other draws"]
+    assert "paired-differences" not in report.tables
+    assert report.rows("ranking")[1][:2] == ["–", "slow + aiptw (on other draws)"]
     assert "lead over" not in report.leads[0]
 
 

@@ -101,7 +101,7 @@ def test_an_infinite_entry_changes_no_other_entrys_simulations_draws_or_mean(see
     alone = standings_of(values[:-1])
     together = standings_of(values)
     assert together.scenarios.tolist() == alone.scenarios.tolist()
-    assert together.entries.iloc[:-1][["mean", "draws"]].equals(alone.entries[["mean", "draws"]])
+    assert together.entries.drop(entries)[["mean", "draws"]].equals(alone.entries[["mean", "draws"]])
     assert together.entries.at[entries, "mean"] == INF
     assert together.places.at[entries, "best"] == len(together.ranked)
 

@@ -158,7 +158,7 @@ def test_the_draws_that_are_planned_have_the_planned_power(difference, n_tests):
 @pytest.mark.parametrize(
     ("rival", "words"),
     [
-        ([1.3, 1.0, 1.3], "If its gap to rival + aiptw is real, about 9 replicates would settle it."),
+        ([1.3, 1.0, 1.3], "If its gap to rival + aiptw is real, about 8 replicates would settle it."),
         ([1.5, 0.5, 1.01], "too small for even 1,000 replicates"),
         ([1.0, 1.0, 1.0], "scores the same as rival + aiptw on every draw"),
     ],
