@@ -19,9 +19,15 @@ def _complete_suite(typed: str) -> list[str]:
 
 def run(
     suite: Annotated[
-        str, typer.Argument(help="A suite's file, or the name of a shipped suite.", autocompletion=_complete_suite)
+        str,
+        typer.Argument(
+            help="A suite's file, a shipped suite's name, or a run's folder to repeat.",
+            autocompletion=_complete_suite,
+        ),
     ],
-    out: Annotated[Path | None, typer.Option(help="The run's folder. Default: results/<suite name>.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder. Default: results/<suite name>, with -repeat for a repeat.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, valued("ADDRESS", "Run on this Dask scheduler.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the suite and print its plan.")] = False,
@@ -33,17 +39,17 @@ def run(
 ) -> None:
     """Run a suite, and write its tables and report.
 
-    Work that is already in the cache is not done again.
+    Work that is already in the cache is not done again. A run's folder is repeated, which runs the code in it.
     """
     import netbench
-    from netbench.api.arguments import as_diagnostics
+    from netbench.api.running import planned
     from netbench.cli.run_tables import errors_of, print_failures, print_plan, print_results
-    from netbench.planning.benchmark import plan_suite
-    from netbench.planning.suite import read_suite
+    from netbench.execution.runner import Runner
+    from netbench.results.agreement import verdict
 
     if dry_run:
-        checked_suite = read_suite(suite, plugins or (), as_diagnostics(diagnostic))
-        print_plan(plan_suite(checked_suite))
+        with planned(suite, plugins or (), diagnostic, Runner()) as (plan, _, _):
+            print_plan(plan)
         return
 
     with working(debug):
@@ -58,6 +64,8 @@ def run(
             diagnostic=diagnostic,
         )
     print_results(finished, verbose)
+    if "repeat" in finished.info:
+        print(verdict(finished.info["repeat"]))
     if errors_of(finished):
         print_failures(finished, verbose)
         raise typer.Exit(1)

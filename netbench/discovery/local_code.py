@@ -5,7 +5,7 @@ import importlib.util
 import inspect
 import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -100,6 +100,44 @@ def search_first(folder: Path) -> None:
     sys.path[:] = [*original_entries, new_entry, *other_added_entries]
 
 
+@contextlib.contextmanager
+def importing_from(folder: Path, names: Collection[str]) -> Iterator[None]:
+    """Within the block, take these top-level modules from a folder, whatever others of their names this process has."""
+    finder = _FolderFinder(folder, names)
+    displaced = _unload(names)
+    sys.meta_path.insert(0, finder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+        sys.path[:] = [entry for entry in sys.path if not Path(entry).is_relative_to(folder)]
+        _unload(names)
+        sys.modules.update(displaced)
+
+
+class _FolderFinder:
+    """Finds some modules in one folder. At the front of `sys.path`, the folder's other files could hide libraries."""
+
+    def __init__(self, folder: Path, names: Collection[str]) -> None:
+        self._folder = folder
+        self._names = names
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        """Return how to import one of the modules."""
+        if name not in self._names:
+            return None
+        spec = PathFinder.find_spec(name, [str(self._folder)])
+        if spec and spec.submodule_search_locations:
+            # A package without `__init__.py` would otherwise search `sys.path` again.
+            spec.submodule_search_locations = [str(self._folder / name)]
+        return spec
+
+
+def _unload(names: Collection[str]) -> dict[str, ModuleType]:
+    """Take these top-level modules and their submodules out of `sys.modules`, and return them."""
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if top_level(name) in names}
+
+
 def is_importable(module: ModuleType) -> bool:
     """Return whether a module is Python's own or comes from a file, and is not a script or notebook."""
     if module.__name__ == "__main__" or sys.modules.get(module.__name__) is not module:
@@ -192,10 +230,7 @@ def forget(sources: Sources, folder: Path) -> None:
     """Have the modules beside a file imported afresh, or a long session would go on using their old values."""
     plugin_packages = {top_level(point.module) for point in entry_points(group="netbench")}
     neighbours = {name for name, files in sources.items() if _lies_in(files[0], name, folder)}
-    to_forget = neighbours - plugin_packages
-    for name in list(sys.modules):
-        if top_level(name) in to_forget:
-            del sys.modules[name]
+    _unload(neighbours - plugin_packages)
 
 
 def _lies_in(file: Path, module: str, folder: Path) -> bool:

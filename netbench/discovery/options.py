@@ -116,6 +116,18 @@ def alternatives(annotation: Any) -> list[Any]:
     return members
 
 
+def takes_path(cls: type[Plugin], option: str) -> bool:
+    """Return whether an option names a file or a folder."""
+    field = cls.model_fields.get(option)
+    return field is not None and Path in alternatives(field.annotation)
+
+
+def resolved_path(typed: str | Path, folder: Path | None = None) -> Path:
+    """Return the path that an option means. A relative one starts at `folder`, or else at the working folder."""
+    expanded = expand_variables(typed) if isinstance(typed, str) else typed
+    return (folder or Path.cwd()) / user_path(expanded)
+
+
 def is_axis(cls: type[Plugin], option: str, value: Any) -> bool:
     """Return whether a value is a list of the option's values: nested deeper than the option itself takes."""
     field = cls.model_fields.get(option)
@@ -173,15 +185,13 @@ def _interpret(cls: type[Plugin], option: str, value: Any, folder: Path | None) 
     if isinstance(value, bool) and takes_only_numbers:
         raise OptionError(f'the option "{option}" of {title_of(cls)} needs a number.', option)
 
-    if isinstance(value, str):
-        try:
+    try:
+        if Path in allowed_types and isinstance(value, str | Path):
+            return resolved_path(value, folder)
+        if isinstance(value, str):
             value = expand_variables(value)
-        except OptionError as error:
-            raise OptionError(str(error), option) from None
-
-    if Path in allowed_types and isinstance(value, str | Path):
-        start = folder or Path.cwd()
-        return start / user_path(value)
+    except OptionError as error:
+        raise OptionError(str(error), option) from None
 
     takes_only_text = all(allowed is str or get_origin(allowed) is Literal for allowed in allowed_types)
     if takes_only_text and str in allowed_types and isinstance(value, int | float):

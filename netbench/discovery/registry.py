@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import Distribution, entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, PluginError, describe, suggest
@@ -32,6 +33,10 @@ class Registry:
     def __init__(self) -> None:
         self.survey = Survey()
         """What the plugins' results depend on."""
+        self.files: list[ModuleType] = []
+        """The plugin files that were run, in order."""
+        self.classes: list[type[Plugin]] = []
+        """The classes that were passed in."""
         self._hooks = Hooks()
         self._loading_faults: list[Fault] = []
         self._imports_by_file: dict[Path, local_code.Sources] = {}
@@ -75,6 +80,7 @@ class Registry:
         if flaw:
             raise PluginError(f"plugins: {flaw}")
         self._hooks.add_class(cls)
+        self.classes.append(cls)
 
     def add_file(self, path: Path, named_at: str = "") -> None:
         """Run a Python file, and add its hook functions.
@@ -96,11 +102,13 @@ class Registry:
         self._results = None
         source = Source(path.stem, package=path.name, is_file=True, named_at=named_at)
         with contextlib.redirect_stdout(sys.stderr):
-            faults = self._hooks.add_module(local_code.run_file(path), source)
+            module = local_code.run_file(path)
+            faults = self._hooks.add_module(module, source)
         if faults:
             raise PluginError(_join(faults))
         self._imports_by_file[file] = imported
         self._file_names.add(source.package)
+        self.files.append(module)
 
     def _refuse_clashing_imports(self, path: Path, imported: local_code.Sources) -> None:
         """Refuse two files that mean different modules by one name, since Python would give both the same."""

@@ -4,7 +4,7 @@ import itertools
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -90,6 +90,10 @@ class Survey:
         values = {name: getattr(plugin, name) for name in cls.model_fields} | dict(plugin.model_extra or {})
         options = [self._of_option(cls, name, value) for name, value in values.items() if name not in ignored]
         return Footprint.of_all(options)
+
+    def local_modules(self, names: Iterable[str]) -> Mapping[str, SourceFile]:
+        """Return the user's own modules to which importing these can lead, as they were when they were first read."""
+        return self._imports.reach(names).footprint.sources
 
     def path_digest(self, path: Path) -> str:
         """Return a hash of the content of a file or folder that an option names."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from netbench.core.contracts import checked_network
 from netbench.core.errors import InputError, suggest
-from netbench.core.interfaces import Dataset, Method, Metric, Simulator
+from netbench.core.interfaces import Dataset, Method, Metric, Plugin, Simulator
 from netbench.core.records import Network
 from netbench.discovery import fingerprints
-from netbench.discovery.options import configure, dumped
+from netbench.discovery.options import dumped
 from netbench.planning import limits
 from netbench.planning.entries import Entry
 from netbench.planning.inputs import Population
@@ -33,6 +33,7 @@ class Loaded:
     population: Population
     maker: TaskMaker
     simulators: list[Entry[Simulator]]
+    seed: int
 
     @property
     def network(self) -> Network:
@@ -57,6 +58,11 @@ class SuitePlan(Plan):
         kept_labels = [row.task.inputs["labels"] for row in self.kept]
         draws = [labels for labels in kept_labels if isinstance(labels, Task)]
         return tasks_of([*self.rows, *self.scores, *self.kept, *self.tuned]) + draws
+
+    @property
+    def plugin_classes(self) -> set[type[Plugin]]:
+        """The classes of the datasets, and of the plugin of every task."""
+        return {cls for loaded in self.datasets for cls in (type(loaded.entry.plugin), *loaded.maker.plugins)}
 
 
 def plan_suite(suite: Suite) -> SuitePlan:
@@ -190,6 +196,8 @@ def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]
     dataset = entry.plugin
     settings = suite.settings
     seed = fingerprints.seed(settings.seed, dataset.name, dumped(dataset, changed_only=True))
+    if suite.document.earlier:
+        seed = suite.document.earlier.dataset_seeds.get(entry.label, seed)
     with entry.blamed():
         network = checked_network(dataset, dataset.load(np.random.default_rng(seed)))
     named_confounders = [_find_column(suite, entry, network, name) for name in entry.use.confounders]
@@ -215,7 +223,7 @@ def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]
     if eligible < 2 * settings.folds:
         message = f'"{entry.label}" has {eligible} units, too few for two arms in each of {settings.folds} folds.'
         raise suite.document.fault(("folds",), message)
-    return Loaded(entry, population, maker, list(simulations.values()))
+    return Loaded(entry, population, maker, list(simulations.values()), seed)
 
 
 def _find_column(suite: Suite, entry: Entry[Dataset], network: Network, name: str) -> str:
@@ -242,6 +250,6 @@ def _for_each_confounder(suite: Suite, entry: Entry[Simulator], network: Network
     entries = []
     for name in network.confounders:
         typed = {**entry.typed, "confounder": name}
-        plugin = configure(type(entry.plugin), typed, suite.document.folder)
+        plugin = suite.document.configure(type(entry.plugin), typed)
         entries.append(replace(entry, plugin=plugin, typed=typed))
     return entries

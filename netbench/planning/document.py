@@ -1,13 +1,16 @@
 """A suite's YAML as plain values that remember their lines."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, suggest
 from netbench.core.folders import user_path
+from netbench.core.interfaces import Plugin
+from netbench.core.wording import listed
+from netbench.discovery.options import configure, resolved_path, takes_path
 
 MAX_SUITE_BYTES = 1_000_000
 """The size of a suite's file. No suite that a person writes comes near it."""
@@ -24,8 +27,21 @@ NO_BREAK_SPACE = "\xa0"
 SYNTAX_SPACES = re.compile(rf"(?m)(?:^|(?<=[:,-]))[ {NO_BREAK_SPACE}]+")
 """The spaces that mean something in YAML: an indent, and those after a colon, comma or dash."""
 
+P = TypeVar("P", bound=Plugin)
 Place = tuple[str | int, ...]
 """The keys and indices that lead to a value, such as ("methods", 0, "label")."""
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What a suite that is being repeated takes from its earlier run."""
+
+    find_data: Callable[[str], Path]
+    """Gives the place on this machine of a file that an option names, or raises an `InputError`."""
+    needed: Mapping[tuple[str, str], str]
+    """By kind and name, the plugins that came neither with netbench nor with the folder, and how to get each."""
+    dataset_seeds: Mapping[str, int]
+    """By label. A dataset's seed depends on its options, and so on where its files lay."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +59,23 @@ class Document:
     lines: Mapping[Place, int] = field(default_factory=dict)
     """The line of each value. A suite that was given as a mapping has none."""
     warnings: tuple[str, ...] = ()
+    path: Path | None = None
+    """The suite's file, if it has one."""
+    earlier: Earlier | None = None
+
+    def path_of(self, typed: str | Path) -> Path:
+        """Return the file or folder that an option names."""
+        if self.earlier:
+            return self.earlier.find_data(str(typed))
+        return resolved_path(typed, self.folder)
+
+    def configure(self, cls: type[P], options: Mapping[str, Any]) -> P:
+        """Return the plugin with these options, as they are typed in this suite."""
+        located = dict(options)
+        for option, value in options.items():
+            if self.earlier and takes_path(cls, option) and isinstance(value, str):
+                located[option] = self.path_of(value)
+        return configure(cls, located, self.folder)
 
     def where(self, place: Place) -> str:
         """Return words for a place: its line, or the line of the nearest value that holds it, or else its keys."""
@@ -98,6 +131,7 @@ def open_document(suite: str | Path | Mapping[str, Any]) -> Document:
         folder=path.absolute().parent,
         lines=parser.lines,
         warnings=tuple(warnings),
+        path=path,
     )
 
 
@@ -108,11 +142,20 @@ def _find_file(suite: str) -> Path:
     if not path.is_file() and suite in shipped:
         path = shipped[suite]
     if not path.is_file():
-        cause = "this is a folder, not a suite file" if path.is_dir() else "no such file or shipped suite"
-        raise InputError(f"{suite}: {cause}. {suggest(path.stem, shipped, 'Shipped suites')}")
+        raise InputError(f"{suite}: {_why_no_file(path)}")
     if path.stat().st_size > MAX_SUITE_BYTES:
         raise InputError(f"{suite}: a suite may hold at most {MAX_SUITE_BYTES:,} bytes.")
     return path
+
+
+def _why_no_file(path: Path) -> str:
+    hint = suggest(path.stem, shipped_suites(), "Shipped suites")
+    if not path.is_dir():
+        return f"no such file or shipped suite. {hint}"
+    suites = sorted(str(file) for file in path.glob("*.y*ml"))
+    if suites:
+        hint = f"To run a suite in it, give the file: {listed(suites)}."
+    return f"this is a folder, not a suite file, and it has no run.json, so it holds no finished run. {hint}"
 
 
 def _as_plain_values(value: Any) -> Any:

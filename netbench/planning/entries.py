@@ -16,7 +16,7 @@ from netbench.core.defaults import BASELINE
 from netbench.core.errors import InputError, NetbenchError, PluginError, StorageError, describe, suggest
 from netbench.core.interfaces import Plugin, title_of
 from netbench.discovery.dumping import as_text
-from netbench.discovery.options import configure, dumped, is_axis, shown
+from netbench.discovery.options import dumped, is_axis, shown
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, Place
 
@@ -258,7 +258,7 @@ def _configure_candidates(
     candidates = {}
     for point in _grid_points(tuned_axes):
         try:
-            candidates[_format_settings(point)] = configure(cls, options | point, document.folder)
+            candidates[_format_settings(point)] = document.configure(cls, options | point)
         except NetbenchError as error:
             raise document.fault(_place_of(error, place), error) from None
     return candidates

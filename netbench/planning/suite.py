@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from netbench.core import defaults
-from netbench.core.errors import NetbenchError, OptionError, suggest
+from netbench.core.errors import InputError, NetbenchError, OptionError, suggest
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.folders import user_path
 from netbench.core.interfaces import Dataset, Diagnostic, Estimator, Method, Metric, Simulator, estimand_of
@@ -75,15 +75,20 @@ class Suite:
     document: Document
     registry: Registry
     warnings: list[str]
+    listed_diagnostics: list[Any]
+    """The key `diagnostics`, with what `--diagnostic` added or changed."""
 
 
 def read_suite(
-    suite: str | Path | Mapping[str, Any], plugins: Iterable[Any] = (), diagnostics: DiagnosticSettings | None = None
+    suite: str | Path | Mapping[str, Any] | Document,
+    plugins: Iterable[Any] = (),
+    diagnostics: DiagnosticSettings | None = None,
 ) -> Suite:
     """Read a suite, and check everything that can be checked without loading data."""
-    document = open_document(suite)
+    document = suite if isinstance(suite, Document) else open_document(suite)
     settings = _read_settings(document)
     registry = _discover(document, settings, plugins)
+    _require_earlier_plugins(document, registry)
     _limit_unexpanded(document, settings, registry)
 
     named_estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
@@ -107,6 +112,7 @@ def read_suite(
         document=document,
         registry=registry,
         warnings=warnings,
+        listed_diagnostics=[_as_item(entry) for entry in named_diagnostics] if diagnostics else settings.diagnostics,
     )
 
 
@@ -134,6 +140,24 @@ def _discover(document: Document, settings: Settings, plugins: Iterable[Any]) ->
         except NetbenchError as error:
             raise type(error)(f"{place}: {error}") from None
     return registry
+
+
+def _require_earlier_plugins(document: Document, registry: Registry) -> None:
+    """Refuse a repeat that lacks a plugin of its earlier run. A built-in plugin of the same name is another plugin."""
+    if document.earlier is None:
+        return
+    present = {(plugin.cls.kind, plugin.cls.name) for plugin in registry.plugins if plugin.package != "netbench"}
+    advice = [sentence for claim, sentence in document.earlier.needed.items() if claim not in present]
+    if advice:
+        raise InputError(" ".join(advice))
+
+
+def _as_item(entry: Entry[Any]) -> dict[str, Any]:
+    """Return an entry as a suite lists it."""
+    options = dict(entry.typed)
+    if entry.label != entry.plugin.name:
+        options["label"] = entry.label
+    return {entry.plugin.name: options}
 
 
 def _limit_unexpanded(document: Document, settings: Settings, registry: Registry) -> None:

@@ -24,6 +24,7 @@ from netbench.results.folder import save
 from netbench.results.predictions import write_predictions
 from netbench.results.record import suite_record
 from netbench.results.run import Run
+from netbench.results.source_record import SourceRecord
 from netbench.results.tables import estimate_columns
 
 ALWAYS_PRESENT_OPTIONS = {"confounder": "text", "beta": "number", "exogeneity": "number"}
@@ -141,7 +142,9 @@ def _figures_and_values(examined: Examined) -> dict[str, Any]:
     return values
 
 
-def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mapping[str, Any]) -> Run:
+def collect(
+    plan: SuitePlan, finished: Finished, folder: Path, execution: Mapping[str, Any], source: SourceRecord
+) -> Run:
     """Write the run's folder, all but the report, and return the run."""
     info = suite_record(plan)
     info["option_columns"] = _option_columns(plan)
@@ -167,6 +170,7 @@ def collect(plan: SuitePlan, finished: Finished, folder: Path, execution: Mappin
         "notes": [*plan.notes, *_lost_predictions(plan, finished), *declined_scores(blank_scores, finished)],
         "simulations": list(collected.simulations.values()),
         "execution": execution,
+        "source": source.model_dump(mode="json"),
         "tracebacks": finished.tracebacks,
         "scores": len(plan.scores),
         "failed_scores": _failed_scores(plan, finished),

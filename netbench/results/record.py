@@ -90,13 +90,18 @@ def _dataset_record(loaded: Loaded) -> dict[str, Any]:
         "nodes": network.graph.n_nodes,
         "edges": network.graph.n_edges,
         "confounders": list(network.confounders),
-        "hashes": {
-            "graph": network.graph.digest,
-            "attributes": loaded.population.attributes.key,
-            "covariates": loaded.population.covariates.whole.key,
-        },
+        "hashes": network_hashes(loaded),
         "notes": _with_typed_paths(network.notes, loaded.entry),
         "warnings": _with_typed_paths(network.warnings, loaded.entry),
+    }
+
+
+def network_hashes(loaded: Loaded) -> dict[str, str]:
+    """Return the hashes of a dataset's graph, attributes and covariates."""
+    return {
+        "graph": loaded.network.graph.digest,
+        "attributes": loaded.population.attributes.key,
+        "covariates": loaded.population.covariates.whole.key,
     }
 
 
@@ -113,9 +118,7 @@ def _simulator_records(plan: SuitePlan) -> dict[str, list[dict[str, Any]]]:
 
 
 def _plugin_records(plan: SuitePlan) -> list[dict[str, Any]]:
-    used = set()
-    for loaded in plan.datasets:
-        used |= {type(loaded.entry.plugin), *loaded.maker.plugins}
+    used = plan.plugin_classes
     return [
         {
             "kind": plugin.cls.kind,

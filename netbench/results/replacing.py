@@ -10,7 +10,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -50,7 +50,7 @@ class Draft:
         """Add a file to the draft."""
         path = self.folder / name
         with self.writing():
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
 
 
@@ -110,6 +110,14 @@ def _swap(draft: Draft) -> None:
             _move(draft.folder / name, folder / name)
     with draft.writing():
         retry_while_open((folder / JOURNAL).unlink)
+    _remove_emptied_folders(folder, outgoing)
+
+
+def _remove_emptied_folders(folder: Path, removed_names: Sequence[str]) -> None:
+    subfolders = {parent for name in removed_names for parent in Path(name).parents[:-1]}
+    for subfolder in sorted(subfolders, reverse=True):
+        with suppress(OSError):
+            (folder / subfolder).rmdir()
 
 
 def _undo(folder: Path) -> None:

@@ -1,29 +1,25 @@
 """How to repeat a run."""
 
-import io
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
-from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from netbench.core.wording import count, without_folders
+from netbench.core.errors import InputError
+from netbench.core.wording import count, listed, without_folders
+from netbench.planning.suite_text import suite_yaml
 from netbench.report.blocks import Block, Section, Table, Text
+from netbench.results.agreement import verdict
 from netbench.results.run import Run
+from netbench.results.source_record import source_record
 
 SHOWN_HASH_LENGTH = 12
 """The characters of a hash that a report shows."""
-
-KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions", "common_seeds")
-
-MAX_YAML_LINE_LENGTH = 4096
-"""In characters. It is so long that no entry of a suite is wrapped."""
+MAX_FILES_LISTED = 20
 
 
 def repeating(runs: Mapping[str, Run]) -> Section:
     """Return the section with each run's suite, data, versions, hardware and plugins."""
-    blocks: list[Block] = [Text("Save the suite as suite.yaml, and run: netbench run suite.yaml")]
+    blocks: list[Block] = _command(runs)
     for name, run in runs.items():
         if len(runs) > 1:
             blocks.append(Text(name, "heading"))
@@ -31,44 +27,45 @@ def repeating(runs: Mapping[str, Run]) -> Section:
         suite = without_folders(dict(run.info["suite"]))
         blocks.append(Text(suite_yaml(suite), "code"))
         if suite != run.info["suite"]:
-            blocks.append(Text("“…” stands for a folder of the machine that ran it. Put in your own.", "note"))
-        blocks += [Text(fact, "item") for fact in _facts(run)]
+            blocks.append(Text("“…” stands for a folder of the machine that ran it.", "note"))
+        blocks += [Text(fact, "item") for fact in (*_needs(run), *_facts(run))]
 
     blocks.append(_plugins_table(runs))
     return Section("How to repeat", blocks)
 
 
-def suite_yaml(suite: Mapping[str, Any]) -> str:
-    """Return a suite as a user would type it, with each entry on a line."""
-    document = {}
-    for key, value in suite.items():
-        if value is None or (key in KEYS_OMITTED_IF_EMPTY and not value):
-            continue
-        if isinstance(value, list):
-            value = [_entry_on_one_line(entry) for entry in value]
-        document[key] = value
-
-    yaml = YAML()
-    yaml.width = MAX_YAML_LINE_LENGTH
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    text = io.StringIO()
-    yaml.dump(document, text)
-    return text.getvalue()
+def _command(runs: Mapping[str, Run]) -> list[Block]:
+    where = "FOLDER is the run's folder."
+    if len(runs) > 1:
+        where = "FOLDER is this merge's folder. Each of its runs is under sources/, and can be repeated alone."
+    return [
+        Text("netbench run FOLDER", "code"),
+        Text(f"{where} The repeat is written elsewhere, and says whether it agrees with the stored estimates."),
+    ]
 
 
-def _entry_on_one_line(entry: Any) -> Any:
-    if not isinstance(entry, dict):
-        return entry
-    return {plugin: _in_flow_style(options) for plugin, options in entry.items()}
+def _needs(run: Run) -> list[str]:
+    """Return sentences on what a repeat runs and needs, and on whether this run, if it is a repeat, agreed."""
+    try:
+        record = source_record(run.folder, run.info)
+    except InputError:
+        return ["The record of this run's code and data is damaged, so the run cannot be repeated."]
+    if record is None:
+        return ["This run's folder holds no code. Pass any plugin file of its own with --plugins."]
 
-
-def _in_flow_style(value: Any) -> Any:
-    """Return a dict or a list in a form that YAML writes between brackets."""
-    if not isinstance(value, dict | list):
-        return value
-    collection = CommentedMap(value) if isinstance(value, dict) else CommentedSeq(value)
-    collection.fa.set_flow_style()
-    return collection
+    sentences = []
+    code = [name for name in record.files if name != record.suite]
+    if code:
+        sentences.append(f"A repeat runs this code from the folder: {listed(code, MAX_FILES_LISTED)}.")
+    data = dict.fromkeys(without_folders(file.name) for file in record.data)
+    if data:
+        sentences.append(
+            f"A repeat needs these data, which the folder does not hold: {listed(data, MAX_FILES_LISTED)}."
+        )
+    sentences += record.obstacles
+    if "repeat" in run.info:
+        sentences.append(f"This run is itself a repeat. {verdict(run.info['repeat'])}")
+    return sentences
 
 
 def machine(run: Run) -> str:

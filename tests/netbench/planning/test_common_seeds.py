@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from builders import run, tiny_suite
 
 import netbench
+from builders import run, tiny_suite
 from netbench.planning.benchmark import plan_suite
 from netbench.planning.suite import read_suite
 
