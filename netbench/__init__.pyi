@@ -1,4 +1,5 @@
 from . import testing as testing
+from .api.comparing import compare as compare
 from .api.embedding import Embedding as Embedding
 from .api.embedding import embed as embed
 from .api.estimation import Analysis as Analysis

@@ -1,14 +1,13 @@
 """Which sections a report has, and in what order: for a suite's run, a comparison of runs, or a study."""
 
 from collections.abc import Iterable, Sequence
-from itertools import cycle
 
 from netbench.core.errors import InputError
 from netbench.core.wording import count, listed
 from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Contents, Section, Text
+from netbench.report.colours import entry_colours
 from netbench.report.evidence import Evidence
-from netbench.report.joining import join, run_names
 from netbench.report.sections import changes, remarks
 from netbench.report.sections.contributed import contributed
 from netbench.report.sections.differences import differences
@@ -17,7 +16,9 @@ from netbench.report.sections.provenance import repeating
 from netbench.report.sections.sweeps import sweeps
 from netbench.report.sections.tuning import tuning
 from netbench.report.study import answer, frame
-from netbench.report.style import PALETTE
+from netbench.results.merging.alignment import align
+from netbench.results.merging.merge import merge, sources_of
+from netbench.results.merging.sources import Source
 from netbench.results.run import Run
 
 
@@ -25,22 +26,17 @@ def contents(runs: Sequence[Run], registry: Registry, debug: bool = False) -> Co
     """Return all that a report says, ready to be written or printed.
 
     Args:
-        runs: One study, one suite's run, or several suites' runs to compare.
+        runs: One study, one suite's run or merge, or several runs to merge.
         registry: The source of the plugins' sections.
         debug: Whether to raise a section's error, and not to show that error in the section's place.
 
     Raises:
         InputError: If a study is given together with other runs.
     """
-    studies = [run for run in runs if run.study is not None]
-    if not studies:
-        return _suite_contents(runs, registry, debug)
-    if len(runs) > 1:
-        raise InputError(
-            f'{studies[0].folder}: "{studies[0].name}" is a study, which has no truth, so it cannot be compared with '
-            "other runs. Give the study alone, or give only the runs of suites."
-        )
-    return _study_contents(studies[0], registry, debug)
+    run = runs[0] if len(runs) == 1 else merge(runs)
+    if run.study is not None:
+        return _study_contents(run, registry, debug)
+    return _suite_contents(run.with_baseline, registry, debug)
 
 
 def sizes(run: Run) -> str:
@@ -66,51 +62,53 @@ def _study_contents(run: Run, registry: Registry, debug: bool) -> Contents:
         frame.every_finding(study),
         frame.settings(study),
     ]
-    colours = dict(zip(study.fits, cycle(PALETTE)))
-    return Contents(answer.title(study), answer.sizes(study), _without_empty(sections), colours)
+    return Contents(answer.title(study), answer.sizes(study), _without_empty(sections), entry_colours(run))
 
 
-def _suite_contents(runs: Sequence[Run], registry: Registry, debug: bool) -> Contents:
-    named_runs = run_names(runs)
-    joined = join(named_runs) if len(runs) > 1 else None
-    # A comparison in which every task failed has no joined run, and so no evidence.
-    whole = runs[0] if joined is None else joined.run
-    evidence = None if whole is None else Evidence(whole)
+def _suite_contents(run: Run, registry: Registry, debug: bool) -> Contents:
+    evidence = Evidence(run)
+    sources, source_warnings = _sources(run)
+    named_runs = {source.name: source.run for source in sources} or {run.name: run}
+    is_comparison = len(sources) > 1
 
-    first_screen: list[Block] = []
-    results: list[Section] = []
-    if evidence is None:
-        first_screen.append(Text("Every task failed, so there is no finding.", "lead"))
-    else:
-        leading_curve, other_curves = sweeps(evidence)
-        first_screen += finding(evidence)
-        first_screen += leading_curve or ranking_chart(evidence)
-        results += [scores(evidence), Section("Curves", other_curves), tuning(evidence.run)]
-        results += differences(evidence, comparing=joined is not None)
+    leading_curve, other_curves = sweeps(evidence)
+    first_screen = [*finding(evidence), *(leading_curve or ranking_chart(evidence))]
+    first_screen += [*changes.obstacles(run, sources), *source_warnings, *remarks.caveats([run])]
 
-    comparison: list[Section] = []
-    if joined is None:
-        title = runs[0].name
-        subtitle = sizes(runs[0])
-    else:
+    title = run.name
+    comparison = []
+    if is_comparison:
         title = f"Comparison of {listed(named_runs)}"
-        subtitle = "Each run's own report has its diagnostics."
-        first_screen += changes.obstacles(named_runs, joined)
-        comparison += [changes.overview(named_runs, joined), changes.changes(named_runs, joined, evidence)]
-    first_screen += remarks.caveats(runs)
+        alignment = align(sources)
+        comparison = [changes.overview(alignment), changes.changes(alignment)]
 
     sections = [
         Section("Finding", first_screen),
-        *contributed(named_runs, whole, registry, debug, leading=True),
+        *contributed(named_runs, run, registry, debug, leading=True),
         *comparison,
-        *results,
-        *contributed(named_runs, whole, registry, debug, leading=False),
-        remarks.notes(runs),
-        remarks.failures(runs),
+        scores(evidence),
+        Section("Curves", other_curves),
+        tuning(run),
+        *differences(evidence, comparing=is_comparison),
+        *contributed(named_runs, run, registry, debug, leading=False),
+        remarks.notes([run]),
+        remarks.failures([run]),
         repeating(named_runs),
     ]
-    colours = {} if evidence is None else evidence.colours
-    return Contents(title, subtitle, _without_empty(sections), colours)
+    return Contents(title, sizes(run), _without_empty(sections), entry_colours(run))
+
+
+def _sources(run: Run) -> tuple[list[Source], list[Block]]:
+    """Return the runs that a merge is made of, or else a warning that they are lost. Any other run has neither."""
+    if "sources" not in run.info:
+        return [], []
+    try:
+        return sources_of(run), []
+    except InputError:
+        text = (
+            "The merged runs are missing from this folder, or have changed, so what differs between them is left out."
+        )
+        return [], [Text(text, "warning")]
 
 
 def _without_empty(sections: Iterable[Section]) -> list[Section]:

@@ -23,6 +23,8 @@ MAX_LOCK_WAIT_SECONDS = 0.5
 LITTER = (".DS_Store", "Thumbs.db", f"{LOCK}*", ".netbench.lock", ".*.unfinished")
 """Patterns of the files that a folder may hold and still count as empty."""
 MAX_NAME_LENGTH = 60
+COMPARISON = "a comparison of runs"
+"""What the folder of any merge is claimed for. Earlier releases marked their comparisons with these very words."""
 
 
 def safe_name(text: str) -> str:
@@ -35,6 +37,8 @@ def holder_of(info: Any) -> str:
     """Return what a message calls the run or the study that run.json describes. Its folder is claimed for that."""
     if "study" in info:
         return study_holder(info["study"]["treatment"], info["study"]["outcome"])
+    if "sources" in info:
+        return COMPARISON
     return f'the run "{info["name"]}"'
 
 

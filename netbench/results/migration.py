@@ -1,4 +1,4 @@
-"""Findings for a run that has only sentences: one stored by release 1 or 2, or one that joins other runs."""
+"""Findings for a run that has only sentences: one stored by release 1 or 2."""
 
 import hashlib
 from collections.abc import Sequence

@@ -62,7 +62,7 @@ def baselines(info: Mapping[str, Any]) -> list[str]:
 def overview(
     info: Mapping[str, Any], summary: pd.DataFrame, settings: list[str], figures: pd.DataFrame
 ) -> pd.DataFrame:
-    """Return the summary, row for row, with headings in place of options. docs/plugin-reference.md lists the columns.
+    """Return the summary, row for row, with headings in place of options. `Run.overview` lists the columns.
 
     No option is among the columns, so none can clash with one.
 

@@ -57,8 +57,14 @@ def selected_tables(run: Run, columns: Mapping[str, Any]) -> dict[str, Any]:
     return fields
 
 
+def selectable(run: Run) -> list[Subject]:
+    """Return each of a run's estimates, and each fit that was only scored."""
+    candidates, _ = _candidates(run)
+    return candidates
+
+
 def _candidates(run: Run) -> tuple[list[Subject], pd.DataFrame]:
-    """Return each estimate, and each fit that was only scored, with the columns by which it can be selected."""
+    """Return what is `selectable`, and row for row the columns by which it can be selected."""
     columns = [*run.settings, *WITHIN_SIMULATION, *run.axes]
     names = run.estimates[columns]
     if len(run.scores):

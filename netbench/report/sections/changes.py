@@ -1,6 +1,5 @@
 """Whether runs can be compared, and what changed from one to another."""
 
-import itertools
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,9 +10,13 @@ from netbench.core.columns import entry_name
 from netbench.core.wording import count, listed, without_folders
 from netbench.report.blocks import Block, Columns, Section, Table, Text
 from netbench.report.evidence import Evidence
-from netbench.report.joining import Joined, agree
+from netbench.report.monte_carlo import mean_over_draws
 from netbench.report.sections.provenance import SHOWN_HASH_LENGTH, machine
-from netbench.report.standings import mean_columns, mean_over_draws
+from netbench.report.standings import mean_columns
+from netbench.results.merging.alignment import Alignment
+from netbench.results.merging.joining import join
+from netbench.results.merging.labels import agree
+from netbench.results.merging.sources import Source
 from netbench.results.run import Run
 
 ABSENT = "absent"
@@ -23,80 +26,30 @@ Facts = dict[tuple[str, ...], Any]
 """What could change a result. A key is an owner, such as "method mine", alone or with one of its properties."""
 
 
-def obstacles(runs: Mapping[str, Run], joined: Joined) -> list[Block]:
-    """Return a warning for each way in which the runs are not comparable."""
-    warnings = []
-    for first, second in itertools.combinations(runs, 2):
-        warnings += _obstacles_in_data(runs, joined, first, second)
-        warnings += _obstacles_in_labels(runs, joined, first, second)
-
-    machines = {machine(run) for run in runs.values()}
+def obstacles(merge: Run, sources: Sequence[Source]) -> list[Block]:
+    """Return a warning for each way in which a merge's runs are not comparable."""
+    warnings = list(merge.info.get("obstacles", []))
+    machines = {machine(source.run) for source in sources}
     if len(machines) > 1:
         warnings.append("The runs used different hardware, so their seconds are not comparable.")
-    return [Text(without_folders(warning), "warning") for warning in warnings]
+    return [Text(warning, "warning") for warning in warnings]
 
 
-def _draws_of(joined: Joined, name: str) -> set[tuple[str, str]]:
-    """Return the dataset and the hash of each draw of one run."""
-    rows = joined.rows[name]
-    return set(zip(rows["dataset"], rows["draw"], strict=True))
-
-
-def _obstacles_in_data(runs: Mapping[str, Run], joined: Joined, first: str, second: str) -> list[str]:
-    """Return warnings where two runs share no data or no draws, or give one label to other data."""
-    warnings = []
-    shared_datasets = set(joined.datasets[first].values()) & set(joined.datasets[second].values())
-    shared_draws = _draws_of(joined, first) & _draws_of(joined, second)
-    if not shared_datasets:
-        warnings.append(f"{first} and {second} are not comparable draw by draw: they ran on other data.")
-    elif not shared_draws:
-        warnings.append(
-            f"{first} and {second} are not comparable draw by draw: they have no shared draws. Give them the same "
-            "seed and simulators to pair their estimates."
-        )
-
-    second_datasets = runs[second].info["datasets"]
-    for label, dataset in runs[first].info["datasets"].items():
-        if label in second_datasets and dataset["hashes"] != second_datasets[label]["hashes"]:
-            warnings.append(
-                f'The dataset "{label}" holds other data in {first} than in {second}, so the two are kept apart.'
-            )
-    return warnings
-
-
-def _obstacles_in_labels(runs: Mapping[str, Run], joined: Joined, first: str, second: str) -> list[str]:
-    """Return a warning for each label of a method or an estimator that means something else in each of two runs."""
-    warnings = []
-    for kind, labels in (("methods", joined.methods), ("estimators", joined.estimators)):
-        for label, record in runs[first].info[kind].items():
-            if label not in labels[second] or labels[first][label] == labels[second][label]:
-                continue
-            other_record = runs[second].info[kind][label]
-            is_configured_alike = all(record[key] == other_record[key] for key in ("plugin", "options"))
-            cause = "differs in its code, folds or estimates" if is_configured_alike else "stands for different options"
-            warnings.append(
-                f'The label "{label}" {cause} in {first} and {second}, so each goes by the name of its run.'
-            )
-    return warnings
-
-
-def overview(runs: Mapping[str, Run], joined: Joined) -> Section:
+def overview(alignment: Alignment) -> Section:
     """Return the section that lists the runs, and how many draws each shares with the others."""
+    draws = {source: alignment.draws_of(source) for source in alignment.sources}
     rows = []
-    for name, run in runs.items():
-        draws = _draws_of(joined, name)
-        draws_of_others = set()
-        for other in runs:
-            if other != name:
-                draws_of_others |= _draws_of(joined, other)
+    for source in alignment.sources:
+        run = source.run
+        draws_of_others = {draw for other in draws if other is not source for draw in draws[other]}
         rows.append(
             {
-                "Run": name,
-                "Suite": run.name,
+                "Run": source.name,
+                "Suite": f"{run.name} (a selection)" if run.info.get("selected") else run.name,
                 "Datasets": listed(map(without_folders, run.info["datasets"])),
                 "Methods": listed(run.info["methods"]),
-                "Draws": len(draws),
-                "Shared": len(draws & draws_of_others),
+                "Draws": len(draws[source]),
+                "Shared": len(draws[source] & draws_of_others),
                 "Failed": len(run.failed),
             }
         )
@@ -104,30 +57,27 @@ def overview(runs: Mapping[str, Run], joined: Joined) -> Section:
     return Section("Runs", [Table.of("runs", "The runs compared", pd.DataFrame(rows), None, note)])
 
 
-def changes(runs: Mapping[str, Run], joined: Joined, evidence: Evidence | None) -> Section:
-    """Return the section on what changed in each run after the first."""
+def changes(alignment: Alignment) -> Section:
+    """Return the section on what changed in each run after the oldest."""
     blocks: list[Block] = []
-    names = list(runs)
-    for place, after in enumerate(names[1:], start=1):
-        before = _predecessor(runs, after, earlier=names[:place])
-        blocks.append(Text(f"From {before} to {after}", "heading"))
+    for place, after in enumerate(alignment.sources[1:], start=1):
+        before = _predecessor(after, earlier=alignment.sources[:place])
+        blocks.append(Text(f"From {before.name} to {after.name}", "heading"))
 
-        changed_facts = _changed_facts(runs[before], runs[after])
+        changed_facts = _changed_facts(before.run, after.run)
         if changed_facts:
-            frame = pd.DataFrame(changed_facts, columns=["What", before, after])
-            blocks.append(Table.of(f"changes-{after}", "Options, data, code and versions", frame))
+            frame = pd.DataFrame(changed_facts, columns=["What", before.name, after.name])
+            blocks.append(Table.of(f"changes-{after.name}", "Options, data, code and versions", frame))
         else:
             blocks.append(Text("Options, data, plugin code and package versions are the same."))
-
-        if evidence:
-            blocks += _changed_estimates(joined, evidence, before, after)
+        blocks += _changed_estimates(alignment, before, after)
     return Section("What changed", blocks)
 
 
-def _predecessor(runs: Mapping[str, Run], name: str, earlier: Sequence[str]) -> str:
-    """Return the run to set one against: the last earlier run of the same suite, or else the first of all."""
+def _predecessor(source: Source, earlier: Sequence[Source]) -> Source:
+    """Return the run to set one against: the last earlier run of the same suite, or else the oldest of all."""
     for candidate in reversed(earlier):
-        if runs[candidate].name == runs[name].name:
+        if candidate.run.name == source.run.name:
             return candidate
     return earlier[0]
 
@@ -163,8 +113,9 @@ def _facts(run: Run) -> Facts:
     facts: Facts = {}
     for key in ("seed", "replicates", "folds", "embedding_seeds"):
         facts["suite", key] = info["suite"].get(key)
+    facts["suite", "common_seeds"] = info["suite"].get("common_seeds", False)
 
-    for kind in ("dataset", "method", "estimator", "metric"):
+    for kind in ("dataset", "method", "estimator", "metric", "diagnostic"):
         for label, record in info.get(f"{kind}s", {}).items():
             facts |= _facts_of_entry(f"{kind} {label}", record)
     for label, records in info["simulators"].items():
@@ -202,11 +153,19 @@ def _facts_of_simulator(owner: str, records: Sequence[Mapping[str, Any]]) -> Fac
     return facts
 
 
-def _changed_estimates(joined: Joined, evidence: Evidence, before: str, after: str) -> list[Block]:
+def _aligned_estimates(alignment: Alignment, source: Source) -> pd.DataFrame:
+    """Return a run's estimates that succeeded, on the merge's draws, and under the run's own labels."""
+    estimates = source.run.estimates.reset_index(drop=True)
+    draws = alignment.names(alignment.subjects(source, "estimates")).drop(columns=["method", "estimator"])
+    rows = draws.join(estimates[["method", "estimator", "draw", "estimate"]])
+    return rows[estimates["status"] == "ok"]
+
+
+def _changed_estimates(alignment: Alignment, before: Source, after: Source) -> list[Block]:
     """Return how many of the estimates that two runs share have changed, and by how much."""
-    keys = [*evidence.run.settings, "method", "estimator", "draw"]
-    old_rows = joined.rows[before].drop_duplicates(keys)
-    new_rows = joined.rows[after].drop_duplicates(keys)
+    keys = [*alignment.draws.settings, "method", "estimator", "draw"]
+    old_rows = _aligned_estimates(alignment, before).drop_duplicates(keys)
+    new_rows = _aligned_estimates(alignment, after).drop_duplicates(keys)
     shared = old_rows.merge(new_rows, on=keys)
     if shared.empty:
         return [Text("No method and estimator ran on a draw that both runs have, so no estimate can be paired.")]
@@ -217,6 +176,7 @@ def _changed_estimates(joined: Joined, evidence: Evidence, before: str, after: s
     if not has_changed.any():
         return [Text(f"The runs agree on the {n_shared} that they share.")]
 
+    evidence = Evidence(join(alignment))
     scenarios = evidence.locate(shared)["scenario"]
     entries = list(map(entry_name, shared["method"], shared["estimator"]))
     parts = []
@@ -232,12 +192,12 @@ def _changed_estimates(joined: Joined, evidence: Evidence, before: str, after: s
         "Dataset": "dataset",
         "Simulation": "simulation",
         "Method": "entry",
-        ("", before): ("before", ".3f"),
-        ("", after): ("after", ".3f"),
+        ("", before.name): ("before", ".3f"),
+        ("", after.name): ("after", ".3f"),
         **mean_columns("Change", ".3f"),
     }
     note = "Mean estimates on shared draws, and their paired difference."
     return [
         Text(f"{has_changed.sum():,} of the {n_shared} that the runs share changed."),
-        Table.of(f"changed-estimates-{after}", "Estimates that changed", frame, columns, note),
+        Table.of(f"changed-estimates-{after.name}", "Estimates that changed", frame, columns, note),
     ]

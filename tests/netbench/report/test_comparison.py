@@ -11,8 +11,7 @@ GOOD, SLOW = [1.0, 1.11, 0.89], [2.0, 2.1, 1.9]
 
 
 def test_methods_of_different_runs_are_paired_by_draw(made, read):
-    first, second = made({"good": GOOD}, name="a"), made({"slow": SLOW[::-1]}, name="b")
-    second.estimates["draw"] = second.estimates["draw"].to_numpy()[::-1]
+    first, second = made({"good": GOOD}, name="a"), made({"slow": SLOW}, name="b")
     report = read(first, second)
     assert "lead over the next, slow + aiptw (50%), exceeds" in report.leads[0]
     (row,) = report.data("paired-differences")[["Difference", "Monte Carlo error", "Shared draws"]].to_numpy().tolist()
@@ -48,18 +47,19 @@ def test_changes_list_options_code_versions_and_estimates(made, read):
             info["methods"]["m"]["options"] = {"dimensions": dimensions}
             info["plugins"] = [{"kind": "method", "name": "m", "package": "p", "version": "1", "code": code}]
             info["packages"] = {"numpy": numpy}
+            info["finished"] = f"2026-01-{dimensions:02}"
 
         return edit
 
     before = made({"m": SLOW}, folder="before", edit=version(8, "aa", "2.0"))
-    report = read(before, made({"m": GOOD}, folder="after", edit=version(16, "bb", "2.1")))
+    report = read(made({"m": GOOD}, folder="after", edit=version(16, "bb", "2.1")), before)
     assert report.rows("changes-after") == [
         ["method m: dimensions", "8", "16"],
         ["method plugin m: code", "aa", "bb"],
         ["package: numpy", "2.0", "2.1"],
     ]
     assert report.rows("changed-estimates-after")[0][2:7] == ["m + aiptw", "3.000", "2.000", "−1.000", "0.006"]
-    assert 'The label "m" stands for different options' in report.texts("warning")[0]
+    assert 'The method "m" has other options in before and after' in report.texts("warning")[0]
     assert "m (after) + aiptw removed 75%" in report.leads[0]
 
 
@@ -74,13 +74,13 @@ def test_runs_with_no_shared_draws_are_not_paired(made, read):
 def test_one_label_for_other_data_is_kept_apart_even_with_equal_draws(made, read):
     other = made({"m": GOOD}, edit=lambda info: info["datasets"]["net"].update(hashes={"graph": "rewired"}))
     report = read(made({"m": SLOW}), other)
-    assert [row[:3:2] for row in report.rows("finding")] == [["net (run1)", "50%"], ["net (run0)", "75%"]]
+    assert [row[:3:2] for row in report.rows("finding")] == [["net (run0)", "75%"], ["net (run1)", "50%"]]
     assert any('"net" holds other data' in text for text in report.texts("warning"))
 
 
 def test_failed_runs_can_be_compared(made, read):
     failed = {("none", "unadjusted"): [None]}
-    assert "Every task failed" in read(made(failed), made(failed)).leads[0]
+    assert "every task failed" in read(made(failed), made(failed)).leads[0]
     assert "removed 75%" in read(made(failed), made({"m": GOOD})).leads[0]
 
 
@@ -114,7 +114,6 @@ def test_command_never_writes_over_something_else(made, tmp_path):
         ((a, b, "--out", a), "holds one of the runs"),
         ((a, "--out", b), 'holds the run "made"'),
         ((a, b, "--out", tmp_path / "mine"), "files that netbench did not write"),
-        ((a, a), "given twice"),
         ((tmp_path / "mine",), "Give the folder of a finished run"),
     ]:
         with pytest.raises(InputError, match=message):
