@@ -12,6 +12,7 @@ import dis
 import io
 import math
 import sys
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -135,6 +136,12 @@ class _Writer:
             if not any(value in text for text in surroundings):
                 raise NoSourceError(f"it uses {name}, whose text is not written in its script")
             return repr(value)
+        if isinstance(value, Path):
+            self._imports.add("import pathlib")
+            return f"pathlib.Path({self._literal(name, value.as_posix(), surroundings)})"
+        if kind.__module__ == "torch" and kind.__name__ in ("device", "dtype"):
+            self._imports.add("import torch")
+            return "torch." + repr(value).removeprefix("torch.")
         is_numeric = (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biuf"
         if is_numeric and value.size <= MAX_CONSTANT_ITEMS:
             self._imports.add("import numpy")

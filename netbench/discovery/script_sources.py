@@ -6,6 +6,7 @@ import inspect
 import linecache
 import symtable
 import sys
+import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,11 +53,12 @@ class Definition:
 
 
 def can_be_imported(module_name: str) -> bool:
-    """Return whether importing a module is safe. One that is still being imported is the program that is running."""
+    """Return whether importing a module is safe. One whose top level is still running is the author's script."""
     module = sys.modules.get(module_name)
     if module is None or not local_code.is_importable(module) or module_name.startswith(local_code.LOCAL_PREFIX):
         return False
-    return not getattr(module.__spec__, "_initializing", False)
+    frames = [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+    return not any(frame.f_code.co_name == "<module>" and frame.f_globals is vars(module) for frame in frames)
 
 
 def undecorated(value: Any) -> Any:

@@ -64,6 +64,7 @@ KEPT = {
     "functions that call each other": ["def f(n):\n    return n and g(n - 1) + 1\ndef g(n): return f(n)", mine("f(3)")],
     "a decorated function": ["import functools\n@functools.cache\ndef two():\n    return 2", mine("two()")],
     "imports": ["import scipy.special\nfrom scipy.special import expit as e", mine("e(1) + scipy.special.gamma(3)")],
+    "a path": ["from pathlib import Path\nPLACE = Path('a/b.txt')", mine("len(PLACE.name)")],
     "a default from a variable": ["width = 4", mine("self.width", "width: int = width")],
     "an annotation": [
         "from typing import Literal\nfrom pydantic import Field",
