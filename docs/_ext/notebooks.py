@@ -6,8 +6,11 @@ from pathlib import Path
 import nbclient
 import nbformat
 from sphinx.application import Sphinx
+from traitlets.config import Config
 
 SECONDS_FOR_A_CELL = 600
+KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
+"""A kernel warns where its connection is not encrypted."""
 
 
 def run_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
@@ -19,7 +22,7 @@ def run_notebook(app: Sphinx, docname: str, source: list[str]) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     notebook = nbformat.reads(source[0], as_version=4)
-    nbclient.execute(notebook, cwd=str(folder), timeout=SECONDS_FOR_A_CELL)
+    nbclient.execute(notebook, cwd=str(folder), timeout=SECONDS_FOR_A_CELL, config=KERNEL)
     source[0] = nbformat.writes(notebook)
 
 
