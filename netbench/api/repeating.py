@@ -71,6 +71,7 @@ class Repeat:
             content = {**self.stored.info["suite"], "plugins": []}
         if self.record is None:
             say([f"Repeating the run in {folder}, from its run.json. No code from the folder is run."])
+            say(["An earlier release stored it, so corrections since then may change its estimates."])
             yield Document(content, str(folder / "run.json"), self.stored.name, Path.cwd(), earlier=earlier)
             return
 

@@ -4,8 +4,6 @@ A class from a module is imported. One from a script or a notebook is copied, wi
 constants that it uses, and nothing else of the script. The file is kept only if it gives that very class again.
 """
 
-import __future__
-
 import ast
 import contextlib
 import dis
@@ -113,7 +111,7 @@ class _Writer:
 
     def _copy(self, name: str, value: Any) -> None:
         definition = find_definition(undecorated(value))
-        if definition.namespace.get("annotations") is __future__.annotations:
+        if definition.postpones_annotations:
             self._futures.add("from __future__ import annotations")
         self._imports.update(f"import {module}" for module in _submodules_used(definition))
 
@@ -220,6 +218,12 @@ class _Likeness(Walk):
         if is_imported or definition.__module__ == "builtins":
             return [definition.__module__, definition.__qualname__]
         return [definition.__name__, *self._definition(definition)]
+
+    def _members(self, cls: type) -> dict[str, Any]:
+        """Annotations count by their names. One cell of a notebook may keep them as text, and another not."""
+        members = super()._members(cls)
+        members["__annotations__"] = list(members.pop("__annotations__", ()))
+        return members
 
     def _function(self, function: FunctionType) -> list[str]:
         return self._tokens(function.__defaults__, function.__kwdefaults__, vars(function), function.__code__)

@@ -1,5 +1,7 @@
 """Finds the text of a class or function that was defined in a script or a notebook."""
 
+import __future__
+
 import ast
 import contextlib
 import inspect
@@ -33,6 +35,8 @@ class Definition:
     """The present values of the variables that it can see."""
     surroundings: list[str]
     """The text of its script, or of each cell of its notebook."""
+    postpones_annotations: bool
+    """Whether it stands under `from __future__ import annotations`."""
 
     def names_read(self) -> tuple[list[str], list[str]]:
         """Return the outer variables that it reads as it is defined, and those that it reads only when it is called."""
@@ -90,10 +94,11 @@ def find_definition(value: type | FunctionType) -> Definition:
         places.append(("".join(linecache.getlines(code.co_filename)), code.co_firstlineno))
     places += [(text, None) for text in surroundings]
 
+    postpones = any(function.__code__.co_flags & __future__.annotations.compiler_flag for function in functions)
     for text, line in places:
         for node in nodes_of(text):
             if isinstance(node, DEFINITIONS) and node.name == value.__name__ and _spans(node, line):
-                return Definition(node, _text_of(node, text), namespace, [text, *surroundings])
+                return Definition(node, _text_of(node, text), namespace, [text, *surroundings], postpones)
     raise NoSourceError(f"the source of {value.__name__} cannot be found")
 
 

@@ -215,6 +215,13 @@ class Walk:
         return self._function(definition)
 
     def _class(self, cls: type) -> list[str]:
+        parts = self._tokens(type(cls), cls.__bases__, self._members(cls))
+        if issubclass(cls, BaseModel):
+            parts.append(self._token(_moved_by_pydantic(cls)))
+        return parts
+
+    def _members(self, cls: type) -> dict[str, Any]:
+        """Return what an author put into a class."""
         is_model = issubclass(cls, BaseModel)
         members = {}
         for name, member in sorted(vars(cls).items()):
@@ -227,11 +234,7 @@ class Walk:
         # A dataclass's docstring is made of its defaults' `repr`, which may hold addresses.
         if dataclasses.is_dataclass(cls):
             members.pop("__doc__", None)
-
-        parts = self._tokens(type(cls), cls.__bases__, members)
-        if issubclass(cls, BaseModel):
-            parts.append(self._token(_moved_by_pydantic(cls)))
-        return parts
+        return members
 
     def _function(self, function: FunctionType) -> list[str]:
         parts = self._tokens(function.__defaults__, function.__kwdefaults__, function.__closure__, vars(function))

@@ -67,6 +67,6 @@ def verdict(record: Mapping[str, Any]) -> str:
         sentences.append(f"Not repeated: {record['absent']:,}.")
     if record["failed"]:
         sentences.append(f"Failed in the repeat: {record['failed']:,}.")
-    if record["cached"]:
+    if record["agrees"] and record["cached"]:
         sentences.append(f"{record['cached']:,} came from the cache. To compute all, give NETBENCH_CACHE a new folder.")
     return " ".join(sentences)

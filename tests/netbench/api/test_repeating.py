@@ -157,6 +157,7 @@ def test_a_folder_is_repeated_by_the_command_and_its_repeat_is_handed_on(author,
     assert third.info["diagnostics"] == first.info["diagnostics"]
     assert "overlap" not in third.info["diagnostics"]
     assert run("given", None).folder == Path("results/tiny-repeat-2")
+    assert netbench.load("results/tiny-repeat-2").info["repeat"]["cached"] == 2
 
 
 def test_a_repeat_runs_the_folders_modules_and_gives_this_process_its_own_back(author):
@@ -201,7 +202,6 @@ def test_a_repeat_that_disagrees_says_so_and_never_replaces_the_stored_run(autho
     before = contents(author / "out")
     result = invoke("run", "out/suite.yaml", "--jobs", 1)
     assert "does not agree with the 2 stored estimates. Different: 1. Largest difference: 0.5." in result.stdout
-    assert "2 came from the cache" in result.stdout
     with pytest.raises(netbench.InputError, match="left as it is"):
         run("out", "out")
     assert contents(author / "out") == before

@@ -105,6 +105,11 @@ def test_a_class_that_a_file_would_not_give_again_is_refused(defined, cause):
         plugin_file_text(defined(HEAD, *REFUSED[cause]))
 
 
+def test_annotations_that_are_postponed_need_not_exist(defined, tmp_path):
+    cls = defined("from __future__ import annotations\n" + HEAD + mine().replace("graph,", "graph: Unknown,"))
+    assert from_file(plugin_file_text(cls), tmp_path)().embed(GRAPH, None).sum() == 6
+
+
 def test_a_script_that_was_edited_after_it_started_is_not_trusted(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(HEAD + mine("1 - 2 * graph.n_nodes"))
