@@ -7,12 +7,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from netbench.core import defaults
-from netbench.core.columns import NO_METHOD, SCORES
+from netbench.core.columns import SCORES
 from netbench.report.measures import BiasRemoved, Measure, worst_score
 from netbench.report.standings import Standings, standings
-from netbench.report.style import GREY, PALETTE
-from netbench.results.axes import aside, family
+from netbench.results.axes import aside
 from netbench.results.overview import baselines, exposure_estimands, named_entries
 from netbench.results.run import Run
 
@@ -62,25 +60,6 @@ class Evidence:
         entries = pd.concat(parts)
         entries["row"] = range(len(entries))
         return entries.set_index("entry")
-
-    @cached_property
-    def colours(self) -> dict[str, str]:
-        """Each entry's colour. A method has one colour, whatever its estimator and its place on a numeric axis."""
-        families = {}
-        for name, method, estimator in self.entries[["method", "estimator"]].itertuples():
-            if method == NO_METHOD:
-                families[name] = ("estimator", family(self.run.info, "estimator", estimator))
-            else:
-                families[name] = ("method", family(self.run.info, "method", method))
-
-        ordered_families = sorted(dict.fromkeys(families.values()), key=_methods_first_and_baseline_last)
-        colours = {}
-        for name, entry_family in families.items():
-            place = ordered_families.index(entry_family)
-            colours[name] = PALETTE[place % len(PALETTE)]
-        for label in baselines(self.run.info):
-            colours[label] = GREY
-        return colours
 
     def locate(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return the `entry`, `row` and `scenario` of each row of a table that is keyed like the estimates."""
@@ -276,11 +255,6 @@ def _outcome_spread(estimates: pd.DataFrame) -> pd.Series:
     spread = estimates["std_error"] * np.sqrt(estimates["n_units"].astype(float))
     error = estimates["estimate"] - estimates["truth"]
     return spread.where(spread > 0, error.abs())
-
-
-def _methods_first_and_baseline_last(entry_family: tuple[str, str]) -> tuple[bool, bool]:
-    kind, label = entry_family
-    return kind != "method", label == defaults.BASELINE
 
 
 def _with_worst_prevailing(points: pd.DataFrame, better: str | None) -> pd.DataFrame:

@@ -51,6 +51,8 @@ class Run:
     """Keyed like `diagnostics`, with `diagnostic`, `code`, `level` and `text`. `method` is empty for the data's."""
     data_diagnostics: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The figures that diagnostics recorded of the data, with a row for each draw that has any."""
+    sections: tuple[type, ...] = field(default=(), kw_only=True)
+    """The report sections that the run was made with, for `figures` and `plot`. A run that is loaded has none."""
     _with_baseline: "Run | None" = field(default=None, kw_only=True)
     """Of a selection that leaves out the baseline: the same selection with the baseline's rows."""
     _sources: "Mapping[str, Run] | None" = field(default=None, kw_only=True)
@@ -60,6 +62,10 @@ class Run:
         if "code" not in self.findings:
             findings = findings_from_sentences(self.estimates, self.diagnostics, self.settings)
             object.__setattr__(self, "findings", findings)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A class from a plugin file cannot be pickled.
+        return {**vars(self), "sections": ()}
 
     @property
     def name(self) -> str:
@@ -289,7 +295,9 @@ class Run:
 
         Args:
             name: One of `figures`. By default, the figure of the report's first screen.
-            **options: `width` and `height` in inches, and `names`, which maps names to those to show.
+            **options: `width` and `height`, or `figsize`, in inches. `names` maps names to those to show, and
+                `colours` maps methods or entries to colours. `entries` and `panels` list those to draw, in order.
+                `columns` is the number of panels side by side.
 
         Raises:
             InputError: If the run has no such figure, or there is no such option.
