@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,10 +14,13 @@ from matplotlib.lines import Line2D
 
 from netbench.report.theme import fitted, size_of, width_of
 
-MIN_PANEL_EMS = {"dots": 8, "curves": 13}
+MIN_PANEL_EMS = {"dots": 6, "curves": 12}
 MAX_PANELS_ACROSS = 3
-MAX_ROW_LABEL_SHARE = 0.42
+MAX_ROW_LABEL_SHARE = 0.48
 LINE_SPACING = 1.25
+
+ROW_GAP = 0.2
+"""The space between two rows of dots, in lines of text."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Layout:
         self.em = size_of("font.size")
         longest = MAX_ROW_LABEL_SHARE * wishes.width
         self.rows = [fitted(label, wishes.names, longest, "ytick.labelsize") for label in row_labels]
+        self.edges = np.cumsum([0, *(label.count("\n") + 1 + ROW_GAP for label in self.rows)])
+        """Where the rows begin and end, in lines of text."""
 
         room = wishes.width - width_of("\n".join(self.rows), "ytick.labelsize") - self.em
         n_fitting = max(1, int(room / (MIN_PANEL_EMS[drawing] * self.em)))
@@ -51,7 +57,9 @@ class Layout:
         legend_height = self._add_legend(figure, handles) if handles else 0
         self._label(figure, panels, "panel", self.panel_width + self.em)
         self._label(figure, panels, "x_label", self.panel_width + self.em)
-        title_lines = max(len(axes.title.get_text().splitlines()) for axes in figure.axes)
+        title_lines = max(
+            len(axes.get_title(matplotlib.rcParams["axes.titlelocation"]).splitlines()) for axes in figure.axes
+        )
         label_lines = max(len(axes.get_xlabel().splitlines()) for axes in figure.axes)
         text_height = title_lines * size_of("axes.titlesize") + label_lines * size_of("axes.labelsize")
         margins = legend_height + self.n_down * (LINE_SPACING * text_height + 3 * self.em)
@@ -72,9 +80,8 @@ class Layout:
         """Return the least height at which a panel can be read, and the best."""
         if not self.rows:
             return 5 * self.em, float(np.clip(0.62 * self.panel_width, 8 * self.em, 17 * self.em))
-        n_lines = max(len(label.splitlines()) for label in ["-", *self.rows])
-        least = len(self.rows) * n_lines * LINE_SPACING * size_of("ytick.labelsize")
-        return least, least + 0.4 * self.em * len(self.rows) + self.em
+        least = self.edges[-1] * size_of("ytick.labelsize")
+        return least, LINE_SPACING * least + self.em
 
     def _label(self, figure: Figure, panels: list[pd.DataFrame], column: str, length: float) -> None:
         """Write one kind of title. An axis's title that all panels share stands only at the edge of the grid."""
@@ -82,13 +89,16 @@ class Layout:
         titles = [max(panel[column]) for panel in panels]
         for axes, title in zip(figure.axes, titles, strict=True):
             if column == "panel":
-                axes.set_title("", loc="left")
-                axes.set_title(fitted(title, self.wishes.names, length, "axes.titlesize"), loc="center", y=1)
+                axes.set_title(fitted(title, self.wishes.names, length, "axes.titlesize"), y=1)
                 continue
-            label = axes.xaxis.label if column == "x_label" else axes.yaxis.label
+            axis = axes.xaxis if column == "x_label" else axes.yaxis
+            label = axis.label
             label.set_text(fitted(title, self.wishes.names, length, "axes.labelsize"))
             if len(set(titles)) > 1:
                 label.set_visible(True)
+            if not title or not label.get_visible():
+                # matplotlib would measure every tick at each drawing, to place a title that is not shown.
+                axis.set_label_coords(*((0.5, -0.2) if column == "x_label" else (-0.2, 0.5)))
 
     def _add_legend(self, figure: Figure, handles: Mapping[str, Line2D]) -> float:
         """Add a legend at the foot, in as many columns as fit, and return its height."""

@@ -52,7 +52,7 @@ def _as_bytes(figure: Figure, **options: Any) -> bytes:
 
 def _as_png(figure: Figure) -> bytes:
     """Return a PNG with a palette, which is a third of the size of one in full colour."""
-    full_colour = _as_bytes(figure, format="png", dpi=DPI, facecolor="white", pil_kwargs={"compress_level": 0})
+    full_colour = _as_bytes(figure, format="tiff", dpi=DPI, facecolor="white")
     image = Image.open(io.BytesIO(full_colour)).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
 
     # The octree averages the background with the faintest edges, which would show as a grey box on the page.
