@@ -27,23 +27,17 @@ LIGHTNESSES = (0.4, 0.5, 0.6, 0.7)
 def entry_colours(run: Run) -> dict[str, str]:
     """Return the colour of each entry and method. An entry with no method has the colour of its estimator."""
     if run.study is not None:
-        return {label: _colour(run, "methods", label) for label in run.study.fits}
+        return {label: _colour(label) for label in run.study.fits}
 
     colours = {}
     for name, method, estimator in Evidence(run).entries[["method", "estimator"]].itertuples():
-        if method == NO_METHOD:
-            colours[name] = _colour(run, "estimators", estimator)
-        else:
-            colours[name] = _colour(run, "methods", method)
+        colours[name] = _colour(estimator if method == NO_METHOD else method)
     return colours
 
 
-def _colour(run: Run, kind: str, label: str) -> str:
+def _colour(label: str) -> str:
     """Return a label's colour. Its options in brackets do not count, nor does the name of a merged run."""
-    record = run.info.get(kind, {}).get(label, {})
     name = re.split(r"\[| \(", label)[0]
-    if name == record.get("plugin") and record.get("colour"):
-        return str(record["colour"])
     return BY_NAME + name
 
 

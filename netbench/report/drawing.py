@@ -71,6 +71,8 @@ def figure_of(drawing: str, points: pd.DataFrame, wishes: Wishes | None = None) 
         layout = Layout(drawing, len(panels), rows, wishes)
         plot = so.Plot().theme({key: matplotlib.rcParams[key] for key in so.Plot.config.theme})
         plot = plot.facet(np.arange(len(panels)), wrap=layout.n_across).share(x=False, y=shares_y)
+        # lineplot would show every title that it finds empty.
+        plot = plot.label(x=" ", y=" ")
         if rows:
             marks = marks.assign(y=_heights_in_rows(marks, rows, layout.edges))
             plot = _with_dots(plot, marks, looks)
@@ -116,6 +118,7 @@ def _shape_looks(marks: pd.DataFrame, ink: str) -> Looks:
         looks[str(shape)] = {
             "color": _only_colour(dots, otherwise=ink),
             "marker": MARKERS[place % len(MARKERS)],
+            "markersize": DOT_EMS * matplotlib.rcParams["font.size"],
             "fillstyle": "none" if (dots["look"] == "unranked").all() else "full",
             "linestyle": "",
         }

@@ -91,14 +91,10 @@ class Layout:
             if column == "panel":
                 axes.set_title(fitted(title, self.wishes.names, length, "axes.titlesize"), y=1)
                 continue
-            axis = axes.xaxis if column == "x_label" else axes.yaxis
-            label = axis.label
+            label = axes.xaxis.label if column == "x_label" else axes.yaxis.label
             label.set_text(fitted(title, self.wishes.names, length, "axes.labelsize"))
             if len(set(titles)) > 1:
                 label.set_visible(True)
-            if not title or not label.get_visible():
-                # matplotlib would measure every tick at each drawing, to place a title that is not shown.
-                axis.set_label_coords(*((0.5, -0.2) if column == "x_label" else (-0.2, 0.5)))
 
     def _add_legend(self, figure: Figure, handles: Mapping[str, Line2D]) -> float:
         """Add a legend at the foot, in as many columns as fit, and return its height."""

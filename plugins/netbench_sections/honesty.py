@@ -12,9 +12,9 @@ from netbench_sections.marks import Strip, strip_chart
 NOMINAL_MISS_RATE = 0.05
 """The share of the draws in which a sound 95% interval misses the truth."""
 DRAWN = (
-    Strip("silent_misses", "Silent misses", ".0%", NOMINAL_MISS_RATE),
-    Strip("false_alarms", "False alarms", ".0%"),
-    Strip("no_answer", "No answer", ".0%"),
+    Strip("silent_misses", "Silent misses", ".0%", NOMINAL_MISS_RATE, limits=(0, 1)),
+    Strip("false_alarms", "False alarms", ".0%", limits=(0, 1)),
+    Strip("no_answer", "No answer", ".0%", limits=(0, 1)),
 )
 IN_THE_TABLE_ALONE = (
     Strip("warned_misses", "Warned misses", ".0%"),

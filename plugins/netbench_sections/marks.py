@@ -28,6 +28,8 @@ class Strip:
     """Where a dashed line stands."""
     log: bool = False
     """Whether the axis is logarithmic."""
+    limits: tuple[float, ...] = ()
+    """The values that the axis must reach."""
 
 
 def strip_chart(
@@ -67,4 +69,7 @@ def _panel_points(strip: Strip, rows: pd.DataFrame, label: str) -> pd.DataFrame:
     if strip.rule is not None:
         rule = pd.DataFrame({"x": [strip.rule * scale], "look": "rule"})
         points = pd.concat([points, rule])
+    if strip.limits:
+        limits = pd.DataFrame({"x": [limit * scale for limit in strip.limits], "look": "limit"})
+        points = pd.concat([points, limits])
     return points.assign(panel=title)

@@ -9,7 +9,6 @@ import netbench
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.figure import Figure
 
 EXPLANATION = (
     "Each error is divided by the standard error reported with it. Where intervals are honest, the result has mean 0 "
@@ -40,18 +39,18 @@ class Calibration(netbench.ReportSection):
         by_entry = by_simulation.groupby(ENTRY_COLUMNS, sort=False).mean()
         by_entry["spread"] = by_entry["var"] ** 0.5
         table = by_entry.drop(columns="var").reset_index()
-        return [EXPLANATION, table, _draw(table)]
+        return [EXPLANATION, table, _chart(table)]
 
 
-def _draw(table: pd.DataFrame) -> Figure:
-    """Return a chart of each entry's mean and spread, over the band that honest errors would fill."""
-    from matplotlib.figure import Figure
+def _chart(table: pd.DataFrame) -> netbench.Chart:
+    """Return a chart of each entry's mean and spread, between the lines that honest errors would reach."""
+    import pandas as pd
 
-    figure = Figure(figsize=(6, 1 + 0.3 * len(table)), layout="constrained")
-    axes = figure.subplots()
+    means = table["mean"]
     labels = table["method"] + ", " + table["estimator"]
-    axes.axvspan(-1, 1, color="0.9")
-    axes.errorbar(table["mean"], labels, xerr=table["spread"], fmt="o")
-    axes.set_xlabel("Error in standard errors: mean ± spread")
-    axes.invert_yaxis()
-    return figure
+    marks = pd.DataFrame({"label": labels, "x": means, "low": means - table["spread"], "high": means + table["spread"]})
+    rules = pd.DataFrame({"x": [-1, 1], "look": "rule"})
+    points = pd.concat([marks, rules]).assign(x_label="Error in standard errors: mean ± spread")
+    return netbench.Chart(
+        "section-calibration", "Honest errors reach from one dashed line to the other.", "dots", points
+    )
