@@ -51,6 +51,7 @@ SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
 
 COLOURS = {
     BASELINE: ("colorblind", 7),
+    RANGE_ESTIMATOR: ("dark", 7),
     "relational-erm": ("colorblind", 0),
     "two-stage": ("colorblind", 9),
     "node2vec": ("colorblind", 2),

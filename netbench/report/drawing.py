@@ -84,7 +84,7 @@ def figure_of(drawing: str, points: pd.DataFrame, wishes: Wishes | None = None) 
                 _draw_curves(axes, panel_marks, looks)
             _set_axes(axes, panel, layout, ink)
             if rows:
-                _draw_intervals(axes, panel, panel_marks, ink)
+                _draw_intervals(axes, panel, panel_marks, layout, ink)
                 _draw_rows(axes, layout, facet % layout.n_across == 0, ink)
         has_legend = not rows or len(looks) > 1
         layout.arrange(figure, panels, {name: Line2D([], [], **look) for name, look in looks.items() if has_legend})
@@ -158,7 +158,7 @@ def _draw_curves(axes: Axes, marks: pd.DataFrame, looks: Looks) -> None:
             axes.vlines(x, low, high, color=colour, linewidth=0.8 * matplotlib.rcParams["lines.linewidth"])
 
     em = matplotlib.rcParams["font.size"]
-    for (x, y), stack in marks[np.isinf(marks["y"])].groupby(["x", "y"]):
+    for (x, y), stack in marks[np.isinf(marks["y"]) & np.isfinite(marks["x"])].groupby(["x", "y"]):
         # A wider margin keeps the finite points clear of the tallest stack.
         axes.set_ymargin(max(axes.margins()[1], 0.05 + 0.08 * len(stack)))
         place = {"xy": (x, int(y > 0)), "xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
@@ -242,13 +242,14 @@ def _tick_text(value: float, _position: int = 0) -> str:
     return f"{value + 0:,.10g}".replace("-", "−").replace("inf", "∞")
 
 
-def _draw_intervals(axes: Axes, panel: pd.DataFrame, marks: pd.DataFrame, ink: str) -> None:
+def _draw_intervals(axes: Axes, panel: pd.DataFrame, marks: pd.DataFrame, layout: Layout, ink: str) -> None:
     """Set the limits of a panel of dots, and draw the intervals up to them. An arrowhead shows that one goes on."""
     x, y, colours, looks = (marks[name].to_numpy() for name in ("x", "y", "colour", "look"))
     is_range = looks == "range"
     ends = marks[["low", "high"]].to_numpy()
     axes.update_datalim([(end, 0) for end in _finite(ends)], updatey=False)
-    axes.margins(x=0.07)
+    inset = max(0.05, 0.8 * layout.em / layout.panel_width)
+    axes.margins(x=inset)
     limits = axes.get_xlim()
     positions = _finite([*panel.loc[panel["look"] != "range", "x"], *ends[~is_range].ravel()])
     if is_range.any() and len(positions) > 1:
@@ -256,7 +257,7 @@ def _draw_intervals(axes: Axes, panel: pd.DataFrame, marks: pd.DataFrame, ink: s
         margin = np.ptp(positions) / 2
         limits = tuple(np.clip(limits, positions[0] - margin, positions[-1] + margin))
     elif list(positions) == [0] and not is_range.any():
-        limits = (-0.07, 1.07)
+        limits = (-inset, 1 + inset)
     left, right = axes.set_xlim(limits)
 
     thin = matplotlib.rcParams["lines.linewidth"]
@@ -274,8 +275,9 @@ def _draw_intervals(axes: Axes, panel: pd.DataFrame, marks: pd.DataFrame, ink: s
             )
 
     in_row = {"transform": axes.get_yaxis_transform(), "va": "center"}
+    words = "no finite bound" if layout.panel_width > 8 * layout.em else "no bound"
     for height in y[is_unbounded]:
-        axes.text(0.5, height, "no finite bound", ha="center", color=ink, alpha=0.7, fontsize="x-small", **in_row)
+        axes.text(0.5, height, words, ha="center", color=ink, alpha=0.7, fontsize="small", **in_row)
     infinite = marks[np.isinf(x) & ~is_range]
     if len(infinite):
         for (_, infinity, colour), heights in infinite.groupby(["label", "x", "colour"])["y"]:

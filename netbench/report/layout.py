@@ -1,10 +1,10 @@
 """Fits a chart's panels, labels and legend into its width. Lengths are in inches, or in ems of the theme's font."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import matplotlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,6 +18,9 @@ MIN_PANEL_EMS = {"dots": 6, "curves": 12}
 MAX_PANELS_ACROSS = 3
 MAX_ROW_LABEL_SHARE = 0.48
 LINE_SPACING = 1.25
+
+TITLE_OVERHANG = 0.5
+"""How much wider than its panel a title may be, in ems."""
 
 ROW_GAP = 0.2
 """The space between two rows of dots, in lines of text."""
@@ -50,31 +53,43 @@ class Layout:
         n_fitting = max(1, int(room / (MIN_PANEL_EMS[drawing] * self.em)))
         self.n_down = math.ceil(n_panels / (wishes.columns or min(n_fitting, MAX_PANELS_ACROSS)))
         self.n_across = min(wishes.columns or math.ceil(n_panels / self.n_down), n_panels)
-        self.panel_width = room / self.n_across - self.em * (1.5 if self.rows else 4.5)
+        self.panel_width = max(room / self.n_across - self.em * (1.2 if self.rows else 3.5), 2 * self.em)
 
     def arrange(self, figure: Figure, panels: list[pd.DataFrame], handles: Mapping[str, Line2D]) -> None:
         """Label the panels, add the legend, and set the figure's height and margins."""
         legend_height = self._add_legend(figure, handles) if handles else 0
-        self._label(figure, panels, "panel", self.panel_width + self.em)
-        self._label(figure, panels, "x_label", self.panel_width + self.em)
-        title_lines = max(
-            len(axes.get_title(matplotlib.rcParams["axes.titlelocation"]).splitlines()) for axes in figure.axes
-        )
-        label_lines = max(len(axes.get_xlabel().splitlines()) for axes in figure.axes)
-        text_height = title_lines * size_of("axes.titlesize") + label_lines * size_of("axes.labelsize")
-        margins = legend_height + self.n_down * (LINE_SPACING * text_height + 3 * self.em)
-
-        least, best = self._panel_heights()
-        height = self.wishes.height or margins + self.n_down * best
-        if self.wishes.may_grow:
-            height = max(height, margins + self.n_down * least)
-        figure.set_figheight(height)
-        self._label(figure, panels, "y_label", max((height - margins) / self.n_down, least) + self.em)
-
-        # The engine is run once here. Left on the figure, it would run again for each file that is saved.
-        TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, legend_height / height, 1, 1)).execute(figure)
+        longest = self._fit(figure, panels, legend_height)
+        # The panels' width was a guess until the ticks were measured.
+        self.panel_width = figure.axes[0].get_position().width * self.wishes.width
+        if longest > self.panel_width + TITLE_OVERHANG * self.em:
+            self._fit(figure, panels, legend_height)
         for axes in figure.axes:
             self._thin_ticks(axes)
+
+    def _fit(self, figure: Figure, panels: list[pd.DataFrame], legend_height: float) -> float:
+        """Lay the figure out with titles that suit `panel_width`, and return the width of the widest."""
+        text_height = 0.0
+        longest = 0.0
+        for column, setting in (("panel", "axes.titlesize"), ("x_label", "axes.labelsize")):
+            titles = self._label(figure, panels, column, self.panel_width + TITLE_OVERHANG * self.em, setting)
+            text_height += size_of(setting) * max(len(title.splitlines()) for title in titles)
+            longest = max(longest, width_of("\n".join(titles), setting))
+        margins = legend_height + self.n_down * (LINE_SPACING * text_height + 2.7 * self.em)
+
+        least, best = self._panel_heights()
+        needed = margins + self.n_down * least
+        height = self.wishes.height or margins + self.n_down * best
+        if self.wishes.may_grow:
+            height = max(height, needed)
+        elif height < needed - 2 * self.em:
+            message = f"This figure needs a height of {needed:.1f} inches. Give it that, or fewer entries or panels."
+            warnings.warn(message, stacklevel=7)
+        figure.set_figheight(height)
+        self._label(figure, panels, "y_label", max((height - margins) / self.n_down, least), "axes.labelsize")
+
+        # An engine that is left on the figure would run again for each file that is saved.
+        TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, legend_height / height, 1, 1)).execute(figure)
+        return longest
 
     def _panel_heights(self) -> tuple[float, float]:
         """Return the least height at which a panel can be read, and the best."""
@@ -83,18 +98,17 @@ class Layout:
         least = self.edges[-1] * size_of("ytick.labelsize")
         return least, LINE_SPACING * least + self.em
 
-    def _label(self, figure: Figure, panels: list[pd.DataFrame], column: str, length: float) -> None:
-        """Write one kind of title. An axis's title that all panels share stands only at the edge of the grid."""
+    def _label(self, figure: Figure, panels: list[pd.DataFrame], column: str, length: float, setting: str) -> list[str]:
+        """Write one kind of title, and return each panel's. One that all axes share stands only at the grid's edge."""
         # Only some of the points may have an axis's title, and any title sorts after "".
-        titles = [max(panel[column]) for panel in panels]
+        titles = [fitted(max(panel[column]), self.wishes.names, length, setting) for panel in panels]
         for axes, title in zip(figure.axes, titles, strict=True):
             if column == "panel":
-                axes.set_title(fitted(title, self.wishes.names, length, "axes.titlesize"), y=1)
+                axes.set_title(title, y=1)
                 continue
             label = axes.xaxis.label if column == "x_label" else axes.yaxis.label
-            label.set_text(fitted(title, self.wishes.names, length, "axes.labelsize"))
-            if len(set(titles)) > 1:
-                label.set_visible(True)
+            label.set(text=title, visible=label.get_visible() or len(set(titles)) > 1)
+        return titles
 
     def _add_legend(self, figure: Figure, handles: Mapping[str, Line2D]) -> float:
         """Add a legend at the foot, in as many columns as fit, and return its height."""

@@ -29,6 +29,9 @@ FALLBACK_FONTS = (
 MAX_LINES = 5
 """The most lines of one label. A longer one loses its middle, since the names in a grid differ at their ends."""
 
+_BREAK = re.compile(r"(?<=[\s,/_-])(?<!= )(?![\s=%])|(?=\[)")
+"""Where a line may end: after a space or a separator, but not within "β = 1", and before a bracket."""
+
 
 @contextmanager
 def style() -> Iterator[None]:
@@ -96,7 +99,7 @@ def fitted(text: str, names: Mapping[str, str], width: float, setting: str) -> s
         return text
 
     lines = [""]
-    for word in re.split(r"(?<=[\s,/_-])(?!\s)|(?=\[)", text):
+    for word in _BREAK.split(text):
         pieces = [word] if width_of(word.strip(), setting) <= width else list(word)
         for piece in pieces:
             if lines[-1] and width_of((lines[-1] + piece).strip(), setting) > width:
