@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ from netbench.planning.study import Sampling, StudyPlan, default_splits, plan_co
 from netbench.reading.network import Reading, read_network
 from netbench.reading.study import Study, read_units
 from netbench.report.contents import contents
+from netbench.report.sections.contributed import section_classes
 from netbench.report.study import pages
 from netbench.report.writing import write_report
 from netbench.results.claiming import claim, study_holder
@@ -212,6 +213,7 @@ def estimate(
             finished = runner.perform(runner.backlog(plan.tasks, store), store)
             complete_rows = _estimate_on_complete_rows(plan, study, finished, runner)
             results, run = collect_study(plan, finished, study, question, complete_rows, folder or Path())
+        run = replace(run, sections=tuple(section_classes(registry)))
         analysis = Analysis(**{**vars(results), "run": run, "report": folder and run.report})
 
         already_said = {*question.cautions, *analysis.errors}

@@ -7,8 +7,6 @@ import re
 import zlib
 from functools import cache
 
-import numpy as np
-
 from netbench.core import defaults
 from netbench.core.columns import NO_METHOD
 from netbench.report.evidence import Evidence
@@ -17,11 +15,14 @@ from netbench.results.run import Run
 BY_NAME = "name:"
 """The start of a colour that `as_hex` works out from the name that follows."""
 
-MIN_DISTANCE = 0.25
-"""Two colours that are closer than this in the RGB cube are hard to tell apart."""
+MIN_DISTANCE = 0.14
+"""Two colours are hard to tell apart if the root mean square of their channels' differences is below this."""
 
-N_HUES = 60
-LIGHTNESSES = (0.4, 0.5, 0.6, 0.7)
+CHANNEL_WEIGHTS = (0.3, 0.59, 0.11)
+"""The eye is most sensitive to green, and least to blue."""
+
+N_HUES = 180
+LIGHTNESSES = (0.4, 0.47, 0.54, 0.61, 0.68)
 
 
 def entry_colours(run: Run) -> dict[str, str]:
@@ -64,11 +65,12 @@ def _free_colours() -> list[str]:
     taken = [as_hex(BY_NAME + name) for name in defaults.COLOURS]
     wheel = []
     for lightness in LIGHTNESSES:
-        wheel += sns.husl_palette(N_HUES, s=1, l=lightness).as_hex()
+        wheel += sns.husl_palette(N_HUES, l=lightness).as_hex()
     return [colour for colour in wheel if not any(are_close(colour, other) for other in taken)]
 
 
 def are_close(first: str, second: str) -> bool:
     """Return whether two colours, each as #rrggbb, are hard to tell apart."""
-    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in (first, second)]) / 255
-    return bool(np.linalg.norm(channels[0] - channels[1]) < MIN_DISTANCE)
+    channels = zip(CHANNEL_WEIGHTS, bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
+    mean_square = sum(weight * ((one - other) / 255) ** 2 for weight, one, other in channels)
+    return mean_square < MIN_DISTANCE**2

@@ -68,7 +68,7 @@ def figure_of(drawing: str, points: pd.DataFrame, wishes: Wishes | None = None) 
     with plain_text("".join([*texts, *wishes.names.values(), "0−∞…"])), warnings.catch_warnings():
         # seaborn 0.13 passes pandas 3 a keyword that has no effect.
         warnings.filterwarnings("ignore", "The copy keyword is deprecated")
-        layout = Layout(drawing, len(panels), rows, wishes)
+        layout = Layout(marks, len(panels), rows, wishes)
         plot = so.Plot().theme({key: matplotlib.rcParams[key] for key in so.Plot.config.theme})
         plot = plot.facet(np.arange(len(panels)), wrap=layout.n_across).share(x=False, y=shares_y)
         # lineplot would show every title that it finds empty.
@@ -168,8 +168,8 @@ def _draw_curves(axes: Axes, marks: pd.DataFrame, looks: Looks) -> None:
 
 
 def _heights_in_rows(marks: pd.DataFrame, rows: list[str], edges: np.ndarray) -> pd.Series:
-    """Return each mark's y. Marks of one look are spread down their row, so that close values do not hide."""
-    alike = marks.groupby(["facet", "label", "look"])
+    """Return each mark's y. Marks of one kind are spread down their row, so that close values do not hide."""
+    alike = marks.groupby(["facet", "label", marks["look"].replace("unranked", "")])
     share_of_row = (alike.cumcount() + 1) / (alike["x"].transform("size") + 1)
     row = marks["label"].map(rows.index).to_numpy(dtype=int)
     return edges[row] + np.diff(edges)[row] * (0.1 + 0.8 * share_of_row)
@@ -220,7 +220,7 @@ def _set_axes(axes: Axes, panel: pd.DataFrame, layout: Layout, ink: str) -> None
         axes.set_xticks(x)
     elif is_log and x[-1] > 4 * x[0]:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if x[-1] < 30 * x[0] else (1,)))
-    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(_tick_text)
         axis.set_minor_locator(NullLocator())

@@ -12,12 +12,16 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.lines import Line2D
 
-from netbench.report.theme import fitted, size_of, width_of
+from netbench.report.theme import MAX_LINES, fitted, size_of, width_of
 
 MIN_PANEL_EMS = {"dots": 6, "curves": 12}
+OWN_TITLES_EMS = 6
+"""The further width of a panel whose axes have titles of their own."""
+
 MAX_PANELS_ACROSS = 3
 MAX_ROW_LABEL_SHARE = 0.48
 LINE_SPACING = 1.25
+LINES_PER_SHAPE = 0.6
 
 TITLE_OVERHANG = 0.5
 """How much wider than its panel a title may be, in ems."""
@@ -41,16 +45,20 @@ class Wishes:
 class Layout:
     """The grid of one chart's panels, and its labels as they are shown."""
 
-    def __init__(self, drawing: str, n_panels: int, row_labels: list[str], wishes: Wishes) -> None:
+    def __init__(self, marks: pd.DataFrame, n_panels: int, row_labels: list[str], wishes: Wishes) -> None:
         self.wishes = wishes
         self.em = size_of("font.size")
         longest = MAX_ROW_LABEL_SHARE * wishes.width
         self.rows = [fitted(label, wishes.names, longest, "ytick.labelsize") for label in row_labels]
-        self.edges = np.cumsum([0, *(label.count("\n") + 1 + ROW_GAP for label in self.rows)])
+        lines_of_marks = min(LINES_PER_SHAPE * marks["shape"].nunique(), MAX_LINES)
+        self.edges = np.cumsum([0, *(max(label.count("\n") + 1, lines_of_marks) + ROW_GAP for label in self.rows)])
         """Where the rows begin and end, in lines of text."""
 
         room = wishes.width - width_of("\n".join(self.rows), "ytick.labelsize") - self.em
-        n_fitting = max(1, int(room / (MIN_PANEL_EMS[drawing] * self.em)))
+        least_width = self.em * MIN_PANEL_EMS["dots" if self.rows else "curves"]
+        if len(set(marks["x_label"]) - {""}) > 1:
+            least_width += self.em * OWN_TITLES_EMS
+        n_fitting = max(1, int(room / least_width))
         self.n_down = math.ceil(n_panels / (wishes.columns or min(n_fitting, MAX_PANELS_ACROSS)))
         self.n_across = min(wishes.columns or math.ceil(n_panels / self.n_down), n_panels)
         self.panel_width = max(room / self.n_across - self.em * (1.2 if self.rows else 3.5), 2 * self.em)
@@ -85,7 +93,9 @@ class Layout:
             message = f"This figure needs a height of {needed:.1f} inches. Give it that, or fewer entries or panels."
             warnings.warn(message, stacklevel=7)
         figure.set_figheight(height)
-        self._label(figure, panels, "y_label", max((height - margins) / self.n_down, least), "axes.labelsize")
+        self._label(
+            figure, panels, "y_label", max((height - margins) / self.n_down, least) + self.em / 2, "axes.labelsize"
+        )
 
         # An engine that is left on the figure would run again for each file that is saved.
         TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, legend_height / height, 1, 1)).execute(figure)
@@ -94,7 +104,7 @@ class Layout:
     def _panel_heights(self) -> tuple[float, float]:
         """Return the least height at which a panel can be read, and the best."""
         if not self.rows:
-            return 5 * self.em, float(np.clip(0.62 * self.panel_width, 8 * self.em, 17 * self.em))
+            return 5 * self.em, float(np.clip(0.62 * self.panel_width, 9 * self.em, 17 * self.em))
         least = self.edges[-1] * size_of("ytick.labelsize")
         return least, LINE_SPACING * least + self.em
 

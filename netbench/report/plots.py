@@ -80,7 +80,7 @@ def _contents(run: Run) -> Contents:
     """Return what a run's report says, with the installed sections and those that the run was given in this process."""
     registry = Registry.discover()
     installed = {plugin.cls for plugin in registry.plugins}
-    given = {section.name: section for section in getattr(run, "sections", ()) if section not in installed}
+    given = {section.name: section for section in run.sections if section not in installed}
     return contents([run], Registry.discover(given.values()) if given else registry)
 
 
