@@ -1,12 +1,14 @@
-# The paper's tables and figure in miniature, on a small block model. It needs no data.
+# The paper's Table 1 and exogeneity figure in miniature, on a small, sparse block model. It needs no data.
 name: quick
 seed: 0
-replicates: 3
+replicates: 6
 folds: 3
 datasets:
-  - synthetic: {nodes: 1500, homophily: 0.7}
+  - synthetic: {nodes: 1500, degree: 6, homophily: 0.7}
 simulators:
-  - confounded: {beta: [1, 10]}
+  # The links follow block, and carry only part of age.
+  - confounded: {confounder: [block, age], beta: [1, 10]}
+  # At exogeneity 1, the confounder leaves no trace in the network.
   - exogeneity:
       confounder: block
       beta: 10
@@ -15,8 +17,7 @@ simulators:
 methods:
   - relational-erm: {dimensions: 16}
   - relational-erm: {dimensions: 16, joint: false, label: two-stage}
-  - node2vec: {dimensions: 16}
-  - gnn: {steps: 25, optional: true}
   - mmsb: {communities: 8}
   - propagation
-estimators: [unadjusted, ols, q, iptw, aiptw, tmle, bounds]
+  - oracle
+estimators: [unadjusted, aiptw]

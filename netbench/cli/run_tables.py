@@ -12,11 +12,13 @@ from netbench.execution.engine import find_backlog
 from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan
 from netbench.planning.entries import Entry
-from netbench.report.blocks import Block, Table, Text
+from netbench.report.blocks import Block, Chart, Picture, Table, Text
 from netbench.report.contents import contents, sizes
 from netbench.report.evidence import Evidence
+from netbench.report.files import stems
 from netbench.report.sections.contributed import contributed
 from netbench.report.sections.finding import finding
+from netbench.report.sections.grouped_findings import warnings_in_brief
 from netbench.report.table_text import as_text, text_notes, text_width, wrapped
 from netbench.results.overview import option_text
 from netbench.results.run import Run
@@ -117,9 +119,22 @@ def _whole_report(run: Run) -> list[str]:
 
 def _first_screen(run: Run) -> list[str]:
     texts = [_block_text(block, with_title=False) for block in finding(Evidence(run))]
+    warnings = [_block_text(block, with_title=False) for block in warnings_in_brief([run])]
+    texts.append("\n".join(warnings))
     for section in contributed({run.name: run}, run, Registry.discover(), debug=False, leading=True):
-        texts += [_block_text(block, with_title=True) for block in section.blocks]
+        for block in section.blocks:
+            if isinstance(block, Chart | Picture):
+                texts.append(_figure_pointer(run, block.name))
+            else:
+                texts.append(_block_text(block, with_title=True))
     return texts
+
+
+def _figure_pointer(run: Run, name: str) -> str:
+    """Return a line with the path of a figure, or nothing where the figure was not drawn."""
+    (stem,) = stems([name])
+    path = run.folder / "figures" / f"{stem}.png"
+    return f"Figure: {path}" if path.is_file() else ""
 
 
 def _block_text(block: Block, with_title: bool) -> str:
@@ -129,9 +144,11 @@ def _block_text(block: Block, with_title: bool) -> str:
         lines.append(as_text(block, text_width()))
         lines += [wrapped(note) for note in text_notes(block)]
         return "\n".join(lines)
-    if isinstance(block, Text):
-        return block.text.rstrip() if block.look == "code" else wrapped(block.text)
-    return ""
+    if not isinstance(block, Text):
+        return ""
+    if block.look == "code":
+        return block.text.rstrip()
+    return wrapped(block.text, bullet="- " if block.look == "item" else "")
 
 
 def errors_of(run: Run) -> Counter[str]:

@@ -51,14 +51,6 @@ class Column(NamedTuple):
         return self.group or self.title
 
 
-def spans(columns: Sequence[Column]) -> list[tuple[str, int]]:
-    """Return each shared heading with the number of columns under it, or nothing where no column has a group."""
-    groups = [column.group for column in columns]
-    if not any(groups):
-        return []
-    return [(group, len(list(members))) for group, members in groupby(groups)]
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """A table in a report. It is shown on the page, and saved as CSV, Markdown and LaTeX.

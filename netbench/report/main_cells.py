@@ -230,7 +230,7 @@ def _figures_on_compared_draws(evidence: _WholeEvidence, tables: dict[int, Stand
     left_out = _rows_left_out(evidence, tables)
     estimates = run.estimates.copy()
     estimates.loc[left_out, "status"] = "left out"
-    rows = replace(run, estimates=estimates).overview
+    rows = replace(run, estimates=estimates).overview if len(left_out) else run.overview
 
     kept = evidence.draws.drop(index=left_out).assign(estimate=estimates["estimate"].astype(float))
     by_cell = kept.groupby(["entry", "scenario", "draw"])["estimate"].mean().groupby(["entry", "scenario"])

@@ -4,7 +4,7 @@ import re
 import shutil
 import textwrap
 from collections.abc import Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 
 from netbench.report.blocks import Table
 from netbench.report.table_parts import cut, with_distinct_rows
@@ -14,6 +14,9 @@ MAX_TEXT_WIDTH = 120
 """Text is wrapped to the terminal's width, within these numbers of characters."""
 
 COLUMN_GAP = "  "
+
+_ASIDE = re.compile(r"(?= \([^()]*\)$)")
+"""The place before the aside in a name such as "oracle (not ranked)"."""
 
 _FONTS = {"best": "Bold", "tied": "Underlined", "unranked": "Italic"}
 _SIGNS = {"best": "*", "tied": "=", "unranked": "^"}
@@ -26,9 +29,10 @@ def text_width() -> int:
     return max(MIN_TEXT_WIDTH, min(MAX_TEXT_WIDTH, terminal_width))
 
 
-def wrapped(text: str) -> str:
-    """Return a paragraph in lines that fit the terminal."""
-    return textwrap.fill(text, text_width(), break_on_hyphens=False)
+def wrapped(text: str, bullet: str = "") -> str:
+    """Return a paragraph in lines that fit the terminal, which hang beside the bullet if there is one."""
+    indent = " " * len(bullet)
+    return textwrap.fill(text, text_width(), initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
 
 
 def text_notes(table: Table) -> list[str]:
@@ -46,34 +50,39 @@ def _mention_of(look: str) -> re.Pattern[str]:
 def as_text(table: Table, width: int | None = None) -> str:
     """Return a table's headings and rows, one line each.
 
-    Given a `width` that the table exceeds, its titles wrap, and failing that it is cut into parts.
+    Given a `width` that the table exceeds, its titles wrap and each aside in brackets moves under its name.
+    Failing that, the table is cut into parts.
     """
+    if not table.columns:
+        return ""
     every_column = range(len(table.columns))
-    whole = _Layout(table, wraps_titles=False)
+    whole = _Layout(table, is_narrow=False)
     if width is None or whole.width(every_column) <= width:
         return whole.text(every_column)
 
-    narrow = _Layout(table, wraps_titles=True)
+    narrow = _Layout(table, is_narrow=True)
     has_room_for_a_figure = all(narrow.width(part) <= width for part in narrow.parts(width))
     if narrow.width(every_column) <= width or not has_room_for_a_figure:
         return narrow.text(every_column)
 
-    narrow = _Layout(with_distinct_rows(table), wraps_titles=True)
+    narrow = _Layout(with_distinct_rows(table), is_narrow=True)
     return "\n\n".join(narrow.text(part) for part in narrow.parts(width))
 
 
 class _Layout:
     """A table's cells as text, with the width of each column."""
 
-    def __init__(self, table: Table, wraps_titles: bool) -> None:
+    def __init__(self, table: Table, is_narrow: bool) -> None:
         self.table = table
-        self.cells = [_column_texts(table, place) for place in range(len(table.columns))]
-        self.titles = []
-        for column, texts in zip(table.columns, self.cells, strict=True):
-            widest = max(map(len, [*texts, *column.title.split(), " "]))
-            lines = textwrap.wrap(column.title, widest, break_on_hyphens=False) if wraps_titles else [column.title]
-            self.titles.append(lines or [""])
-        self.widths = [max(map(len, [*title, *texts])) for title, texts in zip(self.titles, self.cells, strict=True)]
+        self.columns: list[list[list[str]]] = []
+        """For each column, the lines of its title and then of each cell."""
+        for place, column in enumerate(table.columns):
+            texts = _column_texts(table, place)
+            cells = [_ASIDE.split(text) if is_narrow and column.is_text else [text] for text in texts]
+            widest = max(map(len, [*chain(*cells), *column.title.split(), " "]))
+            title = textwrap.wrap(column.title, widest, break_on_hyphens=False) if is_narrow else [column.title]
+            self.columns.append([title or [""], *cells])
+        self.widths = [max(map(len, chain(*column))) for column in self.columns]
 
     def parts(self, width: int) -> list[list[int]]:
         return cut(self.table, lambda places: self.width(places) <= width)
@@ -85,11 +94,13 @@ class _Layout:
         widths = self._widths_under_headings(places)
         lines = [_heading_line(headings, widths) for headings in self.table.shared_headings(places)]
 
+        titles, *body = zip(*(self.columns[place] for place in places), strict=True)
         # A title of fewer lines stands at the bottom.
-        upturned_titles = [reversed(self.titles[place]) for place in places]
-        title_rows = list(zip_longest(*upturned_titles, fillvalue=""))[::-1]
-        body_rows = zip(*(self.cells[place] for place in places), strict=True)
-        for row in [*title_rows, *body_rows]:
+        rows = list(zip_longest(*map(reversed, titles), fillvalue=""))[::-1]
+        for cells in body:
+            rows += zip_longest(*cells, fillvalue="")
+
+        for row in rows:
             padded = []
             for text, place, width in zip(row, places, widths, strict=True):
                 padded.append(text.ljust(width) if self.table.columns[place].is_text else text.rjust(width))
@@ -113,7 +124,7 @@ def _column_texts(table: Table, place: int) -> list[str]:
     signs = {look: sign for look, sign in _SIGNS.items() if any(map(_mention_of(look).search, table.notes))}
     if table.columns[place].is_text or not any(cell.look in signs for cell in cells):
         return [cell.text for cell in cells]
-    return [f"{cell.text} {signs.get(cell.look, ' ')}" for cell in cells]
+    return [cell.text + signs.get(cell.look, " ") for cell in cells]
 
 
 def _span_width(widths: Sequence[int]) -> int:

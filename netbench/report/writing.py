@@ -12,7 +12,7 @@ import jinja2
 
 from netbench.core.text import printable
 from netbench.execution.store import Store
-from netbench.report.blocks import Chart, Contents, Picture, Table, Text, spans
+from netbench.report.blocks import Chart, Contents, Picture, Table, Text
 from netbench.report.files import add_report, stems
 from netbench.report.latex import as_latex
 from netbench.report.pictures import picture
@@ -121,5 +121,4 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.globals["spans"] = spans
     return environment

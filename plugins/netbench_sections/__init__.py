@@ -4,7 +4,8 @@ import netbench
 from netbench_sections.diagnostics import Diagnostics
 from netbench_sections.honesty import Honesty
 from netbench_sections.individual import Individual
-from netbench_sections.paper import Paper
+from netbench_sections.main_table import Main
+from netbench_sections.paper import Paper, PaperFirst
 from netbench_sections.peer import Peer
 from netbench_sections.performance import Coverage, Estimates
 from netbench_sections.study.balance import Balance
@@ -12,7 +13,7 @@ from netbench_sections.study.exposure import Exposure
 from netbench_sections.study.overlap import Overlap
 from netbench_sections.study.summaries import Assumptions, Checks, Reading, Subgroups, UnitEffects
 
-OF_A_SUITE = (Estimates, Coverage, Honesty, Diagnostics, Paper, Individual, Peer)
+OF_A_SUITE = (Main, Estimates, Coverage, Honesty, Diagnostics, PaperFirst, Paper, Individual, Peer)
 OF_A_STUDY = (Exposure, Subgroups, UnitEffects, Assumptions, Overlap, Balance, Checks, Reading)
 
 

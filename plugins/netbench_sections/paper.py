@@ -35,6 +35,22 @@ class _Entries:
     """The method whose estimators Table 2 compares."""
 
 
+class PaperFirst(netbench.ReportSection):
+    """Table 1 and the exogeneity figure, after the first screen of a run that repeats the paper's experiments."""
+
+    name = "paper-first"
+    title = "The paper's Table 1 and exogeneity figure"
+    joins_runs = True
+    leads = True
+    appears_in = frozenset({"suite"})
+
+    def render(self, run: netbench.Run) -> Sequence[Any]:
+        if "exogeneity" not in run.settings:
+            return []
+        parts = _every_part(run)
+        return [parts[place] for place in _leading_places(parts)]
+
+
 class Paper(netbench.ReportSection):
     """The paper's two tables and its figure, for runs that adjust for a confounder of strength β."""
 
@@ -44,26 +60,42 @@ class Paper(netbench.ReportSection):
     appears_in = frozenset({"suite"})
 
     def render(self, run: netbench.Run) -> Sequence[Any]:
-        if "beta" not in run.summary:
-            return []
-        rows = run.overview[run.summary["beta"].notna()]
-        has_only_exposure_effects = rows["estimand"].dropna().isin(exposure_estimands()).all()
-        has_adjusted_estimate = rows.loc[~rows["is_baseline"], "replicates"].any()
-        if has_only_exposure_effects or not has_adjusted_estimate:
-            return []
+        parts = _every_part(run)
+        leading_places = _leading_places(parts)
+        if not leading_places:
+            return parts
+        others = [part for place, part in enumerate(parts) if place not in leading_places]
+        return [netbench.Text("The paper's other tables", "heading"), *others]
 
-        entries = _choose_entries(run, rows)
-        sweeps = list(_exogeneity_sweeps(run, rows))
-        swept_rows = [index for sweep in sweeps for index in sweep.index]
 
-        parts: list[Any] = []
-        for network, network_rows in rows.groupby("network", sort=False):
-            # A sweep has a table of its own, and enters these two only where there is nothing else.
-            unswept = network_rows[~network_rows.index.isin(swept_rows)]
-            parts += _tables(run, str(network), unswept if len(unswept) else network_rows, entries)
-        for place, sweep in enumerate(sweeps):
-            parts += _sweep_parts(run, sweep, entries, with_figure=place < MAX_FIGURES)
-        return parts
+def _leading_places(parts: Sequence[Any]) -> list[int]:
+    """Return the positions of the first Table 1 and of the first figure, or nothing where there is no figure."""
+    figures = [place for place, part in enumerate(parts) if isinstance(part, netbench.Chart)]
+    return [0, figures[0]] if figures else []
+
+
+def _every_part(run: netbench.Run) -> list[Any]:
+    """Return Tables 1 and 2 for each network, and then the figure and the table of each sweep of exogeneity."""
+    if "beta" not in run.summary:
+        return []
+    rows = run.overview[run.summary["beta"].notna()]
+    has_only_exposure_effects = rows["estimand"].dropna().isin(exposure_estimands()).all()
+    has_adjusted_estimate = rows.loc[~rows["is_baseline"], "replicates"].any()
+    if has_only_exposure_effects or not has_adjusted_estimate:
+        return []
+
+    entries = _choose_entries(run, rows)
+    sweeps = list(_exogeneity_sweeps(run, rows))
+    swept_rows = [index for sweep in sweeps for index in sweep.index]
+
+    parts: list[Any] = []
+    for network, network_rows in rows.groupby("network", sort=False):
+        # A sweep has a table of its own, and enters these two only where there is nothing else.
+        unswept = network_rows[~network_rows.index.isin(swept_rows)]
+        parts += _tables(run, str(network), unswept if len(unswept) else network_rows, entries)
+    for place, sweep in enumerate(sweeps):
+        parts += _sweep_parts(run, sweep, entries, with_figure=place < MAX_FIGURES)
+    return parts
 
 
 def _plugin_of(run: netbench.Run, kind: str, label: str | None) -> str:
@@ -198,7 +230,7 @@ def _sweep_chart(name: str, where: str, sweep: pd.DataFrame, entries: _Entries) 
     panels = {}
     if len(entries.table_2) > 1:
         panels[f"Estimators for {entries.featured_method}"] = ["unadjusted", *entries.table_2]
-    panels["Methods"] = list(entries.table_1)
+    panels["Methods" if panels else ""] = list(entries.table_1)
 
     rows = sweep[sweep["comparable"] & ~sweep["is_range"]]
     y = rows["estimate"]

@@ -6,22 +6,28 @@ from typing import Any
 
 import pandas as pd
 
-from netbench.core.columns import NO_METHOD
-from netbench.core.judging import UNCODED
 from netbench.core.wording import count, listed, without_folders, without_numbers
 from netbench.report.blocks import Block, Section, Table, Text
+from netbench.report.sections.grouped_findings import (
+    SUBJECT_COLUMNS,
+    kinds_of_finding,
+    summarise_messages,
+    warnings_in_brief,
+)
 from netbench.results.run import Run
 
-THE_DATA = "(the data)"
-"""What stands in place of a method, for a finding that is about a draw and so about no entry."""
-SUBJECT_COLUMNS = ["dataset", "method", "estimator"]
 MESSAGE_COLUMNS = {"Message": "message", "Datasets": "datasets", "Methods": "methods", "Times": ("times", ",")}
-FINDING_COLUMNS = MESSAGE_COLUMNS | {"Level": "level", "Diagnostic": "diagnostic", "Code": "code"}
+SOURCE_COLUMNS = {"Level": "level", "Diagnostic": "diagnostic", "Code": "code"}
+SAVED_FINDING_COLUMNS = MESSAGE_COLUMNS | SOURCE_COLUMNS | {"Found in": "extent", "Share": "share"}
+SHOWN_FINDING_COLUMNS = {
+    "Message": "message",
+    "Found in": "extent",
+    "Datasets": "datasets",
+    "Methods": "methods",
+    **SOURCE_COLUMNS,
+}
 
-WARNINGS_NOTE = (
-    "Findings with the same diagnostic and code make one row, which shows the first of them. A finding about the data "
-    "counts once for each draw."
-)
+WARNINGS_NOTE = "A row is one kind of finding, in the words of its first case. findings.csv has every case."
 REMARKS_NOTE = "A remark limits a conclusion, but casts no doubt on an interval. Remarks are grouped as warnings are."
 FAILURES_NOTE = (
     "run.json has the plugins' tracebacks, and --debug stops at the first. Running the suite again retries them."
@@ -55,6 +61,7 @@ def caveats(runs: Sequence[Run]) -> list[Block]:
             asides.append(embedding_note)
 
     blocks: list[Block] = [Text(alert, "warning") for alert in dict.fromkeys(alerts)]
+    blocks += warnings_in_brief(runs)
     blocks += [Text(aside, "note") for aside in dict.fromkeys(asides)]
     return blocks
 
@@ -80,24 +87,23 @@ def failed_share(runs: Sequence[Run]) -> str:
 
 def notes(runs: Sequence[Run]) -> Section:
     """Return the section with the runs' notes, and the tables of their warnings and remarks."""
-    lines = [line for run in runs for line in _notes_of(run)]
-    blocks: list[Block] = [Text(without_folders(line), "item") for line in dict.fromkeys(lines)]
-
-    findings = pd.concat([_findings_of(run) for run in runs], ignore_index=True)
-    is_remark = findings["level"] == "remark"
-    warnings = findings[~is_remark]
-    remarks = findings[is_remark]
-    withholds = findings[findings["level"] == "withhold"]
+    kinds = kinds_of_finding(runs)
+    warnings = kinds.query("level != 'remark'")
+    remarks = kinds.query("level == 'remark'")
+    withholds = kinds.query("level == 'withhold'")
 
     title = "Notes"
+    blocks: list[Block] = [_withholding_alert(kind) for kind in withholds.itertuples()]
     if len(warnings):
-        title += f" and {count(len(warnings), 'warning')}"
+        title += f" and {count(len(warnings), 'kind')} of warning"
         blocks.append(_findings_table("warnings", "Warnings", warnings, WARNINGS_NOTE))
-    if len(remarks):
-        blocks.append(_findings_table("remarks", "Remarks", remarks, REMARKS_NOTE))
     if len(withholds):
         title += f", with {len(withholds):,} that withheld intervals"
-        blocks = [*_withholding_alerts(withholds), *blocks]
+    if len(remarks):
+        blocks.append(_findings_table("remarks", "Remarks", remarks, REMARKS_NOTE))
+
+    lines = [line for run in runs for line in _notes_of(run)]
+    blocks += [Text(without_folders(line), "item") for line in dict.fromkeys(lines)]
     return Section(title, blocks)
 
 
@@ -112,7 +118,7 @@ def failures(runs: Sequence[Run]) -> Section:
     # An exception has no code, so errors that differ only in their numbers are taken for one.
     patterns = {text: without_numbers(text) for text in failed["text"].unique()}
     groups = failed.groupby(failed["text"].map(patterns), sort=False)
-    rows = pd.DataFrame([_summarise(group) for _, group in groups])
+    rows = pd.DataFrame([summarise_messages(group) for _, group in groups])
     rows = rows.sort_values("times", ascending=False, kind="stable")
     table = Table.of("failed", f"{failed_share(runs)} failed", rows, MESSAGE_COLUMNS, FAILURES_NOTE)
     return Section("Failed tasks", [replace(table, stacks=True)])
@@ -148,56 +154,13 @@ def _notes_of(run: Run) -> list[str]:
     return lines
 
 
-def _findings_of(run: Run) -> pd.DataFrame:
-    """Return a run's findings, less those of failures, and with each kind of finding about the data once a draw."""
-    findings = run.findings.drop(index=run.failed_diagnostics.index)
-    is_about_data = findings["method"] == ""
-    is_repeat = findings.drop(columns="text").duplicated()
-    findings = findings[~(is_about_data & is_repeat)]
-    return findings[[*SUBJECT_COLUMNS, "diagnostic", "code", "level", "text"]]
+def _findings_table(name: str, title: str, kinds: pd.DataFrame, note: str) -> Table:
+    shown = Table.of(name, title, kinds, SHOWN_FINDING_COLUMNS, note)
+    saved = Table.of(name, title, kinds, SAVED_FINDING_COLUMNS)
+    return replace(shown, data=saved.data, stacks=True)
 
 
-def _group_findings(findings: pd.DataFrame) -> pd.DataFrame:
-    """Return a row for each diagnostic, code and level. Rows that withhold come first, and then the commonest."""
-    is_about_data = (findings["method"] == "").rename("is_about_data")
-    # An estimator's sentences that have no code of their own are one finding where they differ only in their numbers.
-    uncoded_texts = findings["text"].where(findings["code"].isin(UNCODED.values()), "")
-    patterns = uncoded_texts.map(without_numbers).rename("pattern")
-    groups = findings.groupby(["diagnostic", "code", "level", is_about_data, patterns], sort=False)
-    rows = []
-    for (diagnostic, code, level, *_), group in groups:
-        rows.append({**_summarise(group), "level": level, "diagnostic": diagnostic, "code": code})
-    rows.sort(key=lambda row: (row["level"] != "withhold", -row["times"]))
-    return pd.DataFrame(rows)
-
-
-def _findings_table(name: str, title: str, findings: pd.DataFrame, note: str) -> Table:
-    table = Table.of(name, title, _group_findings(findings), FINDING_COLUMNS, note)
-    return replace(table, stacks=True)
-
-
-def _withholding_alerts(withholds: pd.DataFrame) -> list[Text]:
-    """Return a warning for each kind of finding that took intervals away."""
-    alerts = []
-    for row in _group_findings(withholds).itertuples():
-        text = f"Intervals were withheld {count(row.times, 'time')}, for {row.methods} on {row.datasets}. {row.message}"
-        alerts.append(Text(text, "warning"))
-    return alerts
-
-
-def _summarise(group: pd.DataFrame) -> dict[str, Any]:
-    """Return one row for a group of like messages: the first text, where they arose, and how often."""
-    subjects = group[["method", "estimator"]].drop_duplicates()
-    names = [_subject_name(method, estimator) for method, estimator in subjects.itertuples(index=False)]
-    return {
-        "message": without_folders(group["text"].iloc[0]),
-        "datasets": listed(without_folders(dataset) for dataset in group["dataset"].unique()),
-        "methods": listed(names),
-        "times": len(group),
-    }
-
-
-def _subject_name(method: str, estimator: str) -> str:
-    if not method:
-        return THE_DATA
-    return estimator if method == NO_METHOD else method
+def _withholding_alert(kind: Any) -> Text:
+    """Return a warning for a kind of finding that took intervals away."""
+    text = f"Intervals were withheld in {kind.extent}, for {kind.methods} on {kind.datasets}. {kind.message}"
+    return Text(text, "warning")

@@ -64,3 +64,35 @@ def test_every_table_compiles_with_nothing_past_a_margin(size, real_report, tmp_
     log = (tmp_path / "all.log").read_text("latin-1")
     assert re.findall(r"^(?:!|Overfull|.*Float too large).*", log, re.MULTILINE) == []
     assert done.returncode == 0
+
+
+def parts_of(table):
+    """Each part's first row, as cells."""
+    return [part[0].removesuffix(r" \\").split(" & ") for part in bodies(table)]
+
+
+@pytest.mark.parametrize("n_before", range(7))
+@pytest.mark.parametrize(
+    "headings",
+    [
+        ("std error", "95% interval"),
+        ("Monte Carlo error", "ci_low", "ci_high"),
+        (("95% interval", "from"), ("95% interval", "to")),
+    ],
+)
+def test_no_cut_parts_a_figure_from_its_error_or_its_interval(n_before, headings):
+    names = [f"a-method-with-a-long-name + estimator-{k}" for k in range(2)]
+    frame = pd.DataFrame({"name": names, "other": "1,000,000.00", "figure": "7,777.77", "error": "[1,111.1, 2,222.2]"})
+    columns = {"method": "name", "estimator": "name", "estimand": "name"}
+    columns |= {f"before {k}": ("other", "") for k in range(n_before)}
+    columns |= {"estimate": ("figure", "")} | dict.fromkeys(headings, ("error", "")) | {"units": ("other", "")}
+    parts = [" ".join(cells).replace(r"\allowbreak{}", "") for cells in parts_of(Table.of("t", "T", frame, columns))]
+    assert len(parts) > 1
+    assert [part.count("2,222.2") for part in parts if "7,777.77" in part] == [len(headings)]
+
+
+def test_the_parts_of_a_table_whose_rows_have_no_names_are_numbered():
+    frame = pd.DataFrame({f"column {k}": [1000.5, 2000.5] for k in range(20)})
+    parts = bodies(Table.of("t", "T", frame))
+    assert len(parts) > 1
+    assert all([row.split(" & ")[0] for row in part] == ["1", "2"] for part in parts)

@@ -163,3 +163,8 @@ def test_the_latex_compiles_and_its_label_can_be_referred_to(made, tmp_path):
     log = (tmp_path / "paper.log").read_text("latin-1")
     assert "undefined" not in log
     assert "Overfull" not in log
+
+
+def test_the_report_has_the_table_and_turns_to_rmse_where_there_is_no_bias_to_remove(made, read):
+    assert read(made(ERRORS)).tables["main"].title == "Bias removed (%)"
+    assert read(made({("none", "unadjusted"): NOISE, "good": NOISE / 2})).tables["main"].title == "RMSE"
