@@ -68,6 +68,7 @@ def main_cells(run: Run, value: str) -> tuple[Quantity, pd.DataFrame]:
     - `draws`: the number of draws behind the figure.
     - `mark`: "best", "tied", "unranked" or "".
     - `may_rank`: False for a range, and for a method that sees the confounder.
+    - `comparable`: False where the entry has another estimand than its simulation is judged on.
     - `gap`: a word that stands in for a missing figure, or "".
     - `truth`, `low`, `high`: the entry's mean truth, and the mean ends of a range.
 
@@ -277,5 +278,7 @@ def _in_order(evidence: Evidence, cells: pd.DataFrame) -> pd.DataFrame:
     cells = cells.join(headings, on="scenario").join(evidence.entries["row"], on="entry")
     cells = cells.reindex(columns=cells.columns.union(["truth", "low", "high", "is_baseline"], sort=False))
     cells["is_baseline"] = cells["is_baseline"].eq(True)
+    is_comparable = evidence.run.overview.set_index(["entry", "scenario"])["comparable"]
+    cells["comparable"] = cells.join(is_comparable, on=["entry", "scenario"])["comparable"].ne(False)
     cells["is_last"] = ~cells["may_rank"]
     return cells.sort_values(["is_last", "row", "network_place", "group_place", "scenario"], ignore_index=True)

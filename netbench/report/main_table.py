@@ -124,8 +124,10 @@ class MainTable:
             notes.append("Underlined: not significantly worse (paired t tests at 5%, with Holm's correction).")
 
         is_shown = cells["value"].notna() | cells["low"].notna()
-        if (is_shown & (cells["mark"] == "unranked")).any():
-            notes.append("Italic: not compared, as it sees the confounder, is a range, or has other draws or estimand.")
+        not_compared = cells[is_shown & (cells["mark"] == "unranked")]
+        reasons = dict.fromkeys(_why_not_compared(row) for row in not_compared.itertuples())
+        if reasons:
+            notes.append(f"Italic: not compared ({'; '.join(reasons)}).")
         if self._value == "bias_removed" and not is_shown.groupby(cells["scenario"]).any().all():
             notes.append("A column is blank where the unadjusted bias cannot be told from 0.")
         if (cells["gap"] == "impossible").any():
@@ -193,6 +195,16 @@ def _cell(row: Any, scale: int) -> Cell:
     if np.isfinite(row.value) and np.isfinite(row.error):
         text += f" ± {figure(scale * row.error, row.form)}"
     return Cell(text, row.mark)
+
+
+def _why_not_compared(row: Any) -> str:
+    if row.is_range:
+        return "a range"
+    if not row.may_rank:
+        return "sees the confounder"
+    if not row.comparable:
+        return "another estimand"
+    return "lacks some of the shared draws"
 
 
 def _describe_figures(title: str, cells: pd.DataFrame) -> str:

@@ -13,7 +13,8 @@ MIN_TEXT_WIDTH = 60
 MAX_TEXT_WIDTH = 120
 """Text is wrapped to the terminal's width, within these numbers of characters."""
 
-COLUMN_GAP = "  "
+MAX_UNWRAPPED_TITLE = 12
+"""In characters. A longer title wraps to the width of its column, where a table is too wide."""
 
 _ASIDE = re.compile(r"(?= \([^()]*\)$)")
 """The place before the aside in a name such as "oracle (not ranked)"."""
@@ -56,30 +57,35 @@ def as_text(table: Table, width: int | None = None) -> str:
     if not table.columns:
         return ""
     every_column = range(len(table.columns))
-    whole = _Layout(table, is_narrow=False)
+    whole = _Layout(table, is_narrow=False, gap=2)
     if width is None or whole.width(every_column) <= width:
         return whole.text(every_column)
 
-    narrow = _Layout(table, is_narrow=True)
-    has_room_for_a_figure = all(narrow.width(part) <= width for part in narrow.parts(width))
-    if narrow.width(every_column) <= width or not has_room_for_a_figure:
-        return narrow.text(every_column)
+    for gap in (2, 1):
+        narrow = _Layout(table, is_narrow=True, gap=gap)
+        if narrow.width(every_column) <= width:
+            return narrow.text(every_column)
 
-    narrow = _Layout(with_distinct_rows(table), is_narrow=True)
-    return "\n\n".join(narrow.text(part) for part in narrow.parts(width))
+    in_parts = _Layout(with_distinct_rows(table), is_narrow=True, gap=2)
+    parts = in_parts.parts(width)
+    if any(in_parts.width(part) > width for part in parts):
+        # The names alone are too long, so a cut would gain nothing.
+        return whole.text(every_column)
+    return "\n\n".join(in_parts.text(part) for part in parts)
 
 
 class _Layout:
     """A table's cells as text, with the width of each column."""
 
-    def __init__(self, table: Table, is_narrow: bool) -> None:
+    def __init__(self, table: Table, is_narrow: bool, gap: int) -> None:
         self.table = table
+        self.gap = " " * gap
         self.columns: list[list[list[str]]] = []
         """For each column, the lines of its title and then of each cell."""
         for place, column in enumerate(table.columns):
             texts = _column_texts(table, place)
             cells = [_ASIDE.split(text) if is_narrow and column.is_text else [text] for text in texts]
-            widest = max(map(len, [*chain(*cells), *column.title.split(), " "]))
+            widest = max([MAX_UNWRAPPED_TITLE, *map(len, chain(*cells, column.title.split()))])
             title = textwrap.wrap(column.title, widest, break_on_hyphens=False) if is_narrow else [column.title]
             self.columns.append([title or [""], *cells])
         self.widths = [max(map(len, chain(*column))) for column in self.columns]
@@ -88,11 +94,11 @@ class _Layout:
         return cut(self.table, lambda places: self.width(places) <= width)
 
     def width(self, places: Sequence[int]) -> int:
-        return _span_width(self._widths_under_headings(places))
+        return self.span_width(self._widths_under_headings(places))
 
     def text(self, places: Sequence[int]) -> str:
         widths = self._widths_under_headings(places)
-        lines = [_heading_line(headings, widths) for headings in self.table.shared_headings(places)]
+        lines = [self.heading_line(headings, widths) for headings in self.table.shared_headings(places)]
 
         titles, *body = zip(*(self.columns[place] for place in places), strict=True)
         # A title of fewer lines stands at the bottom.
@@ -104,7 +110,7 @@ class _Layout:
             padded = []
             for text, place, width in zip(row, places, widths, strict=True):
                 padded.append(text.ljust(width) if self.table.columns[place].is_text else text.rjust(width))
-            lines.append(COLUMN_GAP.join(padded))
+            lines.append(self.gap.join(padded))
         return "\n".join(line.rstrip() for line in lines)
 
     def _widths_under_headings(self, places: Sequence[int]) -> list[int]:
@@ -113,9 +119,23 @@ class _Layout:
         for headings in reversed(self.table.shared_headings(places)):
             start = 0
             for heading, span in headings:
-                widths[start] += max(0, len(heading) - _span_width(widths[start : start + span]))
+                widths[start] += max(0, len(heading) - self.span_width(widths[start : start + span]))
                 start += span
         return widths
+
+    def span_width(self, widths: Sequence[int]) -> int:
+        return sum(widths) + len(self.gap) * (len(widths) - 1)
+
+    def heading_line(self, headings: Sequence[tuple[str, int]], widths: Sequence[int]) -> str:
+        """Return headings that columns share, each in the middle of a rule as wide as those columns."""
+        texts = []
+        start = 0
+        for heading, span in headings:
+            width = self.span_width(widths[start : start + span])
+            has_room_for_a_rule = heading and len(heading) + 4 <= width
+            texts.append(f" {heading} ".center(width, "-") if has_room_for_a_rule else heading.center(width))
+            start += span
+        return self.gap.join(texts)
 
 
 def _column_texts(table: Table, place: int) -> list[str]:
@@ -125,19 +145,3 @@ def _column_texts(table: Table, place: int) -> list[str]:
     if table.columns[place].is_text or not any(cell.look in signs for cell in cells):
         return [cell.text for cell in cells]
     return [cell.text + signs.get(cell.look, " ") for cell in cells]
-
-
-def _span_width(widths: Sequence[int]) -> int:
-    return sum(widths) + len(COLUMN_GAP) * (len(widths) - 1)
-
-
-def _heading_line(headings: Sequence[tuple[str, int]], widths: Sequence[int]) -> str:
-    """Return headings that columns share, each in the middle of a rule as wide as those columns."""
-    texts = []
-    start = 0
-    for heading, span in headings:
-        width = _span_width(widths[start : start + span])
-        has_room_for_a_rule = heading and len(heading) + 4 <= width
-        texts.append(f" {heading} ".center(width, "-") if has_room_for_a_rule else heading.center(width))
-        start += span
-    return COLUMN_GAP.join(texts)

@@ -21,7 +21,7 @@ SOURCE_COLUMNS = {"Level": "level", "Diagnostic": "diagnostic", "Code": "code"}
 SAVED_FINDING_COLUMNS = MESSAGE_COLUMNS | SOURCE_COLUMNS | {"Found in": "extent", "Share": "share"}
 SHOWN_FINDING_COLUMNS = {
     "Message": "message",
-    "Found in": "extent",
+    "Found in": ("extent", ""),
     "Datasets": "datasets",
     "Methods": "methods",
     **SOURCE_COLUMNS,

@@ -73,6 +73,12 @@ def test_a_failure_on_the_hardest_draw_wins_nothing(made, value):
     assert column(table)["steady"] == pytest.approx(expected[value])
 
 
+def test_an_entry_that_lacks_most_draws_is_shown_and_not_compared(made):
+    table = made({"a": 2 + NOISE, "b": 3 + NOISE, "lucky": [0.1, 0.2] + [None] * 4, "oracle": NOISE}).table("rmse")
+    assert column(table, "mark") == {"unadjusted": "", "a": "best", "b": "", "lucky": "unranked", "oracle": "unranked"}
+    assert "not compared (lacks some of the shared draws; sees the confounder)" in table.to_latex()
+
+
 def test_one_draw_claims_no_error_and_no_tie(made):
     table = made({"a": [1.0], "b": [1.1]}).table()
     assert table.to_frame("error").isna().all(axis=None)
@@ -122,6 +128,7 @@ def test_display_names_are_for_entries_their_parts_and_the_headings(made):
     latex = table.to_latex(names={"close": "Theirs"})
     assert "Ours &" in latex
     assert "Theirs + A-IPTW &" in latex
+    assert "\nclose &" in table.to_latex(names={"aiptw": ""})
 
 
 def test_users_text_stays_text_in_a_notebook(made):

@@ -125,7 +125,7 @@ def test_users_text_stays_text_in_every_format():
 
 
 def test_the_printed_suite_is_the_suite_that_ran(real, real_report):
-    (text,) = real_report.texts("code")
+    text = real_report.texts("code")[-1]
     assert read_suite(YAML(typ="safe").load(text)).settings.model_dump() == real.info["suite"]
 
 

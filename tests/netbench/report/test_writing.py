@@ -93,11 +93,7 @@ def test_lines_of_one_colour_have_their_own_markers_and_dashes():
     with drawing.style():
         (axes,) = drawing.figure_of("curves", points).axes
     assert [line.get_ydata().tolist() for line in axes.lines] == [[0, 1], [1, 2], [2, 3]]
-    assert (
-        len({line.get_marker() for line in axes.lines})
-        == len({line._unscaled_dash_pattern for line in axes.lines})
-        == 3
-    )
+    assert len({line.get_marker() for line in axes.lines}) == len({line._unscaled_dash_pattern for line in axes.lines}) == 3
 
 
 def test_names_and_paths_do_not_escape(made, page, tmp_path):
