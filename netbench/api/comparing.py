@@ -60,7 +60,7 @@ def compare(runs: Iterable[Run | str | Path], out: str | Path | None = None, *, 
 
     for obstacle in merged.info["obstacles"]:
         print(encodable(f"Warning: {obstacle}", sys.stderr), file=sys.stderr)
-    return merged
+    return replace(merged, sections=tuple(section for run in loaded for section in run.sections))
 
 
 def _as_run(item: Any) -> Run:
@@ -71,7 +71,7 @@ def _as_run(item: Any) -> Run:
     # An `Analysis` is a study, and `merge` says why it cannot take one.
     if isinstance(getattr(item, "run", None), Run):
         return _as_run(item.run)
-    raise InputError(f"compare() takes a list of runs or of their folders, and was given a {type(item).__name__}.")
+    raise InputError(f"compare() takes a list of runs or of their folders, not {type(item).__name__}.")
 
 
 def _protect_runs(runs: Sequence[Run], folder: Path) -> None:

@@ -135,7 +135,7 @@ def _read_records(path: Path, row_names: pd.DataFrame) -> pd.DataFrame:
             names.loc[[record["of"] == "method" for record in records], "estimator"] = ""
         values = pd.DataFrame([record["values"] for record in records])
     # A figure that is null and one that is left out are the same blank.
-    values = values.where(values.notna())
+    values = values.where(values.notna()).infer_objects()
     names_aside = {name: f"figure.{name}" for name in names.columns}
     return pd.concat([names, values.rename(columns=names_aside)], axis=1)
 

@@ -211,7 +211,7 @@ def _simulator_difference(simulations: Simulations, label: str, first: Source, s
         return ""
 
     is_pooled = any(one.draws and other.draws for one, other in labelled_pairs)
-    if is_pooled and not has_same_code(first.run, second.run, "simulator", first_record["plugin"]):
+    if is_pooled and not has_same_code(first.run, second.run, "simulator", first_record):
         return OTHER_CODE
     if is_pooled and first_record.get("builds_on") and differs_in("folds", first, second):
         return OTHER_FOLDS

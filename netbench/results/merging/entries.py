@@ -115,7 +115,7 @@ def _has_other_options(kind: str, label: str, first: Source, second: Source) -> 
 
 
 def _has_other_code(kind: str, label: str, first: Source, second: Source) -> bool:
-    return not has_same_code(first.run, second.run, kind, _record(first, kind, label)["plugin"])
+    return not has_same_code(first.run, second.run, kind, _record(first, kind, label))
 
 
 def _estimator_difference(results: _Results, label: str, first: Source, second: Source) -> str:

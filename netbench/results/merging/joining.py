@@ -156,7 +156,7 @@ def _figures(alignment: Alignment, table: str, order: Order) -> pd.DataFrame:
     distinct = sorted(dict.fromkeys(about), key=lambda subject: order(subject.draw))
     places = _places(distinct)
     cells = cells.groupby(pd.Series([places[subject] for subject in about], dtype=int)).first()
-    return alignment.names(distinct)[keys].join(cells.where(cells.notna()))
+    return alignment.names(distinct)[keys].join(cells.where(cells.notna()).infer_objects())
 
 
 def _joined_info(alignment: Alignment) -> dict[str, Any]:

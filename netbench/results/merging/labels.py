@@ -9,12 +9,13 @@ import numpy as np
 
 from netbench.results.merging.sources import Source
 from netbench.results.run import Run
+from netbench.results.source_record import source_record
 
 Difference = Callable[[str, Source, Source], str]
 """Given a label and two sources, says how its meaning differs, as in "has other options". Empty where it does not."""
 
 OTHER_OPTIONS = "has other options"
-OTHER_CODE = "has other code"
+OTHER_CODE = "has other code or files"
 OTHER_FOLDS = "has other folds"
 OTHER_RESULTS = "gave other results on the same draws"
 
@@ -103,11 +104,18 @@ def is_configured_alike(first: Mapping[str, Any], second: Mapping[str, Any]) -> 
     return True
 
 
-def has_same_code(first: Run, second: Run, kind: str, plugin: str) -> bool:
-    """Return whether two runs had the same source of a plugin, and the same release of netbench to run it."""
+def has_same_code(first: Run, second: Run, kind: str, record: Mapping[str, Any]) -> bool:
+    """Return whether two runs had the same netbench, source of an entry's plugin, and files that its options name."""
     releases = [run.info.get("packages", {}).get("netbench") for run in (first, second)]
-    hashes = [plugin_record(run, kind, plugin).get("code") for run in (first, second)]
-    return bool(releases[0] == releases[1] and hashes[0] == hashes[1])
+    hashes = [plugin_record(run, kind, record["plugin"]).get("code") for run in (first, second)]
+    files = [_hashes_of_named_files(run, record["options"]) for run in (first, second)]
+    return bool(releases[0] == releases[1] and hashes[0] == hashes[1] and files[0] == files[1])
+
+
+def _hashes_of_named_files(run: Run, options: Mapping[str, Any]) -> dict[str, str]:
+    source = source_record(run.folder, run.info)
+    files = source.data if source else []
+    return {file.name: file.sha256 for file in files if file.name in options.values()}
 
 
 def plugin_record(run: Run, kind: str, plugin: str) -> Mapping[str, Any]:

@@ -17,6 +17,7 @@ from netbench.results.merging.sources import SOURCES_FOLDER, recorded_sources
 from netbench.results.predictions import PREDICTIONS_FILE
 from netbench.results.replacing import INDEX, Draft
 from netbench.results.run import Run
+from netbench.results.source_record import stored_files
 from netbench.results.subjects import Subject, subjects
 
 MANIFEST = ".netbench-merge.json"
@@ -105,7 +106,12 @@ def _records(table: pd.DataFrame, settings: list[str], first_rows: Mapping[Subje
 
 
 def _copy_further_files(run: Run, folder: Path) -> None:
-    """Copy what a run's own folder has beside its tables, unless another run has taken that folder since."""
+    """Copy a run's suite, code and predictions, unless another run has taken its folder since."""
+    for name, content in stored_files(run.folder, run.info).items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
     predictions = run.folder / PREDICTIONS_FILE
     if run.info["suite"].get("keep_predictions") and predictions.is_file() and _is_still_in_its_folder(run):
         shutil.copyfile(predictions, folder / PREDICTIONS_FILE)

@@ -1,8 +1,10 @@
+import shutil
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+import netbench
 from netbench.cli import app
 from netbench.core.errors import InputError
 from netbench.results.claiming import claim
@@ -121,3 +123,11 @@ def test_command_never_writes_over_something_else(made, tmp_path):
     with claim(a, 'the run "made"'), pytest.raises(InputError, match="another run is writing here"):
         command(a)
     assert list(tmp_path.rglob("report.html")) == []
+
+
+def test_a_merge_that_has_lost_a_source_says_so_and_keeps_its_ranking(made, read, tmp_path):
+    merge = netbench.compare([made({"good": GOOD}), made({"slow": SLOW})], tmp_path / "merge", report=False)
+    shutil.rmtree(merge.folder / "sources/run0")
+    report = read(merge)
+    assert "The merged runs are missing" in report.texts("warning")[0]
+    assert "good + aiptw removed 75%" in report.leads[0]
