@@ -19,9 +19,6 @@ MAX_VALUE_WIDTH = 13.0
 MIN_KEY_WIDTH = 7.0
 """Key columns, the text columns that say which row it is, are squeezed to no less than this to keep a table whole."""
 
-MAX_KEY_LINES = 10
-"""Nor are they squeezed so far that a long text would take more lines than this."""
-
 Widths = dict[int, float]
 """The widths of some columns, by their positions in the table."""
 
@@ -47,7 +44,7 @@ def _share_page_width(table: Table) -> tuple[Widths, Widths]:
     keys = key_columns(table)
     full_widths = _natural_widths(table, wrapping=False)
     key_widths = {place: full_widths[place] for place in keys}
-    narrowest_keys = [max(min(width, MIN_KEY_WIDTH), width / MAX_KEY_LINES) for width in key_widths.values()]
+    narrowest_keys = [min(width, MIN_KEY_WIDTH) for width in key_widths.values()]
     min_room_for_keys = _total_width(narrowest_keys)
 
     for widths in (full_widths, _natural_widths(table, wrapping=True)):

@@ -13,6 +13,9 @@ from netbench.report.blocks import Cell, Column, Table
 MAX_KEY_COLUMNS = 4
 """The most text columns that each part of a wide table repeats."""
 
+MAX_KEY_LENGTH = 120
+"""In characters. A column of longer text holds messages and not names, so it is not repeated."""
+
 _UNCERTAINTY = re.compile(
     r"""
     ± | ^(from|to)$
@@ -34,7 +37,11 @@ def key_columns(table: Table) -> list[int]:
     if is_all_text and len(text_columns) <= 2 * MAX_KEY_COLUMNS:
         return text_columns
     names = [place for place in text_columns if place == 0 or not _is_uncertainty(table.columns[place])]
-    return names[:MAX_KEY_COLUMNS]
+    return [place for place in names if not _is_prose(table, place)][:MAX_KEY_COLUMNS]
+
+
+def _is_prose(table: Table, place: int) -> bool:
+    return any(len(row[place].text) > MAX_KEY_LENGTH for row in table.rows)
 
 
 def _is_uncertainty(column: Column) -> bool:
