@@ -107,7 +107,7 @@ def print_results(run: Run, verbose: bool) -> None:
         files.append("scores.csv")
     pointer = f"The rest is in {run.folder}: {', '.join(files)} and tables."
     if not verbose:
-        pointer += " --verbose prints it."
+        pointer += "\n--verbose prints it."
     print(pointer)
     print(f"Report: {run.report}")
 

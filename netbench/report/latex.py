@@ -11,11 +11,17 @@ from dataclasses import dataclass, replace
 
 from netbench.core.errors import InputError
 from netbench.report.blocks import Cell, Column, Table
-from netbench.report.latex_layout import COLUMN_GAP, PAGE_WIDTH, Widths, split_into_parts
+from netbench.report.latex_layout import COLUMN_GAP, Widths, split_into_parts
 from netbench.report.latex_text import Typeset, clean, text_width, words_of, wrapped
 from netbench.report.table_parts import MAX_KEY_COLUMNS, with_distinct_rows
 
+PAGE_WIDTH = 38.0
 PAGE_LINES = 42
+
+USUAL_SIZE = "footnotesize"
+SMALL_SIZE = "scriptsize"
+PAGE_WIDTHS = {USUAL_SIZE: PAGE_WIDTH, SMALL_SIZE: 42.0}
+"""A paper's table takes the smaller font where that keeps the table whole."""
 
 MAX_WAITING_FLOATS = 12
 """LaTeX can keep only so many floats waiting for a page."""
@@ -25,7 +31,7 @@ CAPTION_WIDTH = 0.8 * PAGE_WIDTH
 CAPTION_LINE_HEIGHT = 1.2
 
 FONT_COMMANDS = {"best": r"\textbf", "unranked": r"\textit"}
-FLOAT_SETTINGS = rf"\smallskip\centering\footnotesize\setlength{{\tabcolsep}}{{{COLUMN_GAP / 2}em}}"
+COLUMN_SETTINGS = rf"\setlength{{\tabcolsep}}{{{COLUMN_GAP / 2}em}}"
 
 _NOT_IN_A_LABEL = re.compile(r"[\\{}%#~^$&]")
 
@@ -44,13 +50,13 @@ class _Words:
 
 def as_latex(table: Table) -> str:
     """Return a table as floats, to `\\input` in a document that loads booktabs. Its notes are in its caption."""
-    if _must_be_cut(table):
+    if len(table.rows) > 1 and _must_be_cut(table, USUAL_SIZE):
         table = _with_constant_columns_in_title(table)
 
     # LaTeX numbers tables itself.
     title = clean(re.sub(r"^Table \d\. ", "", table.title))
     caption = " ".join([f"{title}.", *map(clean, table.notes)])
-    return _document(table, _Words(caption, f"{title}, continued."))
+    return _document(table, _Words(caption, f"{title}, continued."), USUAL_SIZE)
 
 
 def as_paper_latex(table: Table, caption: str, label: str | None) -> str:
@@ -66,28 +72,30 @@ def as_paper_latex(table: Table, caption: str, label: str | None) -> str:
             '"tab:main_results".'
         )
     note = " ".join(map(clean, table.notes))
-    return _document(table, _Words(clean(caption, max_length=None), f"{clean(table.title)}, continued.", label, note))
+    words = _Words(clean(caption, max_length=None), f"{clean(table.title)}, continued.", label, note)
+    is_whole_only_if_small = _must_be_cut(table, USUAL_SIZE) and not _must_be_cut(table, SMALL_SIZE)
+    return _document(table, words, SMALL_SIZE if is_whole_only_if_small else USUAL_SIZE)
 
 
-def _must_be_cut(table: Table) -> bool:
-    return len(table.rows) > 1 and len(split_into_parts(table)) > 1
+def _must_be_cut(table: Table, size: str) -> bool:
+    return len(split_into_parts(table, PAGE_WIDTHS[size])) > 1
 
 
-def _document(table: Table, words: _Words) -> str:
-    if _must_be_cut(table):
+def _document(table: Table, words: _Words, size: str) -> str:
+    if _must_be_cut(table, size):
         table = with_distinct_rows(table)
 
     floats = []
-    for number, float_text in enumerate(_floats(table, words), start=1):
+    for number, float_text in enumerate(_floats(table, words, size), start=1):
         if number % MAX_WAITING_FLOATS == 0:
             float_text += r"\clearpage"
         floats.append(float_text)
     return "\n".join(floats) + "\n"
 
 
-def _floats(table: Table, words: _Words) -> Iterator[str]:
+def _floats(table: Table, words: _Words, size: str) -> Iterator[str]:
     """Yield a float for each page of each part of a table."""
-    for part in split_into_parts(table):
+    for part in split_into_parts(table, PAGE_WIDTHS[size]):
         columns = [table.columns[place] for place in part]
         widths = list(part.values())
         head = _typeset_head(table, part)
@@ -101,7 +109,7 @@ def _floats(table: Table, words: _Words) -> Iterator[str]:
             caption = _typeset_caption(words)
             note = _typeset_note(words)
             free_lines = PAGE_LINES - head.n_lines - note.n_lines - CAPTION_LINE_HEIGHT * (caption.n_lines + 2)
-            yield _float(caption, head, _take_rows(waiting_rows, free_lines), note)
+            yield _float(caption, head, _take_rows(waiting_rows, free_lines), note, size)
             words = _Words(words.continuation, words.continuation)
             if not waiting_rows:
                 break
@@ -136,11 +144,11 @@ def _take_rows(waiting_rows: deque[Typeset], free_lines: float) -> list[Typeset]
     return rows
 
 
-def _float(caption: Typeset, head: Typeset, rows: Sequence[Typeset], note: Typeset) -> str:
+def _float(caption: Typeset, head: Typeset, rows: Sequence[Typeset], note: Typeset, size: str) -> str:
     lines = [
         r"\begin{table}[tp]",
         caption.latex,
-        FLOAT_SETTINGS,
+        rf"\smallskip\centering\{size}{COLUMN_SETTINGS}",
         head.latex,
         *(row.latex for row in rows),
         r"\bottomrule",

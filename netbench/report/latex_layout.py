@@ -1,6 +1,6 @@
 """The parts of a LaTeX table, and the widths of their columns.
 
-Lengths are in ems of the table's font. The page is that of `article` at 12 points, the tightest.
+Lengths are in ems of the table's font.
 """
 
 from collections import Counter
@@ -10,7 +10,6 @@ from netbench.report.blocks import Table
 from netbench.report.latex_text import WIDTH_TOLERANCE, text_width, words_of
 from netbench.report.table_parts import bundles, cut, key_columns
 
-PAGE_WIDTH = 38.0
 COLUMN_GAP = 0.9
 
 MAX_VALUE_WIDTH = 13.0
@@ -23,19 +22,19 @@ Widths = dict[int, float]
 """The widths of some columns, by their positions in the table."""
 
 
-def split_into_parts(table: Table) -> list[Widths]:
+def split_into_parts(table: Table, page_width: float) -> list[Widths]:
     """Return the columns of each part, with their widths. Each part fits the page, and has every key column."""
-    key_widths, value_widths = _share_page_width(table)
+    key_widths, value_widths = _share_page_width(table, page_width)
     widths = key_widths | value_widths
 
     def fits(places: Sequence[int]) -> bool:
-        return _total_width(widths[place] for place in places) <= PAGE_WIDTH + WIDTH_TOLERANCE
+        return _total_width(widths[place] for place in places) <= page_width + WIDTH_TOLERANCE
 
     # Only a part whose one bundle is wider than the page is squeezed any further.
-    return [_squeezed({place: widths[place] for place in part}, PAGE_WIDTH) for part in cut(table, fits)]
+    return [_squeezed({place: widths[place] for place in part}, page_width) for part in cut(table, fits)]
 
 
-def _share_page_width(table: Table) -> tuple[Widths, Widths]:
+def _share_page_width(table: Table, page_width: float) -> tuple[Widths, Widths]:
     """Return the widths of the key columns and of the value columns.
 
     The keys get what the values leave, and the values wrap if that keeps the table whole. Where nothing does, the
@@ -47,16 +46,19 @@ def _share_page_width(table: Table) -> tuple[Widths, Widths]:
     narrowest_keys = [min(width, MIN_KEY_WIDTH) for width in key_widths.values()]
     min_room_for_keys = _total_width(narrowest_keys)
 
-    for widths in (full_widths, _natural_widths(table, wrapping=True)):
+    wrapped_widths = _natural_widths(table, wrapping=True)
+    for widths in (full_widths, wrapped_widths):
         value_widths = _value_widths(widths, keys)
-        room_for_keys = PAGE_WIDTH - _total_width(value_widths.values())
+        room_for_keys = page_width - _total_width(value_widths.values())
         if room_for_keys >= min_room_for_keys:
             return _squeezed(key_widths, room_for_keys), value_widths
 
-    value_widths = _value_widths(full_widths, keys)
+    # An error that stands under its figure reads well, and saves parts.
+    with_error = [place for place in full_widths if any("±" in row[place].text for row in table.rows)]
+    value_widths = _value_widths(full_widths | {place: wrapped_widths[place] for place in with_error}, keys)
     bundle_widths = [_total_width(value_widths[place] for place in bundle) for bundle in bundles(table)]
-    fair_room = PAGE_WIDTH * min(0.6, 0.2 + 0.15 * len(keys))
-    room_beside_any_bundle = PAGE_WIDTH - max(bundle_widths, default=0.0)
+    fair_room = page_width * min(0.6, 0.2 + 0.15 * len(keys))
+    room_beside_any_bundle = page_width - max(bundle_widths, default=0.0)
     room_for_keys = min(fair_room, max(room_beside_any_bundle, min_room_for_keys))
     return _squeezed(key_widths, room_for_keys), value_widths
 

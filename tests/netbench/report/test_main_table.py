@@ -108,6 +108,21 @@ def test_columns_of_one_confounder_stand_together_under_their_dataset(made):
     assert r"\multicolumn{2}{c}{age} & \multicolumn{2}{c}{region}" in table.to_latex()
 
 
+def test_a_table_of_the_papers_size_is_one_float(made):
+    settings = [{"beta": beta, "confounder": name} for name in ("age", "district", "join_date") for beta in (1.0, 10.0)]
+    run = made({"relational-erm": 1 + NOISE, "two-stage": 2 + NOISE}, settings=settings)
+    for value in ("bias_removed", "estimate"):
+        assert run.table(value).to_latex().count(r"\begin{table}") == 1
+
+
+def test_an_infinite_score_is_shown_and_is_not_the_best():
+    run = netbench.load(FIXTURES / "run-release-2")
+    scores = run.scores.assign(score=run.scores["score"].mask(run.scores["replicate"] == 0, np.inf))
+    table = replace(run, scores=scores).table("pehe")
+    assert r"& $\infty$ \\" in table.to_latex()
+    assert "best" not in column(table, "mark").values()
+
+
 @pytest.mark.parametrize("folder", ["run-format-1", "run-release-2"])
 def test_a_stored_run_has_a_table_of_each_value(folder):
     run = netbench.load(FIXTURES / folder)
@@ -162,6 +177,10 @@ def test_the_latex_compiles_and_its_label_can_be_referred_to(made, tmp_path):
     assert latex.count(r"\begin{table}") > 1
     assert latex.count(r"\label{tab:main_results}") == 1
     assert latex.count(r"100\% of") == 15
+
+    six_columns = made(ERRORS, settings=settings[:6]).table("estimate").to_latex()
+    assert r"\scriptsize" in six_columns
+    latex += six_columns
 
     document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\ref{tab:main_results}%s\end{document}"
     (tmp_path / "paper.tex").write_text(document % latex, "utf-8")
