@@ -18,6 +18,7 @@ from netbench.planning.benchmark import SuitePlan
 from netbench.planning.document import Document, Earlier, open_document, shipped_suites
 from netbench.results.claiming import MARKER, safe_name
 from netbench.results.folder import load
+from netbench.results.merging.sources import recorded_sources
 from netbench.results.record import network_hashes, suite_record
 from netbench.results.replacing import is_interrupted
 from netbench.results.run import Run
@@ -35,26 +36,12 @@ class Repeat:
     """None for a run from a release that kept no suite file."""
 
     @classmethod
-    def asked_for(cls, suite: Any, say: Say) -> "Repeat | None":
-        """Return the repeat that the argument of `run` asks for, or None if it is a suite."""
-        folder = _folder_meant(suite, say)
-        if folder is None:
-            return None
-        stored = load(folder)
-        _refuse_what_no_suite_made(stored)
-        record = source_record(folder, stored.info)
+    def of(cls, stored: Run) -> "Repeat":
+        """Return the repeat of a suite's run."""
+        record = source_record(stored.folder, stored.info)
         if record and record.lost_options:
-            raise InputError(f"{folder}: {record.on_lost_options}")
+            raise InputError(f"{stored.folder}: {record.on_lost_options}")
         return cls(stored, record)
-
-    def default_folder(self) -> Path:
-        """Return results/NAME-repeat, with a number if that is taken. An unfinished repeat's folder is used again."""
-        stem = f"{safe_name(self.stored.name)}-repeat"
-        folder = Path("results", stem)
-        numbers = count(2)
-        while os.path.lexists(folder) and not _is_unfinished(folder):
-            folder = Path("results", f"{stem}-{next(numbers)}")
-        return folder
 
     @contextmanager
     def document(self, passed: Sequence[Any], say: Say) -> Iterator[Document]:
@@ -141,6 +128,42 @@ class Repeat:
         say(warnings)
 
 
+def stored_run(suite: Any, say: Say) -> Run | None:
+    """Return the run that the argument of `run` asks to repeat, or None if the argument is a suite."""
+    folder = _folder_meant(suite, say)
+    if folder is None:
+        return None
+    stored = load(folder)
+    if stored.study is not None:
+        raise InputError(
+            f"{folder}: this is a study's folder, which holds neither a suite nor the data. To repeat the study, run "
+            "netbench estimate on its files, with the settings at the end of its report."
+        )
+    return stored
+
+
+def repeats_of(stored: Run) -> dict[str, Repeat]:
+    """Return by name the repeat of a run, or of each of the runs in a merge."""
+    if not is_merge(stored):
+        return {stored.name: Repeat.of(stored)}
+    return {source.name: Repeat.of(source.run) for source in recorded_sources(stored)}
+
+
+def is_merge(run: Run) -> bool:
+    """Return whether a run was made of other runs, and not from a suite."""
+    return "sources" in run.info
+
+
+def folder_for_repeat(stored: Run) -> Path:
+    """Return results/NAME-repeat, with a number if that is taken. An unfinished repeat's folder is used again."""
+    stem = "merge-repeat" if is_merge(stored) else f"{safe_name(stored.name)}-repeat"
+    folder = Path("results", stem)
+    numbers = count(2)
+    while os.path.lexists(folder) and not _is_unfinished(folder):
+        folder = Path("results", f"{stem}-{next(numbers)}")
+    return folder
+
+
 def _folder_meant(suite: Any, say: Say) -> Path | None:
     """Return the run's folder that an argument names, itself or by its own unedited copy of the suite."""
     if not isinstance(suite, str | os.PathLike) or suite == "":
@@ -156,20 +179,6 @@ def _folder_meant(suite: Any, say: Say) -> Path | None:
         say([f'This runs the shipped suite "{suite}". To repeat the run in the folder of that name, give ./{suite}'])
         return None
     return path
-
-
-def _refuse_what_no_suite_made(stored: Run) -> None:
-    folder = stored.folder
-    if stored.study is not None:
-        raise InputError(
-            f"{folder}: this is a study's folder, which holds neither a suite nor the data. To repeat the study, run "
-            "netbench estimate on its files, with the settings at the end of its report."
-        )
-    if "sources" in stored.info:
-        raise InputError(
-            f"{folder}: this is a merge of several runs, and holds none of their code. Repeat each of them with "
-            "netbench run FOLDER, and merge the repeats with netbench report."
-        )
 
 
 def _is_unfinished(folder: Path) -> bool:

@@ -1,28 +1,33 @@
 """`netbench.run`: from a suite to its report."""
 
+import tempfile
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from netbench.api.arguments import Diagnostics, as_diagnostics, as_list, as_path
-from netbench.api.repeating import Repeat
+from netbench.api.comparing import compare
+from netbench.api.repeating import Repeat, folder_for_repeat, is_merge, repeats_of, stored_run
 from netbench.core.errors import InputError
 from netbench.execution.connecting import Scheduler
 from netbench.execution.runner import Runner
 from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan, plan_suite
-from netbench.planning.document import open_document
+from netbench.planning.diagnostics import DiagnosticSettings
+from netbench.planning.document import Document, open_document
 from netbench.planning.suite import read_suite
 from netbench.report.contents import contents
 from netbench.report.files import add_report, remove_report
+from netbench.report.sections.contributed import section_classes
 from netbench.report.writing import report_files
-from netbench.results.agreement import agreement, verdict
-from netbench.results.claiming import claim, holder_of, safe_name
+from netbench.results.agreement import agreement, combined, verdict
+from netbench.results.claiming import COMPARISON, claim, holder_of, safe_name
 from netbench.results.collecting import collect
 from netbench.results.folder import info_text, optional_files
+from netbench.results.merging.sources import SOURCES_FOLDER
 from netbench.results.replacing import Draft, replacing
 from netbench.results.run import Run
 from netbench.results.sources import Sources
@@ -80,14 +85,64 @@ def run(
         >>> netbench.load("tiny").estimates.equals(run.estimates)
         True
     """
-    start = time.perf_counter()
     cluster = Scheduler(scheduler, scheduler_file, security) if scheduler or scheduler_file else None
     runner = Runner(jobs, progress, debug, cluster)
-    store = Store()
+    request = _Request(as_list(plugins), as_diagnostics(diagnostic), runner, report)
+    folder = None if out is None else as_path(out)
 
-    with planned(suite, plugins, diagnostic, runner) as (plan, sources, repeat):
+    stored = stored_run(suite, runner.say)
+    if stored is None:
+        return _run_suite(open_document(suite), folder, request)
+    folder = folder or folder_for_repeat(stored)
+    if is_merge(stored):
+        repeated = _repeat_merge(stored, folder, request)
+    else:
+        repeated = _run_suite(Repeat.of(stored), folder, request)
+    runner.say([verdict(repeated.info["repeat"])])
+    return repeated
+
+
+def plans(suite: str | Path, plugins: Iterable[Any], diagnostic: Diagnostics) -> Iterator[SuitePlan]:
+    """Yield what `run` would do: one plan, or for a merge, a plan for each of its runs."""
+    request = _Request(as_list(plugins), as_diagnostics(diagnostic), Runner(), report=False)
+    stored = stored_run(suite, request.runner.say)
+    subjects = [open_document(suite)] if stored is None else list(repeats_of(stored).values())
+    for subject in subjects:
+        with _planned(subject, request) as (plan, _):
+            yield plan
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What the caller of `run` asked for, beside the suite and the folder."""
+
+    plugins: list[Any]
+    diagnostics: DiagnosticSettings
+    runner: Runner
+    report: bool
+
+
+@contextmanager
+def _planned(subject: Document | Repeat, request: _Request) -> Iterator[tuple[SuitePlan, Sources]]:
+    """Give a plan that can be run within the block, and its sources as they were before any data were loaded."""
+    say = request.runner.say
+    opening = subject.document(request.plugins, say) if isinstance(subject, Repeat) else nullcontext(subject)
+    with opening as document:
+        checked_suite = read_suite(document, request.plugins, request.diagnostics)
+        sources = Sources.of(checked_suite)
+        plan = plan_suite(checked_suite)
+        if isinstance(subject, Repeat):
+            subject.check(plan, say)
+        yield plan, sources
+
+
+def _run_suite(subject: Document | Repeat, out: Path | None, request: _Request) -> Run:
+    start = time.perf_counter()
+    runner = request.runner
+    store = Store()
+    with _planned(subject, request) as (plan, sources):
         _announce(plan, runner)
-        folder = _folder_for(out, plan, repeat)
+        folder = out or Path("results", safe_name(plan.suite.name))
         tasks = plan.tasks
         with claim(folder, holder_of({"name": plan.suite.name})), store.keeping(tasks):
             backlog = runner.backlog(tasks, store)
@@ -96,8 +151,8 @@ def run(
             finished = runner.perform(backlog, store, plan.suite.settings.time_limit)
 
             execution = {
-                "jobs": None if cluster else runner.cores,
-                "cluster": bool(cluster),
+                "jobs": None if runner.scheduler else runner.cores,
+                "cluster": bool(runner.scheduler),
                 "tasks_run": len(backlog.tasks),
                 "seconds": round(time.perf_counter() - start, 2),
             }
@@ -106,56 +161,55 @@ def run(
                 record = sources.write(plan, draft)
                 with draft.writing():
                     results = collect(plan, finished, draft.folder, execution, record)
-                if repeat:
-                    results = _with_agreement(results, repeat.stored, cached, draft)
-                if report:
-                    add_report(draft, report_files(contents([results], plan.suite.registry, debug), store))
+                if isinstance(subject, Repeat):
+                    results = _judged_as_repeat(results, subject.stored, cached, draft)
+                if request.report:
+                    add_report(draft, report_files(contents([results], plan.suite.registry, runner.debug), store))
                 else:
                     # An earlier report would describe results that are no longer here.
                     remove_report(draft)
-
     runner.say(record.obstacles)
-    if repeat:
-        runner.say([verdict(results.info["repeat"])])
-    return replace(results, folder=folder)
+    return replace(results, folder=folder, sections=tuple(section_classes(plan.suite.registry)))
 
 
-@contextmanager
-def planned(
-    suite: str | Path | Mapping[str, Any], plugins: Iterable[Any], diagnostic: Diagnostics, runner: Runner
-) -> Iterator[tuple[SuitePlan, Sources, Repeat | None]]:
-    """Give the plan of a suite or of a folder's repeat, with its sources. The plan can be run within the block."""
-    passed = as_list(plugins)
-    diagnostics = as_diagnostics(diagnostic)
-    repeat = Repeat.asked_for(suite, runner.say)
-    with repeat.document(passed, runner.say) if repeat else nullcontext(open_document(suite)) as document:
-        checked_suite = read_suite(document, passed, diagnostics)
-        sources = Sources.of(checked_suite)
-        plan = plan_suite(checked_suite)
-        if repeat:
-            repeat.check(plan, runner.say)
-        yield plan, sources, repeat
+def _repeat_merge(stored: Run, folder: Path, request: _Request) -> Run:
+    """Repeat each of a merge's runs, and merge the repeats. A selection's whole suite is run."""
+    repeats = repeats_of(stored)
+    if folder.resolve().is_relative_to(stored.folder.resolve() / SOURCES_FOLDER) or _is_same(folder, stored.folder):
+        raise InputError(f"{folder}: this is the merge that is being repeated. Choose another --out.")
+    # A folder that cannot be had is refused before the work, and not after it.
+    with claim(folder, COMPARISON):
+        pass
+
+    with tempfile.TemporaryDirectory(prefix="netbench-repeat-", ignore_cleanup_errors=True) as temporary:
+        parts = []
+        for name, repeat in repeats.items():
+            place = Path(temporary, "repeat", safe_name(name))
+            parts.append(_run_suite(repeat, place, replace(request, report=False)))
+        merged = compare(parts, folder, report=request.report)
+    with claim(folder, COMPARISON), replacing(folder) as draft:
+        return _with_record(merged, combined([part.info["repeat"] for part in parts]), draft)
 
 
-def _folder_for(out: str | Path | None, plan: SuitePlan, repeat: Repeat | None) -> Path:
-    if out is not None:
-        return as_path(out)
-    if repeat:
-        return repeat.default_folder()
-    return Path("results", safe_name(plan.suite.name))
-
-
-def _with_agreement(results: Run, stored: Run, cached: int, draft: Draft) -> Run:
+def _judged_as_repeat(results: Run, stored: Run, cached: int, draft: Draft) -> Run:
     """Record whether a repeat agrees with the stored run. One that does not never takes that run's place."""
     record = agreement(stored, results, cached)
-    if not record["agrees"] and draft.destination.samefile(stored.folder):
+    if not record["agrees"] and _is_same(draft.destination, stored.folder):
         raise InputError(
             f"{stored.folder}: {verdict(record)} The stored run was left as it is. "
             "Give another --out to see the repeat, whose work is in the cache."
         )
+    return _with_record(results, record, draft)
+
+
+def _with_record(results: Run, record: Mapping[str, Any], draft: Draft) -> Run:
     info = {**results.info, "repeat": record}
     draft.write("run.json", info_text(info).encode())
     return replace(results, info=info)
+
+
+def _is_same(folder: Path, other: Path) -> bool:
+    return folder.exists() and folder.samefile(other)
 
 
 def _announce(plan: SuitePlan, runner: Runner) -> None:

@@ -42,13 +42,12 @@ def run(
     Work that is already in the cache is not done again. A run's folder is repeated, which runs the code in it.
     """
     import netbench
-    from netbench.api.running import planned
+    from netbench.api.running import plans
     from netbench.cli.run_tables import errors_of, print_failures, print_plan, print_results
-    from netbench.execution.runner import Runner
     from netbench.results.agreement import verdict
 
     if dry_run:
-        with planned(suite, plugins or (), diagnostic, Runner()) as (plan, _, _):
+        for plan in plans(suite, plugins or (), diagnostic):
             print_plan(plan)
         return
 

@@ -190,7 +190,7 @@ def _renamed(statement: str, imported_name: str, name: str) -> str:
 def _submodules_used(definition: Definition) -> set[str]:
     """Return the modules that the script imported as in `import scipy.sparse`, and whose package a definition uses."""
     used = {name for names in definition.names_read() for name in names}
-    modules = set()
+    modules: set[str] = set()
     for text in definition.surroundings:
         for node in nodes_of(text if "import" in text else ""):
             if isinstance(node, ast.Import):

@@ -102,17 +102,24 @@ def search_first(folder: Path) -> None:
 
 @contextlib.contextmanager
 def importing_from(folder: Path, names: Collection[str]) -> Iterator[None]:
-    """Within the block, take these top-level modules from a folder, whatever others of their names this process has."""
+    """Within the block, take these top-level modules from a folder, whatever others of their names this process has.
+
+    Plugin files that were run before step aside too, so that a copy of one gets the same name, and the same keys.
+    """
     finder = _FolderFinder(folder, names)
-    displaced = _unload(names)
+    displaced = _unload({*names, *_plugin_file_modules()})
     sys.meta_path.insert(0, finder)
     try:
         yield
     finally:
         sys.meta_path.remove(finder)
         sys.path[:] = [entry for entry in sys.path if not Path(entry).is_relative_to(folder)]
-        _unload(names)
+        _unload({*names, *_plugin_file_modules()})
         sys.modules.update(displaced)
+
+
+def _plugin_file_modules() -> list[str]:
+    return [name for name in list(sys.modules) if name.startswith(LOCAL_PREFIX)]
 
 
 class _FolderFinder:

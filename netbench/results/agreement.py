@@ -1,24 +1,27 @@
 """Whether a repeat gave the estimates that its earlier run stored."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from netbench.core.wording import count
+from netbench.core.columns import WITHIN_SIMULATION
+from netbench.core.wording import count, without_folders
 from netbench.results.run import Run
 
 RELATIVE_TOLERANCE = 1e-6
 """Another processor rounds differently. The tolerance is a share of the number, or of its standard error."""
-KEYS = ["dataset", "simulator", "replicate", "method", "estimator"]
 NUMBERS = ["estimate", "ci_low", "ci_high", "std_error"]
 
 
 def agreement(stored: Run, repeat: Run, cached: int) -> dict[str, Any]:
     """Return what a repeat's run.json says under `repeat`. `cached` counts its estimates that came from the cache."""
-    old = _keyed(stored.estimates)
-    new = _keyed(repeat.estimates)
+    # A later release may have given a simulator another option.
+    columns = [name for name in stored.settings if name in repeat.settings] + list(WITHIN_SIMULATION)
+    old = _keyed(stored, columns)
+    new = _keyed(repeat, columns)
     shared = old.index.intersection(new.index)
     absent = len(old) - len(shared)
     old = old.loc[shared]
@@ -44,10 +47,25 @@ def agreement(stored: Run, repeat: Run, cached: int) -> dict[str, Any]:
     }
 
 
-def _keyed(estimates: pd.DataFrame) -> pd.DataFrame:
-    """Tell a simulator's settings apart by their order, since an option may hold a path that has since changed."""
-    order = estimates.groupby(KEYS).cumcount()
-    return estimates.set_index([*KEYS, order])[NUMBERS].astype(float)
+def _keyed(run: Run, columns: list[str]) -> pd.DataFrame:
+    """Return the numbers by what names each row. A simulator's option may hold a path, whose folder has changed."""
+    names = run.estimates[columns].to_numpy().tolist()
+    keys = pd.Series([json.dumps([_as_key(cell) for cell in row]) for row in names])
+    order = keys.groupby(keys).cumcount()
+    return run.estimates[NUMBERS].astype(float).set_index([keys, order])
+
+
+def _as_key(cell: Any) -> str | float:
+    return without_folders(cell) if isinstance(cell, str) else float(cell)
+
+
+def combined(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return the record of a merge's repeat, from those of its runs."""
+    return {
+        **{key: sum(record[key] for record in records) for key in records[0]},
+        "agrees": all(record["agrees"] for record in records),
+        "largest_difference": max(record["largest_difference"] for record in records),
+    }
 
 
 def verdict(record: Mapping[str, Any]) -> str:

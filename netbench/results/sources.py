@@ -112,7 +112,10 @@ class Sources:
 
     def _data_of_options(self, folder: Path) -> Iterator[DataFile]:
         for typed, (path, digest) in self.option_files.items():
-            yield DataFile(name=typed, found_by="option", sha256=digest, near=_near(path, folder))
+            # A variable may be there to keep its folders private.
+            is_relative = "${" not in typed and not user_path(typed).is_absolute()
+            near = _near(path, folder) if is_relative else None
+            yield DataFile(name=typed, found_by="option", sha256=digest, near=near)
 
     def _data_of_code(self, folder: Path, modules: Mapping[str, SourceFile]) -> Iterator[DataFile]:
         names = {module: name for name, module in modules.items()}

@@ -194,6 +194,20 @@ def test_opening_reporting_and_merging_run_none_of_a_folders_code(author, tmp_pa
     assert (tmp_path / "canary").exists()
 
 
+def test_a_merge_repeats_each_of_its_runs_and_a_selection_is_held_to_its_own_rows(author, hand_on):
+    mine = run("suite.yaml", "out")
+    other = run(small(simulators=[{"confounded": {"confounder": "block", "beta": [3, 1]}}]), "other")
+    netbench.compare([mine, other.select(beta=1)], "both", report=False)
+    given = hand_on("both")
+    with pytest.raises(netbench.InputError, match="another --out"):
+        run(given, given)
+    repeated = netbench.load(run(given, None).folder)
+    assert repeated.info["repeat"]["agrees"]
+    assert repeated.info["repeat"]["stored"] == 4
+    assert set(repeated.estimates["method"]) == {"none", "mine", "oracle"}
+    assert run(repeated.folder, None).info["repeat"]["agrees"]
+
+
 def test_a_repeat_that_disagrees_says_so_and_never_replaces_the_stored_run(author):
     stored = run(small(), "out")
     table = Path("out/estimates.csv")
@@ -229,6 +243,31 @@ def test_data_are_not_copied_and_are_found_by_their_content(author, hand_on, tmp
             run(given, None)
         write(Path(), {short_name: data[name]})
     assert numbers(run(given, None)).equals(numbers(first))
+
+
+def test_a_variables_value_is_not_stored_and_a_plugins_own_cache_is_not_needed(author, hand_on, monkeypatch):
+    caching = (
+        "import os\nif os.path.exists('kept.txt'):\n    np.loadtxt('kept.txt')\nnp.savetxt('kept.txt', POWER[None])"
+    )
+    write(author, {"code/reader.py": READER + caching, "code/tables/power.txt": "1", "patients/shift.txt": "2"})
+    monkeypatch.setenv("PRIVATE", str(author / "patients"))
+    run(small(methods=[{"reader": {"shift": "${PRIVATE}/shift.txt"}}]), "out", plugins=["code/reader.py"])
+    assert not any(b"patients" in content for content in contents(author / "out").values())
+
+    given = hand_on("out")
+    monkeypatch.delenv("PRIVATE")
+    write(given, {"power.txt": "1", "shift.txt": "2"})
+    assert run(given, None).info["repeat"]["agrees"]
+
+
+def test_a_class_from_a_module_is_repeated_with_that_module(author, hand_on):
+    write(author, {"code/handed_module.py": PLUGIN})
+    sys.path.insert(0, str(author / "code"))
+    cls = importlib.import_module("handed_module").Mine
+    run(small(methods=["mine"]), "out", plugins=[cls])
+    assert run("out", None, plugins=[cls]).info["repeat"]["agrees"]
+    del sys.modules["handed_module"]
+    assert run(hand_on("out"), None).info["repeat"]["agrees"]
 
 
 def test_a_rerun_removes_stale_copies_and_none_of_the_users_files(author):
