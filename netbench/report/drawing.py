@@ -49,7 +49,8 @@ def draw(drawing: str, points: pd.DataFrame) -> dict[str, bytes]:
 def figure_of(drawing: str, points: pd.DataFrame, wishes: Wishes | None = None) -> Figure:
     """Return a figure of "dots" or of "curves", with a facet for each `panel` of the points."""
     wishes = wishes or Wishes(matplotlib.rcParams["figure.figsize"][0])
-    figure = Figure(figsize=(wishes.width, 1), layout="none")
+    figure = Figure(figsize=(wishes.width, 1))
+    figure.set_layout_engine("none")
     # One canvas keeps one renderer, whose measurements of text are cached.
     FigureCanvasAgg(figure)
     if points.empty:
@@ -160,8 +161,12 @@ def _draw_curves(axes: Axes, marks: pd.DataFrame, looks: Looks) -> None:
     em = matplotlib.rcParams["font.size"]
     for (x, y), stack in marks[np.isinf(marks["y"]) & np.isfinite(marks["x"])].groupby(["x", "y"]):
         # A wider margin keeps the finite points clear of the tallest stack.
-        axes.set_ymargin(max(axes.margins()[1], 0.05 + 0.08 * len(stack)))
-        place = {"xy": (x, int(y > 0)), "xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+        axes.set_ymargin(max(axes.get_ymargin(), 0.05 + 0.08 * len(stack)))
+        place: dict[str, Any] = {
+            "xy": (x, int(y > 0)),
+            "xycoords": axes.get_xaxis_transform(),
+            "textcoords": "offset points",
+        }
         for depth, colour in enumerate(stack["colour"]):
             inwards = (0, -np.sign(y) * em * (0.6 + 0.8 * depth))
             axes.annotate(_tick_text(y), xytext=inwards, ha="center", va="center", color=colour, **place)
@@ -238,7 +243,7 @@ def _smallest_step(x: np.ndarray) -> float:
     return float(np.diff(x).min() / np.ptp(x))
 
 
-def _tick_text(value: float, _position: int = 0) -> str:
+def _tick_text(value: float, _position: float = 0) -> str:
     return f"{value + 0:,.10g}".replace("-", "−").replace("inf", "∞")
 
 
@@ -274,7 +279,7 @@ def _draw_intervals(axes: Axes, panel: pd.DataFrame, marks: pd.DataFrame, layout
                 [edge] * at.sum(), y[at], arrow_size, colours[at], marker=marker, lw=0, clip_on=False, zorder=4
             )
 
-    in_row = {"transform": axes.get_yaxis_transform(), "va": "center"}
+    in_row: dict[str, Any] = {"transform": axes.get_yaxis_transform(), "va": "center"}
     words = "no finite bound" if layout.panel_width > 8 * layout.em else "no bound"
     for height in y[is_unbounded]:
         axes.text(0.5, height, words, ha="center", color=ink, alpha=0.7, fontsize="small", **in_row)

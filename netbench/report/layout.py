@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.lines import Line2D
 
 from netbench.report.theme import MAX_LINES, fitted, size_of, width_of
 
-MIN_PANEL_EMS = {"dots": 6, "curves": 12}
+MIN_PANEL_EMS = {"dots": 6, "curves": 11}
 OWN_TITLES_EMS = 6
 """The further width of a panel whose axes have titles of their own."""
 
@@ -72,7 +73,9 @@ class Layout:
         if longest > self.panel_width + TITLE_OVERHANG * self.em:
             self._fit(figure, panels, legend_height)
         for axes in figure.axes:
-            self._thin_ticks(axes)
+            self._thin_ticks(axes, axes.xaxis)
+            if not self.rows:
+                self._thin_ticks(axes, axes.yaxis)
 
     def _fit(self, figure: Figure, panels: list[pd.DataFrame], legend_height: float) -> float:
         """Lay the figure out with titles that suit `panel_width`, and return the width of the widest."""
@@ -89,7 +92,7 @@ class Layout:
         height = self.wishes.height or margins + self.n_down * best
         if self.wishes.may_grow:
             height = max(height, needed)
-        elif height < needed - 2 * self.em:
+        elif height < needed - 3 * self.em:
             message = f"This figure needs a height of {needed:.1f} inches. Give it that, or fewer entries or panels."
             warnings.warn(message, stacklevel=7)
         figure.set_figheight(height)
@@ -104,9 +107,9 @@ class Layout:
     def _panel_heights(self) -> tuple[float, float]:
         """Return the least height at which a panel can be read, and the best."""
         if not self.rows:
-            return 5 * self.em, float(np.clip(0.62 * self.panel_width, 9 * self.em, 17 * self.em))
-        least = self.edges[-1] * size_of("ytick.labelsize")
-        return least, LINE_SPACING * least + self.em
+            return 7 * self.em, float(np.clip(0.62 * self.panel_width, 9 * self.em, 17 * self.em))
+        lines = self.edges[-1] * size_of("ytick.labelsize")
+        return 1.15 * lines, LINE_SPACING * lines + self.em
 
     def _label(self, figure: Figure, panels: list[pd.DataFrame], column: str, length: float, setting: str) -> list[str]:
         """Write one kind of title, and return each panel's. One that all axes share stands only at the grid's edge."""
@@ -134,17 +137,22 @@ class Layout:
         )
         return legend.get_window_extent().y1 / figure.dpi
 
-    def _thin_ticks(self, axes: Axes) -> None:
-        """Leave out each tick of the x axis whose label would touch the one before it."""
-        left, right = axes.get_xlim()
-        ticks = [tick for tick in axes.get_xticks() if left <= tick <= right]
-        kept = []
-        free_from = -math.inf
-        for tick, label in zip(ticks, axes.xaxis.get_major_formatter().format_ticks(ticks), strict=True):
-            centre = axes.get_xaxis_transform().transform((tick, 0))[0] / axes.figure.dpi
-            half_width = width_of(label, "xtick.labelsize") / 2 + 0.2 * self.em
-            if centre - half_width >= free_from:
-                kept.append(tick)
-                free_from = centre + half_width
-        if len(kept) < len(ticks):
-            axes.set_xticks(kept)
+    def _thin_ticks(self, axes: Axes, axis: Axis) -> None:
+        """Keep every second tick of an axis, or every third and so on, until no two labels touch."""
+        low, high = axis.get_view_interval()
+        ticks = np.array([tick for tick in axis.get_majorticklocs() if low <= tick <= high])
+        if axis is axes.xaxis:
+            pixels = axes.get_xaxis_transform().transform(np.column_stack([ticks, ticks]))[:, 0]
+            labels = axis.get_major_formatter().format_ticks(list(ticks))
+            lengths = np.array([width_of(label, "xtick.labelsize") for label in labels]) + 0.4 * self.em
+        else:
+            pixels = axes.get_yaxis_transform().transform(np.column_stack([ticks, ticks]))[:, 1]
+            lengths = np.full(len(ticks), LINE_SPACING * size_of("ytick.labelsize"))
+
+        starts = pixels / axes.figure.dpi - lengths / 2
+        ends = starts + lengths
+        step = 1
+        while (starts[::step][1:] < ends[::step][:-1]).any():
+            step += 1
+        if step > 1:
+            axis.set_ticks(ticks[::step])

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -80,7 +80,8 @@ def _contents(run: Run) -> Contents:
     """Return what a run's report says, with the installed sections and those that the run was given in this process."""
     registry = Registry.discover()
     installed = {plugin.cls for plugin in registry.plugins}
-    given = {section.name: section for section in run.sections if section not in installed}
+    sections: tuple[Any, ...] = run.sections
+    given = {section.name: section for section in sections if section not in installed}
     return contents([run], Registry.discover(given.values()) if given else registry)
 
 
@@ -130,7 +131,7 @@ def _drawn(
     from netbench.report.layout import Wishes
 
     columns = options.get("columns")
-    if columns is not None and (not isinstance(columns, Integral) or int(columns) < 1):
+    if columns is not None and (not pd.api.types.is_integer(columns) or columns < 1):
         raise InputError(f"plot: columns must be a whole number from 1 up, not {columns!r}.")
 
     points = with_every_column(chart.points, {})
@@ -194,7 +195,7 @@ def _chosen_colours(chosen: Any, colours: Mapping[str, str]) -> dict[str, str]:
 
     if not isinstance(chosen, Mapping):
         raise InputError(f'plot: colours must map names to colours, as in {{"mine": "red"}}, not {chosen!r}.')
-    by_entry = {}
+    by_entry: dict[str, str] = {}
     for name in sorted(chosen, key=lambda name: len(str(name))):
         entries = [entry for entry in colours if _is_of(entry, name)]
         if not entries:

@@ -1,6 +1,7 @@
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 
 import matplotlib
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 import netbench
 from builders import invoke
 from netbench.execution.store import Store
-from netbench.report import drawing
+from netbench.report import drawing, pictures
 from netbench.report.blocks import Chart
 from netbench.report.files import stems
 from netbench.report.pictures import drawable, picture
@@ -87,13 +88,28 @@ def test_drawing_is_reproducible_whatever_the_users_settings_and_leaves_them_alo
     assert pyplot.get_fignums() == []
 
 
+def test_another_version_of_seaborn_does_not_get_the_cached_picture(tmp_path, monkeypatch):
+    store = Store(tmp_path)
+    monkeypatch.setattr(pictures, "_drawing_code_digest", pictures._drawing_code_digest.__wrapped__)
+    monkeypatch.setattr(drawing, "draw", lambda *_: {"png": b"old"})
+    picture(CHART, {}, store)
+    monkeypatch.setattr(drawing, "draw", lambda *_: {"png": b"new"})
+    assert picture(CHART, {}, store).files == {"png": b"old"}
+    monkeypatch.setattr(pictures, "version", lambda name: "99" if name == "seaborn" else version(name))
+    assert picture(CHART, {}, store).files == {"png": b"new"}
+
+
 def test_lines_of_one_colour_have_their_own_markers_and_dashes():
     points = pd.DataFrame({"entry": list("aabbcc"), "x": [0, 1] * 3, "y": [0, 1, 1, 2, 2, 3]})
     points, _ = drawable(Chart("c", "", "curves", points), dict.fromkeys("abc", "red"))
     with drawing.style():
         (axes,) = drawing.figure_of("curves", points).axes
     assert [line.get_ydata().tolist() for line in axes.lines] == [[0, 1], [1, 2], [2, 3]]
-    assert len({line.get_marker() for line in axes.lines}) == len({line._unscaled_dash_pattern for line in axes.lines}) == 3
+    assert (
+        len({line.get_marker() for line in axes.lines})
+        == len({line._unscaled_dash_pattern for line in axes.lines})
+        == 3
+    )
 
 
 def test_names_and_paths_do_not_escape(made, page, tmp_path):
