@@ -49,8 +49,7 @@ def draw(drawing: str, points: pd.DataFrame) -> dict[str, bytes]:
 def figure_of(drawing: str, points: pd.DataFrame, wishes: Wishes | None = None) -> Figure:
     """Return a figure of "dots" or of "curves", with a facet for each `panel` of the points."""
     wishes = wishes or Wishes(matplotlib.rcParams["figure.figsize"][0])
-    figure = Figure(figsize=(wishes.width, 1))
-    figure.set_layout_engine("none")
+    figure = Figure(figsize=(wishes.width, 1), layout="none")  # type: ignore[arg-type]
     # One canvas keeps one renderer, whose measurements of text are cached.
     FigureCanvasAgg(figure)
     if points.empty:

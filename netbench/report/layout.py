@@ -63,29 +63,28 @@ class Layout:
         self.n_down = math.ceil(n_panels / (wishes.columns or min(n_fitting, MAX_PANELS_ACROSS)))
         self.n_across = min(wishes.columns or math.ceil(n_panels / self.n_down), n_panels)
         self.panel_width = max(room / self.n_across - self.em * (1.2 if self.rows else 3.5), 2 * self.em)
+        self.padding = 2.7 * self.em
+        """The height that a panel's ticks and gaps take. Like `panel_width`, it is a guess until it is measured."""
 
     def arrange(self, figure: Figure, panels: list[pd.DataFrame], handles: Mapping[str, Line2D]) -> None:
         """Label the panels, add the legend, and set the figure's height and margins."""
         legend_height = self._add_legend(figure, handles) if handles else 0
-        longest = self._fit(figure, panels, legend_height)
-        # The panels' width was a guess until the ticks were measured.
-        self.panel_width = figure.axes[0].get_position().width * self.wishes.width
-        if longest > self.panel_width + TITLE_OVERHANG * self.em:
+        if not self._fit(figure, panels, legend_height):
             self._fit(figure, panels, legend_height)
         for axes in figure.axes:
             self._thin_ticks(axes, axes.xaxis)
             if not self.rows:
                 self._thin_ticks(axes, axes.yaxis)
 
-    def _fit(self, figure: Figure, panels: list[pd.DataFrame], legend_height: float) -> float:
-        """Lay the figure out with titles that suit `panel_width`, and return the width of the widest."""
+    def _fit(self, figure: Figure, panels: list[pd.DataFrame], legend_height: float) -> bool:
+        """Lay the figure out, put measurements in place of `panel_width` and `padding`, and return whether it fits."""
         text_height = 0.0
         longest = 0.0
         for column, setting in (("panel", "axes.titlesize"), ("x_label", "axes.labelsize")):
             titles = self._label(figure, panels, column, self.panel_width + TITLE_OVERHANG * self.em, setting)
             text_height += size_of(setting) * max(len(title.splitlines()) for title in titles)
             longest = max(longest, width_of("\n".join(titles), setting))
-        margins = legend_height + self.n_down * (LINE_SPACING * text_height + 2.7 * self.em)
+        margins = legend_height + self.n_down * (LINE_SPACING * text_height + self.padding)
 
         least, best = self._panel_heights()
         needed = margins + self.n_down * least
@@ -102,7 +101,10 @@ class Layout:
 
         # An engine that is left on the figure would run again for each file that is saved.
         TightLayoutEngine(pad=0.5, h_pad=0.9, w_pad=0.9, rect=(0, legend_height / height, 1, 1)).execute(figure)
-        return longest
+        self.panel_width, panel_height = figure.axes[0].get_position().size * figure.get_size_inches()
+        self.padding += (height - margins) / self.n_down - panel_height
+        is_tall_enough = panel_height > 0.98 * least or not (self.wishes.may_grow or self.wishes.height is None)
+        return is_tall_enough and longest <= self.panel_width + TITLE_OVERHANG * self.em
 
     def _panel_heights(self) -> tuple[float, float]:
         """Return the least height at which a panel can be read, and the best."""

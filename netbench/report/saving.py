@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import PlaceHolderLayoutEngine
 from PIL import Image
 
 DPI = 130
@@ -32,6 +33,9 @@ def saved(figure: Figure) -> dict[str, bytes]:
 
 def for_a_paper(figure: Figure) -> Figure:
     """Return the figure, made to save itself with TrueType fonts and to show itself in a notebook without pyplot."""
+    if figure.get_layout_engine() is None:
+        # Saving would otherwise give it the engine that rcParams name, which lays it out anew.
+        figure.set_layout_engine(PlaceHolderLayoutEngine(adjust_compatible=True, colorbar_gridspec=True))
     # These are set on the figure and not in a subclass, since a plugin makes its own figure.
     vars(figure).update(savefig=partial(_save, figure), _repr_png_=partial(_as_bytes, figure, format="png"))
     return figure

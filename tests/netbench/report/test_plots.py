@@ -83,6 +83,14 @@ def test_a_figure_keeps_the_callers_theme_and_saves_truetype_later(small):
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+def test_the_callers_layout_engine_does_not_move_a_panel_onto_the_legend(plot_real):
+    with matplotlib.rc_context({"figure.constrained_layout.use": True}):
+        figure = plot_real("curve-beta")
+        figure._repr_png_()
+        figure.canvas.draw()
+    assert figure.axes[-1].get_tightbbox().y0 >= figure.legends[0].get_window_extent().y1
+
+
 def test_entries_panels_and_colours_are_chosen(plot_real):
     chosen = {"entries": ["spectral + q", "unadjusted"], "colours": {"spectral": "red"}}
     figure = plot_real("honesty", panels=["No answer, %", "False alarms, %"], columns=1, **chosen)
