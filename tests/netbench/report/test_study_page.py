@@ -193,6 +193,11 @@ def test_a_stored_study_gives_the_same_words_and_tables(analysis, read):
     assert {name: stored.rows(name) for name in stored.tables} == {name: fresh.rows(name) for name in fresh.tables}
 
 
+def test_a_study_has_no_main_table(analysis):
+    with pytest.raises(netbench.InputError, match="is a study, which has no truth"):
+        analysis.run.table()
+
+
 def test_a_study_is_compared_with_nothing(analysis, suite_run):
     for runs in ([analysis.run, suite_run], [suite_run, analysis.run]):
         with pytest.raises(netbench.InputError, match="is a study, which has no truth"):
