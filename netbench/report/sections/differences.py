@@ -82,8 +82,8 @@ def _paired_differences(evidence: Evidence, tables: dict[str, Standings]) -> lis
         "Method": "entry",
         "Against": "rival",
         **mean_columns("Difference", form),
-        "p (Holm)": ("p_value", ".3f"),
         "Verdict": "verdict",
+        "p (Holm)": ("p_value", ".3f"),
     }
     note = (
         f"How far each is ahead in “{measure.title}”. The verdicts and the ranks come from the p-values, which allow "
