@@ -213,7 +213,7 @@ class Evidence:
 
         The measures are tried in this order: `rank_by`, bias removed, the metrics, and absolute error.
         """
-        candidates = [self.removed]
+        candidates: list[Measure] = [self.removed]
         candidates += [metric for metric in self.metrics if metric.better]
         if self.asked is not None:
             candidates.insert(0, self.asked)

@@ -77,7 +77,7 @@ def unshared(evidence: Evidence, table: Standings) -> list[str]:
     whole_scenarios = np.setdiff1d(scenarios, table.scenarios)
     if len(whole_scenarios):
         parts.append(f"{count(len(whole_scenarios), 'simulation')} ({_named(evidence, whole_scenarios)})")
-    n_draws = np.count_nonzero(is_left_out[table.scenarios].any(axis=0))
+    n_draws = int(is_left_out[table.scenarios].any(axis=0).sum())
     if n_draws:
         parts.append(f"{count(n_draws, 'more draw')} of what is compared")
 

@@ -36,7 +36,7 @@ def shared_draws(has_score: np.ndarray, is_worst: np.ndarray, was_run: np.ndarra
     """
     may_rank = may_rank & has_score.any(axis=(1, 2))
     together = _run_together(was_run, has_score, may_rank)
-    was_run_together = was_run[:, together].all(axis=1)
+    was_run_together = np.asarray(was_run[:, together].all(axis=1))
     counts = together | ~was_run_together[:, None, None]
     has_score = has_score & counts
     is_infinitely_bad = (is_worst & counts).any(axis=(1, 2))
