@@ -72,7 +72,8 @@ def _suite_contents(run: Run, registry: Registry, debug: bool) -> Contents:
     is_comparison = len(sources) > 1
 
     leading_curve, other_curves = sweeps(evidence)
-    first_screen = [*finding(evidence), *(leading_curve or ranking_chart(evidence))]
+    charts = [*leading_curve, *ranking_chart(evidence)]
+    first_screen = [*finding(evidence), *charts[:1]]
     first_screen += [*changes.obstacles(run, sources), *source_warnings, *remarks.caveats([run])]
 
     title = run.name
@@ -87,7 +88,7 @@ def _suite_contents(run: Run, registry: Registry, debug: bool) -> Contents:
         *contributed(named_runs, run, registry, debug, leading=True),
         *comparison,
         scores(evidence),
-        Section("Curves", other_curves),
+        Section("Curves", [*other_curves, *charts[1:]]),
         tuning(run),
         *differences(evidence, comparing=is_comparison),
         *contributed(named_runs, run, registry, debug, leading=False),
