@@ -67,8 +67,10 @@ COLOURS = {
     "netdeconf": ("dark", 3),
     "tarnet": ("bright", 6),
     "causal-forest": ("bright", 2),
+    "proximal": ("bright", 3),
+    "mixture": ("bright", 4),
 }
-"""The seaborn palette of each built-in method's colour, and the colour's place in it."""
+"""The seaborn palette of the colour of each built-in entry, and the colour's place in it."""
 
 SECTION_CHECK_METHOD = "spectral"
 """The method of `SECTION_CHECK_SUITE` whose rows are made to fail, to see whether a report section copes."""
