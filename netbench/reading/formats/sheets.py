@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import pyarrow.compute as pc
-from python_calamine import SheetTypeEnum, SheetVisibleEnum, load_workbook
+from python_calamine import MergedCellsNotSupported, SheetTypeEnum, SheetVisibleEnum, load_workbook
 
 from netbench.core.errors import InputError
 from netbench.reading.cells import to_text
@@ -19,17 +19,20 @@ TEXT_CELL_TYPE = b' t="str"'
 MAX_EXACT_INTEGER = 2**53
 """Above this, the float in which a spreadsheet keeps a number may have lost digits."""
 
+CellRange = tuple[tuple[int, int], tuple[int, int]]
+"""The row and column of a range's first cell, and of its last."""
+
 
 def read(file: File) -> Rows:
     """Return the rows of one sheet of a workbook."""
     book = load_workbook(io.BytesIO(_with_errors_as_text(file.content)))
     title = _choose_sheet(book, file)
-    sheet = book.get_sheet_by_name(title)
+    sheet, merged_ranges = _load_sheet(book, title)
     file.check_cells(sheet.height * sheet.width)
     if _is_empty(sheet):
         raise InputError(f'{file.name}: the sheet "{title}" is empty.')
 
-    blocks = list(in_blocks(_numbered_rows(sheet, file.expected.comment_marks)))
+    blocks = list(in_blocks(_numbered_rows(sheet, merged_ranges, file.expected.comment_marks)))
     margin = _count_empty_leading_columns(blocks, sheet.width)
     blocks = [Block(pc.list_slice(block.cells, margin), block.lines) for block in blocks]
 
@@ -37,6 +40,15 @@ def read(file: File) -> Rows:
     has_typed_commas = any(_has_comma(block) for block in blocks)
     decimal_mark = None if has_typed_commas else "."
     return Rows(file.name, blocks, most=sheet.height, decimal=decimal_mark)
+
+
+def _load_sheet(book: Any, title: str) -> tuple[Any, list[CellRange]]:
+    """Return a sheet with its merged ranges. calamine cannot read those of an OpenDocument file."""
+    try:
+        sheet = book.get_sheet_by_name(title, load_merged_cells=True)
+    except MergedCellsNotSupported:
+        return book.get_sheet_by_name(title, load_merged_cells=False), []
+    return sheet, sheet.merged_cell_ranges
 
 
 def _with_errors_as_text(content: bytes) -> bytes:
@@ -74,7 +86,7 @@ def _choose_sheet(book: Any, file: File) -> str:
         return file.choose(titles)
     except InputError:
         # Finding the empty sheets means loading every sheet, so it is done only where the titles do not settle it.
-        filled_titles = [title for title in titles if not _is_empty(book.get_sheet_by_name(title))]
+        filled_titles = [title for title in titles if not _is_empty(_load_sheet(book, title)[0])]
         return file.choose(filled_titles)
 
 
@@ -82,11 +94,11 @@ def _is_empty(sheet: Any) -> bool:
     return not sheet.start
 
 
-def _numbered_rows(sheet: Any, comment_marks: str) -> Iterator[tuple[int, Row]]:
+def _numbered_rows(sheet: Any, merged_ranges: list[CellRange], comment_marks: str) -> Iterator[tuple[int, Row]]:
     """Yield each row's number, as the spreadsheet shows it, and its cells. An empty row or a comment has no cells."""
     comment_openings = tuple(f"{mark} " for mark in comment_marks)
     rows = sheet.to_python()
-    _fill_merged_cells(rows, sheet)
+    _fill_merged_cells(rows, sheet, merged_ranges)
 
     top, _ = sheet.start
     for number, row in enumerate(rows, top + 1):
@@ -97,11 +109,11 @@ def _numbered_rows(sheet: Any, comment_marks: str) -> Iterator[tuple[int, Row]]:
             yield number, [_cell_text(value) for value in row]
 
 
-def _fill_merged_cells(rows: list[list[Any]], sheet: Any) -> None:
+def _fill_merged_cells(rows: list[list[Any]], sheet: Any, merged_ranges: list[CellRange]) -> None:
     """Copy the value of each cell that is merged down a column into all of its rows."""
     # The rows start at the sheet's first filled cell, and the merged ranges count from its corner.
     top, left = sheet.start
-    for (start_row, start_column), (end_row, _) in sheet.merged_cell_ranges or ():
+    for (start_row, start_column), (end_row, _) in merged_ranges:
         first = start_row - top
         last = end_row - top
         column = start_column - left
