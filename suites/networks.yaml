@@ -1,5 +1,5 @@
 # Every method on three real networks, each with its own confounders.
-# The first run downloads them from SNAP into NETBENCH_DATA.
+# The first run downloads them into NETBENCH_DATA.
 name: networks
 seed: 0
 replicates: 3

@@ -1,5 +1,5 @@
 # The simulation of Cristali and Veitch (2022) on two real networks: a peer effect of 1, and no direct effect.
-# The first run downloads them from SNAP into NETBENCH_DATA.
+# The first run downloads them into NETBENCH_DATA.
 name: peer
 seed: 0
 replicates: 3

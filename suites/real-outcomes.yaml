@@ -1,4 +1,4 @@
-# Real outcomes with a known effect. The first run downloads Twitch from SNAP into NETBENCH_DATA.
+# Real outcomes with a known effect. The first run downloads English Twitch into NETBENCH_DATA.
 # An optional dataset runs where its files are there: docs/insurance.md says where to get Cai's.
 name: real-outcomes
 seed: 0

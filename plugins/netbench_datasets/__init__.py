@@ -4,7 +4,10 @@ import netbench
 from netbench_datasets.cai import CaiInsurance
 from netbench_datasets.files import Files
 from netbench_datasets.lastfm import LastFMAsia
+from netbench_datasets.people import KoreanVillages, PokecTopolcany, Tolokers
+from netbench_datasets.places import LucasHouses, OpenFlights, UsClimate, UsCounties
 from netbench_datasets.pokec import Pokec
+from netbench_datasets.publications import NberCoauthors, VisCitations, WikiChameleon
 from netbench_datasets.synthetic import Synthetic
 from netbench_datasets.twitch import Twitch
 from netbench_datasets.word_counts import BlogCatalog, Flickr
@@ -20,4 +23,7 @@ def netbench_datasets() -> list[type[netbench.Dataset]]:
 @netbench.hookimpl(specname="netbench_datasets", trylast=True)
 def netbench_newer_datasets() -> list[type[netbench.Dataset]]:
     """Register the datasets that were added later."""
-    return [BlogCatalog, Flickr, CaiInsurance]
+    places = [UsCounties, UsClimate, LucasHouses, OpenFlights]
+    publications = [NberCoauthors, VisCitations, WikiChameleon]
+    people = [Tolokers, PokecTopolcany, KoreanVillages]
+    return [BlogCatalog, Flickr, CaiInsurance, *places, *publications, *people]

@@ -10,6 +10,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from netbench_datasets.progress import DownloadBar
 
 SNAP = "https://snap.stanford.edu/data/"
 """The Stanford Network Analysis Project, from which files are downloaded by default."""
+
+GITHUB = "https://raw.githubusercontent.com/"
+"""Serves a repository's files by commit."""
 
 TIMEOUT_SECONDS = 30
 """How long a server may stay silent before a download fails."""
@@ -37,6 +41,36 @@ CAUSES_BY_ERROR_NAME = {
 """Plain causes for the common failures. The library requests wraps its own in several layers of its internals."""
 
 
+@dataclass(frozen=True)
+class Source:
+    """A published file."""
+
+    url: str
+    checksum: str | None
+    """The SHA-256 that a download must have, or None where that is not known."""
+
+    @property
+    def name(self) -> str:
+        """What the file is called in the data folder."""
+        return self.url.rpartition("/")[2]
+
+
+@dataclass(frozen=True)
+class Commit:
+    """Some files of a GitHub repository, at a fixed commit."""
+
+    repository: str
+    commit: str
+    checksums: Mapping[str, str | None]
+    """Each file's path in the repository, with its SHA-256."""
+
+    @property
+    def sources(self) -> list[Source]:
+        """The files, with their addresses."""
+        root = f"{GITHUB}{self.repository}/{self.commit}/"
+        return [Source(root + path, checksum) for path, checksum in self.checksums.items()]
+
+
 def find(folder: str, names: Sequence[str]) -> list[Path]:
     """Return the path of each of a data set's files, or an empty list if any of the files is absent."""
     paths = []
@@ -49,26 +83,32 @@ def find(folder: str, names: Sequence[str]) -> list[Path]:
 
 
 def fetch(folder: str, checksums: Mapping[str, str | None], site: str | None = None) -> list[Path]:
-    """Return the path of each of a data set's files, after downloading any that are absent.
+    """Return the paths of files that are published side by side, as `fetch_sources` does.
 
     Args:
         folder: The data set's folder.
         checksums: Each file's name, with the SHA-256 that a download must have, or None where that is not known.
         site: The address to which a file's name is appended. By default, SNAP's.
+    """
+    site = site or SNAP
+    return fetch_sources(folder, [Source(site + name, checksum) for name, checksum in checksums.items()])
+
+
+def fetch_sources(folder: str, sources: Sequence[Source]) -> list[Path]:
+    """Return the path of each of a data set's files, after downloading any that are absent.
 
     Raises:
         InputError: If a download fails. The message says which files to put where.
     """
-    site = site or SNAP
     paths = []
-    for name, checksum in checksums.items():
+    for source in sources:
         try:
-            path = _find_file(folder, name)
+            path = _find_file(folder, source.name)
             if path is None:
-                path = _download(site, name, checksum, _choose_destination(folder))
+                path = _download(source, _choose_destination(folder))
         except READ_ERRORS as error:
-            absent_urls = [site + other for other in checksums if _find_file(folder, other) is None]
-            raise _download_error(name, error, absent_urls, folder) from error
+            absent_urls = [other.url for other in sources if _find_file(folder, other.name) is None]
+            raise _download_error(source.name, error, absent_urls, folder) from error
         finally:
             # A failed download leaves no empty folder behind.
             with contextlib.suppress(OSError):
@@ -128,9 +168,11 @@ def _choose_destination(folder: str) -> Path:
     return _fallback_directory(folder)
 
 
-def _download(site: str, name: str, checksum: str | None, destination: Path) -> Path:
+def _download(source: Source, destination: Path) -> Path:
     """Download one file into a directory, and return its path. A file that fails its check is never given its name."""
     import pooch
+
+    name = source.name
 
     def download_and_check(url: str, temporary: str, pooch_instance: Any) -> None:
         # pooch makes the file for its owner alone. Made afresh, the file follows the umask, so a lab can share it.
@@ -140,7 +182,7 @@ def _download(site: str, name: str, checksum: str | None, destination: Path) -> 
         with contextlib.closing(DownloadBar(name)) as bar:
             downloader = pooch.HTTPDownloader(progressbar=bar, chunk_size=DOWNLOAD_CHUNK_BYTES, timeout=TIMEOUT_SECONDS)
             downloader(url, temporary, pooch_instance)
-        _check_download(Path(temporary), name, checksum)
+        _check_download(Path(temporary), name, source.checksum)
 
     # pooch's own messages are advice for programmers.
     logger = pooch.get_logger()
@@ -148,20 +190,20 @@ def _download(site: str, name: str, checksum: str | None, destination: Path) -> 
     logger.setLevel("WARNING")
     try:
         # pooch gives the file its name only once the downloader has returned.
-        path = pooch.retrieve(site + name, known_hash=None, fname=name, path=destination, downloader=download_and_check)
+        path = pooch.retrieve(source.url, known_hash=None, fname=name, path=destination, downloader=download_and_check)
     finally:
         logger.setLevel(previous_level)
     return Path(path)
 
 
 def _check_download(path: Path, name: str, checksum: str | None) -> None:
-    """Raise one of `READ_ERRORS` unless a download is whole. A file with no checksum must be a zip or a gzip."""
+    """Raise one of `READ_ERRORS` unless a download is whole. With no checksum, only an archive can be checked."""
     if checksum is not None:
         if not has_checksum(path, checksum):
             raise ValueError("what arrived does not have the published file's SHA-256")
     elif name.endswith(".zip"):
         _check_zip(path)
-    else:
+    elif name.endswith(".gz"):
         _check_gzip(path)
 
 

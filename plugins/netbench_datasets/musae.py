@@ -17,6 +17,10 @@ from netbench_datasets import download
 if TYPE_CHECKING:
     import pandas as pd
 
+REPOSITORY = "benedekrozemberczki/MUSAE"
+COMMIT = "5f901232957b6c9985d750aac48cda39a4b24285"
+"""Where Rozemberczki, Allen and Sarkar publish their networks from Twitch and Wikipedia."""
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -36,6 +40,8 @@ class Layout:
     """The columns of the targets to keep."""
     counts: tuple[int, int] | None
     """The numbers of nodes and edges, where they have been confirmed."""
+    loose_files: download.Commit | None = None
+    """The edges and the targets, where those are downloaded in place of the archive."""
 
     def find(self) -> list[Path]:
         """Return the two loose files, or else the archive alone, or else an empty list."""
@@ -49,10 +55,12 @@ class Layout:
         return []
 
     def find_or_download(self) -> list[Path]:
-        """Return the files as `find` does, after downloading the archive if there are none."""
+        """Return the files as `find` does, after downloading them if there are none."""
         paths = self.find()
         if paths:
             return paths
+        if self.loose_files:
+            return download.fetch_sources(self.folders[0], self.loose_files.sources)
         return download.fetch(self.folders[0], {self.archive: self.checksum})
 
     def read(self, sources: Sequence[Path]) -> netbench.Reading:

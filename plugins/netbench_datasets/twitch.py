@@ -8,15 +8,35 @@ import numpy as np
 from pydantic import field_validator
 
 import netbench
+from netbench_datasets import musae
+from netbench_datasets.download import Commit
 from netbench_datasets.musae import Layout
 from netbench_datasets.prepared import cached_network
 
-COUNTS = {"ENGB": (7_126, 35_324)}
-"""The numbers of nodes and edges, for each language whose files have been confirmed."""
+COUNTS = {
+    "DE": (9_498, 153_138),
+    "ENGB": (7_126, 35_324),
+    "ES": (4_648, 59_382),
+    "FR": (6_549, 112_666),
+    "PTBR": (1_912, 31_299),
+    "RU": (4_385, 37_304),
+}
+"""Each language's numbers of nodes and edges."""
+
+CHECKSUMS = {
+    "input/edges/DE_edges.csv": "54feaf3e3e70a485fe07f8611e4d2677841b97f77b8358204bcf4a48cc884d86",
+    "input/target/DE_target.csv": "2188f58a093bb9db363d3eaf7c3a52c2adc8ff6b23cbcb4f53875f87061c0321",
+    "input/edges/ENGB_edges.csv": "5ea4d7f7267454e9523577eb2a9b4dcb7a22dd660a548240f01b815d08e0e3cc",
+    "input/target/ENGB_target.csv": "e9d51399878216d2dd662b0a152b602cccde7b5cbb8452cb91d9379f64114443",
+}
+"""The SHA-256 of the arena's two languages. The others are checked by their counts alone."""
 
 
 class Twitch(netbench.Dataset):
-    """Friendships among the Twitch streamers of one language, with their accounts' age and views."""
+    """Friendships among the Twitch streamers of one language, with their accounts' age and views.
+
+    From Rozemberczki, Allen and Sarkar (2021), whose repository is under GPL-3.0.
+    """
 
     name = "twitch"
     language: Literal["DE", "ENGB", "ES", "FR", "PTBR", "RU"] = "ENGB"
@@ -32,10 +52,10 @@ class Twitch(netbench.Dataset):
         """Return a sentence if this language's files are not on this machine, or else ""."""
         if self._layout().find():
             return ""
-        return "twitch.zip has not been downloaded."
+        return f"the files of {self.language} have not been downloaded. Without optional, they would be."
 
     def load(self, rng: np.random.Generator) -> netbench.Network:
-        """Load this language's network, after downloading the archive of all the languages if need be."""
+        """Load this language's network, after downloading it if need be."""
         layout = self._layout()
         sources = layout.find_or_download()
         cache_name = f"twitch-{self.language.lower()}"
@@ -44,10 +64,11 @@ class Twitch(netbench.Dataset):
     def _layout(self) -> Layout:
         """Return where this language's files may be, and what they must hold."""
         language = self.language
+        paths = [f"input/edges/{language}_edges.csv", f"input/target/{language}_target.csv"]
         return Layout(
             archive="twitch.zip",
             checksum=None,
-            folders=["twitch", f"twitch-{language.lower()}"],
+            folders=[f"twitch-{language.lower()}", "twitch"],
             stems=[
                 f"twitch/{language}/musae_{language}",
                 f"{language}/musae_{language}",
@@ -57,7 +78,8 @@ class Twitch(netbench.Dataset):
             # The column `id` is Twitch's own, and the edges do not use it.
             id_column="new_id",
             attribute_columns=["days", "views", "mature", "partner"],
-            counts=COUNTS.get(language),
+            counts=COUNTS[language],
+            loose_files=Commit(musae.REPOSITORY, musae.COMMIT, {path: CHECKSUMS.get(path) for path in paths}),
         )
 
 

@@ -2,8 +2,12 @@ import pytest
 
 import netbench.testing
 from netbench.discovery.registry import Registry
+from netbench_datasets import netbench_newer_datasets
+from netbench_datasets.published import PublishedDataset
 
 NEED_FILES = {"files", "pokec", "lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "vectors"}
+ARENA_NETWORKS = {cls.name for cls in netbench_newer_datasets() if issubclass(cls, PublishedDataset)}
+NEED_FILES |= ARENA_NETWORKS
 SHORTER = {
     "netdeconf": {"epochs": 4},
     "tarnet": {"epochs": 4},
@@ -40,6 +44,7 @@ def test_built_in_passes_with_its_defaults(name):
         ("confounded", {"outcome": "binary", "beta": 40, "effect": -20}),
         ("confounded", {"noise": "skewed", "outcome": "nonlinear", "confounder": "age", "levels": "continuous"}),
         ("confounded", {"untraced_on_treatment": 1, "untraced_on_outcome": 2}),
+        ("planted", {"heterogeneity": 1, "effect_correlation": -0.5, "shuffled": 0.5, "selection": "strong"}),
         ("spillover", {"interaction": 3}),
         ("spillover", {"effect": 0, "threshold": 0.5, "outcome": "binary", "measured": 1}),
         ("aiptw", {"target": "peer"}),
@@ -59,7 +64,7 @@ def no_downloads(monkeypatch):
     monkeypatch.setattr("netbench_datasets.download._download", lambda *_: pytest.skip("the files are absent"))
 
 
-@pytest.mark.parametrize("name", ["lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance"])
+@pytest.mark.parametrize("name", ["lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "korean-villages", "openflights"])
 def test_real_network_passes(name, data, no_downloads):
     netbench.testing.assert_conforms(name)
 

@@ -2,12 +2,8 @@ import gzip
 import hashlib
 import io
 import os
-import socket
-import threading
 import zipfile
 from dataclasses import replace
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +12,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 import netbench
-from netbench_datasets import download, lastfm, pokec, word_counts
+from netbench_datasets import download, lastfm, musae, pokec, twitch, word_counts
 from netbench_datasets.lastfm import LastFMAsia
 from netbench_datasets.pokec import Pokec
 from netbench_datasets.twitch import Twitch
@@ -46,6 +42,10 @@ def zipped(members):
     return packed.getvalue()
 
 
+MUSAE = f"{musae.REPOSITORY}/{musae.COMMIT}/input"
+FRENCH_EDGES = "from,to\n0,1\n"
+FRENCH_TARGETS = "id,days,mature,views,partner,new_id\n730,14,False,95,False,1\n615,16,True,36,False,0\n"
+
 FILES = {
     pokec.PROFILES: gzip.compress("".join(profile(*user) for user in USERS).encode()),
     pokec.RELATIONSHIPS: gzip.compress("".join(f"{a}\t{b}\n" for a, b in LINKS).encode()),
@@ -55,53 +55,22 @@ FILES = {
             "lasftm_asia/lastfm_asia_target.csv": "id,target\n0,8\n1,17\n2,8\n",
         }
     ),
-    "twitch.zip": zipped(
-        {
-            "twitch/FR/musae_FR_edges.csv": "from,to\n0,1\n",
-            "twitch/FR/musae_FR_target.csv": "id,days,mature,views,partner,new_id\n"
-            "730,14,False,95,False,1\n615,16,True,36,False,0\n",
-        }
-    ),
+    f"{MUSAE}/edges/FR_edges.csv": FRENCH_EDGES.encode(),
+    f"{MUSAE}/target/FR_target.csv": FRENCH_TARGETS.encode(),
 }
 
 
 @pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    """An empty data folder, and a closed loopback port in SNAP's place."""
-    monkeypatch.setenv("NETBENCH_DATA", str(tmp_path / "data"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
+def small_counts(folder, monkeypatch):
     monkeypatch.setattr(pokec, "COUNTS", (4, 4, 3))
     monkeypatch.setattr(pokec, "CHUNK_ROWS", 3)
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        monkeypatch.setattr(download, "SNAP", f"http://127.0.0.1:{closed.getsockname()[1]}/")
-        yield tmp_path / "data"
+    monkeypatch.setitem(twitch.COUNTS, "FR", (2, 1))
 
 
 @pytest.fixture
-def snap(folder, monkeypatch):
-    state = SimpleNamespace(files=dict(FILES), asked=[], withheld=0)
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            state.asked.append(self.path[1:])
-            content = state.files.get(self.path[1:])
-            if content is None:
-                self.send_error(404)
-                return
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(content)))
-            self.end_headers()
-            self.wfile.write(content[: len(content) - state.withheld])
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        monkeypatch.setattr(download, "SNAP", f"http://127.0.0.1:{server.server_port}/")
-        yield state
-        server.shutdown()
+def snap(server):
+    server.files |= FILES
+    return server
 
 
 def test_pokec_is_downloaded_and_cut_to_the_papers_levels(snap, folder, capsys):
@@ -186,7 +155,7 @@ def test_with_no_connection_the_error_says_which_files_to_put_where(folder):
 def test_a_data_folder_that_cannot_be_written_sends_downloads_to_the_cache(snap, folder, cache):
     folder.write_text("A file in the folder's place stops even the superuser.")
     assert Twitch(language="FR").load(None).graph.n_edges == 1
-    assert (cache / "downloads" / "twitch" / "twitch.zip").is_file()
+    assert (cache / "downloads" / "twitch-fr" / "FR_edges.csv").is_file()
 
 
 def test_lastfm_is_checked_against_its_checksum(snap, monkeypatch):
@@ -201,6 +170,19 @@ def test_twitch_joins_on_the_id_that_its_edges_use(snap):
     network = Twitch(language="fr").load(None)
     assert network.attributes["days"].tolist() == [16, 14]
     assert network.confounders == ("days", "views", "mature")
+
+
+def test_twitch_is_still_read_from_snaps_archive(folder):
+    members = {"twitch/FR/musae_FR_edges.csv": FRENCH_EDGES, "twitch/FR/musae_FR_target.csv": FRENCH_TARGETS}
+    (folder / "twitch").mkdir(parents=True)
+    (folder / "twitch" / "twitch.zip").write_bytes(zipped(members))
+    assert Twitch(language="FR").load(None).attributes["days"].tolist() == [16, 14]
+
+
+def test_a_language_with_no_checksum_is_checked_by_its_counts(snap):
+    snap.files[f"{MUSAE}/edges/FR_edges.csv"] = b"from,to\n0,1\n1,2\n"
+    with pytest.raises(netbench.InputError, match="3 nodes and 2 edges, not 2 nodes and 1 edges"):
+        Twitch(language="FR").load(None)
 
 
 @pytest.mark.parametrize(("dataset", "counts"), [(LastFMAsia(), (7_624, 27_806)), (Twitch(), (7_126, 35_324))])
