@@ -1,5 +1,6 @@
 """The simulators `planted` and `resampled`, and the suite that runs them."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -44,6 +45,35 @@ def test_planted_adds_the_effect_to_the_real_attribute(network, outcome, scale):
     )
 
 
+def test_planted_varies_the_effect_about_its_mean(network):
+    draw = simulate(Planted(confounder="block", outcome="y", effect=-2, heterogeneity=3, effect_correlation=0.5), network)
+    effects = draw.mu1 - draw.mu0
+    assert draw.y.tolist() == np.where(draw.t == 1, draw.mu1, draw.mu0).tolist()
+    assert effects.mean() == pytest.approx(-2)
+    assert [effects.std() / 3, np.corrcoef(effects, draw.mu0)[0, 1]] == pytest.approx([1, 0.5], abs=0.05)
+
+
+@pytest.mark.parametrize(("selection", "lowest"), [("none", 0.5), ("weak", 0.3), ("usual", 0.15), ("strong", 0.05)])
+def test_planted_selects_at_the_strength_that_it_records(network, selection, lowest):
+    draw = simulate(Planted(confounder="block", outcome="y", selection=selection), network)
+    expected = pytest.approx([lowest, 0.5, 1 - lowest], abs=0.05)
+    assert [draw.t[network.attributes["block"] == block].mean() for block in range(3)] == pytest.approx(
+        [lowest, 0.5, 1 - lowest], abs=0.1
+    )
+    assert [draw.propensity[network.attributes["block"] == block][0] for block in range(3)] == expected
+    assert list(draw.details["mapping"].values()) == expected
+
+
+@pytest.mark.parametrize("share", [0.3, 1])
+def test_shuffled_units_take_their_confounder_and_outcome_with_them(network, share):
+    unmoved = simulate(Planted(confounder="block", outcome="y"), network)
+    moved = simulate(Planted(confounder="block", outcome="y", shuffled=share), network)
+    assert (moved.mu0 != unmoved.mu0).mean() == pytest.approx(share, abs=0.01)
+    assert sorted(zip(moved.mu0, moved.propensity, strict=True)) == sorted(
+        zip(unmoved.mu0, unmoved.propensity, strict=True)
+    )
+
+
 @pytest.mark.parametrize(
     "simulator", [Planted(confounder="block", outcome="y"), Resampled(confounder="block")], ids=str
 )
@@ -62,6 +92,7 @@ def test_nodes_with_a_gap_are_no_units_and_no_covariate_may_be_the_outcome(netwo
         (Planted(confounder="block", outcome="interest"), '"interest" is "[abc]" for the node'),
         (Planted(confounder="block", outcome="y", scale="log"), "has no logarithm"),
         (Planted(confounder="block", outcome="veiws"), 'Did you mean "views"'),
+        (Planted(confounder="block", mapping={0: 0.1}, selection="weak"), "gives the propensities already"),
         (Resampled(confounder="block", treatment="age"), "must be 0 or 1"),
     ],
 )
@@ -116,7 +147,7 @@ def test_the_suite_takes_each_language_that_is_present(tmp_path, monkeypatch):
     import pandas as pd
 
     monkeypatch.setenv("NETBENCH_DATA", str(tmp_path))
-    monkeypatch.setattr("netbench_datasets.twitch.COUNTS", {})
+    monkeypatch.setattr("netbench_datasets.twitch.COUNTS", defaultdict(lambda: (60, 60)))
     (tmp_path / "twitch").mkdir()
     ids = np.arange(60)
     for code in ("ENGB", "FR"):
