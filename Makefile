@@ -4,7 +4,7 @@ BIN := .venv/bin
 CPU_TORCH := $(shell grep -o '^torch==[0-9.]*' constraints.txt)+cpu
 CPU_INDEX := https://download.pytorch.org/whl/cpu
 
-.PHONY: quick test lint docs reference
+.PHONY: quick test lint docs reference evidence
 
 quick: .venv/installed
 	$(BIN)/netbench run quick
@@ -30,9 +30,15 @@ docs: .venv/installed-dev
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --doctree-dir build/doctrees $(SPHINXOPTS) docs build/site
 	@echo "The site is at build/site/index.html."
 
-# Each whole run goes to results/<name>. The repository keeps only the files that results/reference has.
+# Rebuilds the stored entries of the leaderboards, one at a time, and the manual's tables of them.
+# ONLY narrows that to a suite, or to some of its methods: make reference ONLY="arena-v1 gnn"
 reference: .venv/installed-dev
-	for suite in results/reference/*.yaml real-outcomes stress studies individual peer; do $(BIN)/netbench run $$suite || exit; done
+	$(BIN)/python benchmarks/arena/baselines.py $(ONLY)
+	$(BIN)/python benchmarks/arena/manual.py
+
+# Reruns the suites behind the manual's other figures into results/<name>, and refreshes what results/reference keeps.
+evidence: .venv/installed-dev
+	for suite in results/reference/*.yaml stress studies individual peer; do $(BIN)/netbench run $$suite || exit; done
 	cd results/reference && for kept in */*.csv */figures/* */tables/*; do cp ../$$kept $$kept || exit; done
 
 $(BIN)/pip:

@@ -10,12 +10,17 @@ from typing import Any
 from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.folders import user_path
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out
+from netbench.planning.replacements import Replacements
 from netbench.reading.options import ReadOptions
+from netbench.results.folder import load
+from netbench.results.run import Run
 
 Options = Mapping[str, Any] | Iterable[str] | None
 """Plugins' options: a mapping, or OPTION=VALUE texts as `--set` takes them."""
 Diagnostics = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
 """Diagnostics: texts as `--diagnostic` takes them, or mappings from a name to its options or to False."""
+Entries = str | Mapping[str, Any] | Iterable[str | Mapping[str, Any]] | None
+"""Methods or estimators: labels, names, or entries as a suite lists them."""
 DIAGNOSTIC_FORMS = "NAME, NAME.OPTION=VALUE or NAME=off"
 
 
@@ -26,6 +31,25 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, Iterable) and not isinstance(value, str | type):
         return list(value)
     return [value]
+
+
+def as_run(item: Any, function: str) -> Run:
+    """Return a run that was passed to a function, as itself or as its folder."""
+    if isinstance(item, Run):
+        return item
+    if isinstance(item, str | os.PathLike):
+        return load(Path(item))
+    # An `Analysis` is a study, and the function says why it cannot take one.
+    if isinstance(getattr(item, "run", None), Run):
+        return as_run(item.run, function)
+    raise InputError(f"{function}() takes a list of runs or of their folders, not {type(item).__name__}.")
+
+
+def as_replacements(method: Entries, estimator: Entries) -> Replacements:
+    """Return the entries that take the place of a suite's own."""
+    methods = [dict(method)] if isinstance(method, Mapping) else as_list(method)
+    estimators = [dict(estimator)] if isinstance(estimator, Mapping) else as_list(estimator)
+    return Replacements(methods or None, estimators or None)
 
 
 def check_keywords(function: Callable[..., Any], reading: Mapping[str, Any]) -> None:

@@ -1,13 +1,11 @@
 """`netbench.compare`: from several runs to one."""
 
-import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from netbench.api.arguments import as_list, as_path
+from netbench.api.arguments import as_list, as_path, as_run
 from netbench.core.errors import InputError
 from netbench.core.symbols import encodable
 from netbench.discovery.registry import Registry
@@ -16,7 +14,6 @@ from netbench.report.contents import contents
 from netbench.report.files import add_report, remove_report
 from netbench.report.writing import report_files
 from netbench.results.claiming import COMPARISON, claim
-from netbench.results.folder import load
 from netbench.results.merging.merge import merge
 from netbench.results.merging.sources import SOURCES_FOLDER
 from netbench.results.merging.storing import add_merge, remove_empty_sources
@@ -49,7 +46,7 @@ def compare(runs: Iterable[Run | str | Path], out: str | Path | None = None, *, 
         >>> netbench.compare(["oracle", "spectral"]).summary["method"].tolist()
         ['none', 'oracle', 'spectral']
     """
-    loaded = [_as_run(item) for item in ([runs] if isinstance(runs, Mapping) else as_list(runs))]
+    loaded = [as_run(item, "compare") for item in ([runs] if isinstance(runs, Mapping) else as_list(runs))]
     if not loaded:
         raise InputError("compare() was given no runs. Give a list of runs, or of their folders.")
     merged = merge(loaded)
@@ -61,17 +58,6 @@ def compare(runs: Iterable[Run | str | Path], out: str | Path | None = None, *, 
     for obstacle in merged.info["obstacles"]:
         print(encodable(f"Warning: {obstacle}", sys.stderr), file=sys.stderr)
     return replace(merged, sections=tuple(section for run in loaded for section in run.sections))
-
-
-def _as_run(item: Any) -> Run:
-    if isinstance(item, Run):
-        return item
-    if isinstance(item, str | os.PathLike):
-        return load(Path(item))
-    # An `Analysis` is a study, and `merge` says why it cannot take one.
-    if isinstance(getattr(item, "run", None), Run):
-        return _as_run(item.run)
-    raise InputError(f"compare() takes a list of runs or of their folders, not {type(item).__name__}.")
 
 
 def _protect_runs(runs: Sequence[Run], folder: Path) -> None:

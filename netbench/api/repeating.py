@@ -19,6 +19,7 @@ from netbench.planning.document import Document, Earlier, open_document, shipped
 from netbench.results.claiming import MARKER, safe_name
 from netbench.results.folder import load
 from netbench.results.merging.sources import recorded_sources
+from netbench.results.outside import has_outside_answers
 from netbench.results.record import network_hashes, suite_record
 from netbench.results.replacing import is_interrupted
 from netbench.results.run import Run
@@ -38,6 +39,8 @@ class Repeat:
     @classmethod
     def of(cls, stored: Run) -> "Repeat":
         """Return the repeat of a suite's run."""
+        if has_outside_answers(stored.info):
+            raise InputError(f"{stored.folder}: these answers came from code outside netbench, which it cannot run.")
         record = source_record(stored.folder, stored.info)
         if record and record.lost_options:
             raise InputError(f"{stored.folder}: {record.on_lost_options}")

@@ -1,36 +1,28 @@
 """`netbench.run`: from a suite to its report."""
 
 import tempfile
-import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from netbench.api.arguments import Diagnostics, as_diagnostics, as_list, as_path
+from netbench.api.arguments import Diagnostics, Entries, as_diagnostics, as_list, as_path, as_replacements
 from netbench.api.comparing import compare
+from netbench.api.performing import Request, perform, planned
 from netbench.api.repeating import Repeat, folder_for_repeat, is_merge, repeats_of, stored_run
+from netbench.core import defaults
 from netbench.core.errors import InputError
 from netbench.execution.connecting import Scheduler
 from netbench.execution.runner import Runner
-from netbench.execution.store import Store
-from netbench.planning.benchmark import SuitePlan, plan_suite
-from netbench.planning.diagnostics import DiagnosticSettings
+from netbench.planning.benchmark import SuitePlan
 from netbench.planning.document import Document, open_document
-from netbench.planning.suite import read_suite
-from netbench.report.contents import contents
-from netbench.report.files import add_report, remove_report
-from netbench.report.sections.contributed import section_classes
-from netbench.report.writing import report_files
 from netbench.results.agreement import agreement, combined, verdict
-from netbench.results.claiming import COMPARISON, claim, holder_of, safe_name
-from netbench.results.collecting import collect
-from netbench.results.folder import info_text, optional_files
+from netbench.results.claiming import COMPARISON, claim, safe_name
+from netbench.results.folder import info_text
 from netbench.results.merging.sources import SOURCES_FOLDER
 from netbench.results.replacing import Draft, replacing
 from netbench.results.run import Run
-from netbench.results.sources import Sources
 
 
 def run(
@@ -46,6 +38,8 @@ def run(
     scheduler_file: str | Path | None = None,
     security: Any = None,
     diagnostic: Diagnostics = None,
+    method: Entries = None,
+    estimator: Entries = None,
 ) -> Run:
     """Run what the cache lacks of a suite, or repeat a stored run, and write its folder.
 
@@ -53,7 +47,8 @@ def run(
         suite: A path, the name of a shipped suite, or a mapping with a suite's keys. Or the folder of a finished
             run, which is then repeated. That runs the plugins' code in the folder, and the new run's
             `info["repeat"]["agrees"]` says whether it gave the stored estimates.
-        out: The run's folder. By default, `results/<suite name>`, and for a repeat `results/<suite name>-repeat`.
+        out: The run's folder. By default, `results/<suite name>`, followed by any `method` and `estimator`.
+            A repeat's is `results/<suite name>-repeat`.
         jobs: The number of cores to use. By default, all.
         scheduler: The address of a Dask scheduler to run on.
         plugins: Further plugin classes, or paths of Python files that register some. In a repeat, they take the
@@ -65,6 +60,9 @@ def run(
         security: A `distributed.Security`, in place of Dask's own configuration.
         diagnostic: Diagnostics to add to the suite's, or to change. Each is "NAME", "NAME.OPTION=VALUE" or
             "NAME=off", or a mapping from a name to its options.
+        method: One method or a list of them, in place of the suite's. Each is the label of one of the suite's own, a
+            plugin's name, or an entry as a suite lists it, such as `{"spectral": {"dimensions": 8}}`.
+        estimator: The same for the estimators.
 
     Returns:
         The run. A task that failed is a row of `Run.failed`.
@@ -87,10 +85,10 @@ def run(
     """
     cluster = Scheduler(scheduler, scheduler_file, security) if scheduler or scheduler_file else None
     runner = Runner(jobs, progress, debug, cluster)
-    request = _Request(as_list(plugins), as_diagnostics(diagnostic), runner, report)
+    request = Request(runner, as_list(plugins), report, as_diagnostics(diagnostic), as_replacements(method, estimator))
     folder = None if out is None else as_path(out)
 
-    stored = stored_run(suite, runner.say)
+    stored = _run_to_repeat(suite, request)
     if stored is None:
         return _run_suite(open_document(suite), folder, request)
     folder = folder or folder_for_repeat(stored)
@@ -102,77 +100,52 @@ def run(
     return repeated
 
 
-def plans(suite: str | Path, plugins: Iterable[Any], diagnostic: Diagnostics) -> Iterator[SuitePlan]:
+def plans(
+    suite: str | Path,
+    plugins: Iterable[Any],
+    diagnostic: Diagnostics,
+    method: Entries = None,
+    estimator: Entries = None,
+) -> Iterator[SuitePlan]:
     """Yield what `run` would do: one plan, or for a merge, a plan for each of its runs."""
-    request = _Request(as_list(plugins), as_diagnostics(diagnostic), Runner(), report=False)
-    stored = stored_run(suite, request.runner.say)
+    request = Request(Runner(), as_list(plugins), False, as_diagnostics(diagnostic), as_replacements(method, estimator))
+    stored = _run_to_repeat(suite, request)
     subjects = [open_document(suite)] if stored is None else list(repeats_of(stored).values())
     for subject in subjects:
-        with _planned(subject, request) as (plan, _):
+        with planned(subject, request) as (plan, _):
             yield plan
 
 
-@dataclass(frozen=True)
-class _Request:
-    """What the caller of `run` asked for, beside the suite and the folder."""
-
-    plugins: list[Any]
-    diagnostics: DiagnosticSettings
-    runner: Runner
-    report: bool
-
-
-@contextmanager
-def _planned(subject: Document | Repeat, request: _Request) -> Iterator[tuple[SuitePlan, Sources]]:
-    """Give a plan that can be run within the block, and its sources as they were before any data were loaded."""
-    say = request.runner.say
-    opening = subject.document(request.plugins, say) if isinstance(subject, Repeat) else nullcontext(subject)
-    with opening as document:
-        checked_suite = read_suite(document, request.plugins, request.diagnostics)
-        sources = Sources.of(checked_suite)
-        plan = plan_suite(checked_suite)
-        if isinstance(subject, Repeat):
-            subject.check(plan, say)
-        yield plan, sources
+def _run_to_repeat(suite: Any, request: Request) -> Run | None:
+    """Return the stored run that an argument names. With other entries, a run's copy of its suite is just a suite."""
+    stored = stored_run(suite, request.runner.say)
+    if stored is None or not request.replacements:
+        return stored
+    if as_path(suite).is_file():
+        return None
+    raise InputError(
+        f"{stored.folder}: a repeat keeps the run's own methods and estimators. To run others on the same draws, "
+        "give the suite's file, of which the folder has a copy."
+    )
 
 
-def _run_suite(subject: Document | Repeat, out: Path | None, request: _Request) -> Run:
-    start = time.perf_counter()
-    runner = request.runner
-    store = Store()
-    with _planned(subject, request) as (plan, sources):
-        _announce(plan, runner)
-        folder = out or Path("results", safe_name(plan.suite.name))
-        tasks = plan.tasks
-        with claim(folder, holder_of({"name": plan.suite.name})), store.keeping(tasks):
-            backlog = runner.backlog(tasks, store)
-            cached = sum(row.task.key not in backlog.tasks for row in plan.rows)
-            runner.say([f"{len(plan.rows):,} estimates, {cached:,} of them in the cache."])
-            finished = runner.perform(backlog, store, plan.suite.settings.time_limit)
-
-            execution = {
-                "jobs": None if runner.scheduler else runner.cores,
-                "cluster": bool(runner.scheduler),
-                "tasks_run": len(backlog.tasks),
-                "seconds": round(time.perf_counter() - start, 2),
-            }
-            with replacing(folder) as draft:
-                draft.obsolete.update(optional_files(folder))
-                record = sources.write(plan, draft)
-                with draft.writing():
-                    results = collect(plan, finished, draft.folder, execution, record)
-                if isinstance(subject, Repeat):
-                    results = _judged_as_repeat(results, subject.stored, cached, draft)
-                if request.report:
-                    add_report(draft, report_files(contents([results], plan.suite.registry, runner.debug), store))
-                else:
-                    # An earlier report would describe results that are no longer here.
-                    remove_report(draft)
-    runner.say(record.obstacles)
-    return replace(results, folder=folder, sections=tuple(section_classes(plan.suite.registry)))
+def _run_suite(subject: Document | Repeat, out: Path | None, request: Request) -> Run:
+    finish = partial(_judged_as_repeat, subject.stored) if isinstance(subject, Repeat) else None
+    with planned(subject, request) as (plan, sources):
+        return perform(plan, sources, out or _default_folder(plan, request), request, finish)
 
 
-def _repeat_merge(stored: Run, folder: Path, request: _Request) -> Run:
+def _default_folder(plan: SuitePlan, request: Request) -> Path:
+    """Return a folder that names the entries which were asked for, so that the next entry's run replaces no other."""
+    names = [plan.suite.name]
+    if request.replacements.methods:
+        names += [entry.label for entry in plan.suite.methods]
+    if request.replacements.estimators:
+        names += [entry.label for entry in plan.suite.estimators if entry.plugin.name != defaults.BASELINE]
+    return Path("results", safe_name("-".join(names)))
+
+
+def _repeat_merge(stored: Run, folder: Path, request: Request) -> Run:
     """Repeat each of a merge's runs, and merge the repeats. A selection's whole suite is run."""
     repeats = repeats_of(stored)
     if folder.resolve().is_relative_to(stored.folder.resolve() / SOURCES_FOLDER) or _is_same(folder, stored.folder):
@@ -191,7 +164,7 @@ def _repeat_merge(stored: Run, folder: Path, request: _Request) -> Run:
         return _with_record(merged, combined([part.info["repeat"] for part in parts]), draft)
 
 
-def _judged_as_repeat(results: Run, stored: Run, cached: int, draft: Draft) -> Run:
+def _judged_as_repeat(stored: Run, results: Run, cached: int, draft: Draft) -> Run:
     """Record whether a repeat agrees with the stored run. One that does not never takes that run's place."""
     record = agreement(stored, results, cached)
     if not record["agrees"] and _is_same(draft.destination, stored.folder):
@@ -210,12 +183,3 @@ def _with_record(results: Run, record: Mapping[str, Any], draft: Draft) -> Run:
 
 def _is_same(folder: Path, other: Path) -> bool:
     return folder.exists() and folder.samefile(other)
-
-
-def _announce(plan: SuitePlan, runner: Runner) -> None:
-    """Say what the user should know before the work starts."""
-    for loaded in plan.datasets:
-        runner.say(loaded.network.notes, f"{loaded.entry.label}: ")
-        runner.say(loaded.network.warnings, f"{loaded.entry.label}: Warning: ")
-    runner.say(plan.notes)
-    runner.say(plan.suite.registry.faults, "Warning: ")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from netbench import __version__
-from netbench.cli import cache, check, embed, estimate, init, new_plugin, plugins, read, report, run
+from netbench.cli import arena, cache, check, embed, estimate, init, new_plugin, outside, plugins, read, report, run
 from netbench.core.defaults import METHODS
 from netbench.core.errors import NetbenchError, StorageError
 from netbench.core.symbols import spell_out_on
@@ -27,6 +27,11 @@ app = typer.Typer(
 )
 app.command(epilog="Example: netbench run quick --out results/first")(run.run)
 app.command(epilog="Example: netbench report results/first results/second --out results/both")(report.report)
+app.command(epilog="Example: netbench leaderboard results/arena-v1-mine --by trace")(arena.leaderboard)
+app.command(epilog="Example: netbench export arena --out draws")(outside.export)
+app.command(epilog="Example: netbench score arena answers.csv --label mine --out results/mine")(outside.score)
+app.command(epilog="Example: netbench verify results/arena-v1-mine")(arena.verify)
+app.command(epilog="Example: netbench submit results/arena-v1-mine --developed-on development")(arena.submit)
 app.command(
     cls=estimate.CommandListingEstimands,
     epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score",

@@ -52,13 +52,13 @@ def _has_plugin_files(run: "Run") -> bool:
 
 def _write(run: "Run", target: Path, in_place: bool) -> Path:
     """Write the report into a claimed folder, and return the path of its page."""
+    from netbench.arena.page import report_of
     from netbench.discovery.registry import Registry
     from netbench.execution.store import Store
-    from netbench.report.contents import contents
     from netbench.report.writing import write_report
     from netbench.results.study_files import STUDY_FILES
 
-    report_contents = contents([run], Registry.discover())
+    report_contents = report_of(run, Registry.discover())
     if run.study is None:
         return write_report(report_contents, target, Store())
     # A study's figures show the analyst's own data, so they stay out of the shared cache.

@@ -26,7 +26,7 @@ def run(
         ),
     ],
     out: Annotated[
-        Path | None, typer.Option(help="The run's folder. Default: results/<suite name>, with -repeat for a repeat.")
+        Path | None, typer.Option(help="The run's folder. Default: results/<suite name>, and any entry or -repeat.")
     ] = None,
     jobs: Jobs = None,
     scheduler: Annotated[str | None, valued("ADDRESS", "Run on this Dask scheduler.")] = None,
@@ -36,6 +36,10 @@ def run(
     debug: Debug = False,
     scheduler_file: Annotated[Path | None, valued("FILE", "Run on the Dask scheduler that wrote this file.")] = None,
     diagnostic: Diagnostics = None,
+    method: Annotated[
+        list[str] | None, valued("NAME", "In place of the suite's methods. Also 'NAME: {OPTION: VALUE}'. Repeatable.")
+    ] = None,
+    estimator: Annotated[list[str] | None, valued("NAME", "The same for its estimators.")] = None,
 ) -> None:
     """Run a suite, and write its tables and report.
 
@@ -47,7 +51,7 @@ def run(
     from netbench.results.agreement import verdict
 
     if dry_run:
-        for plan in plans(suite, plugins or (), diagnostic):
+        for plan in plans(suite, plugins or (), diagnostic, method, estimator):
             print_plan(plan)
         return
 
@@ -61,6 +65,8 @@ def run(
             plugins=plugins or (),
             debug=debug,
             diagnostic=diagnostic,
+            method=method,
+            estimator=estimator,
         )
     print_results(finished, verbose)
     if "repeat" in finished.info:

@@ -2,6 +2,9 @@
 
 from collections import Counter
 
+from netbench.arena.assembling import leaderboard_of
+from netbench.arena.page import is_the_report, report_of
+from netbench.arena.tables import first_screen
 from netbench.cli.terminal import print_table, warn
 from netbench.cli.working import show_source
 from netbench.core import defaults
@@ -12,14 +15,14 @@ from netbench.execution.engine import find_backlog
 from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan
 from netbench.planning.entries import Entry
-from netbench.report.blocks import Block, Chart, Picture, Table, Text
-from netbench.report.contents import contents, sizes
+from netbench.report.blocks import Chart, Picture
+from netbench.report.contents import sizes
 from netbench.report.evidence import Evidence
 from netbench.report.files import stems
 from netbench.report.sections.contributed import contributed
 from netbench.report.sections.finding import finding
 from netbench.report.sections.grouped_findings import warnings_in_brief
-from netbench.report.table_text import as_text, text_notes, text_width, wrapped
+from netbench.report.table_text import block_text, wrapped
 from netbench.results.overview import option_text
 from netbench.results.run import Run
 
@@ -78,7 +81,7 @@ def _describe_diagnostics(plan: SuitePlan) -> str:
 
     running = {entry.plugin.name for entry in entries}
     not_running = [name for name in defaults.DIAGNOSTICS if name not in running]
-    if not_running:
+    if not_running and plan.suite.settings.default_diagnostics:
         line += f" Not run: {listed(not_running)}."
     return line
 
@@ -97,7 +100,14 @@ def _describe_backlog(plan: SuitePlan) -> str:
 def print_results(run: Run, verbose: bool) -> None:
     """Print the report's first screen, or with `verbose` all of the report's words and tables."""
     print(f"{run.name}: {sizes(run)}\n")
-    texts = _whole_report(run) if verbose else _first_screen(run)
+    leaderboard = leaderboard_of(run)
+    texts = []
+    if verbose:
+        texts = _whole_report(run)
+    elif leaderboard is None or not is_the_report(leaderboard):
+        texts = _first_screen(run)
+    if leaderboard is not None and not (verbose and is_the_report(leaderboard)):
+        texts += [block_text(block, with_title=True) for block in first_screen(leaderboard)]
     for text in texts:
         if text:
             print(text, end="\n\n")
@@ -113,20 +123,20 @@ def print_results(run: Run, verbose: bool) -> None:
 
 
 def _whole_report(run: Run) -> list[str]:
-    blocks = contents([run], Registry.discover()).every(object)
-    return [_block_text(block, with_title=True) for block in blocks]
+    blocks = report_of(run, Registry.discover()).every(object)
+    return [block_text(block, with_title=True) for block in blocks]
 
 
 def _first_screen(run: Run) -> list[str]:
-    texts = [_block_text(block, with_title=False) for block in finding(Evidence(run))]
-    warnings = [_block_text(block, with_title=False) for block in warnings_in_brief([run])]
+    texts = [block_text(block, with_title=False) for block in finding(Evidence(run))]
+    warnings = [block_text(block, with_title=False) for block in warnings_in_brief([run])]
     texts.append("\n".join(warnings))
     for section in contributed({run.name: run}, run, Registry.discover(), debug=False, leading=True):
         for block in section.blocks:
             if isinstance(block, Chart | Picture):
                 texts.append(_figure_pointer(run, block.name))
             else:
-                texts.append(_block_text(block, with_title=True))
+                texts.append(block_text(block, with_title=True))
     return texts
 
 
@@ -135,20 +145,6 @@ def _figure_pointer(run: Run, name: str) -> str:
     (stem,) = stems([name])
     path = run.folder / "figures" / f"{stem}.png"
     return f"Figure: {path}" if path.is_file() else ""
-
-
-def _block_text(block: Block, with_title: bool) -> str:
-    """Return a table or a paragraph as plain text. A figure has none."""
-    if isinstance(block, Table):
-        lines = [block.title] if with_title else []
-        lines.append(as_text(block, text_width()))
-        lines += [wrapped(note) for note in text_notes(block)]
-        return "\n".join(lines)
-    if not isinstance(block, Text):
-        return ""
-    if block.look == "code":
-        return block.text.rstrip()
-    return wrapped(block.text, bullet="- " if block.look == "item" else "")
 
 
 def errors_of(run: Run) -> Counter[str]:

@@ -4,12 +4,13 @@ import contextlib
 import hashlib
 import io
 import os
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import platformdirs
 
@@ -26,6 +27,11 @@ Windows cannot replace an open file, and a virus scanner opens each new file for
 
 READER_STAMP = "netbench reader"
 """The member of a cached archive that records the reader's code, since the arrays may come from a file that it read."""
+
+VERSIONED_NAME = re.compile(r"(?P<name>.+)-v(?P<number>\d+)")
+"""The name of one version of a shipped suite, which never changes once it is released."""
+
+Shipped = TypeVar("Shipped")
 
 
 def user_path(typed: str | os.PathLike[str]) -> Path:
@@ -56,6 +62,20 @@ def cache_folder() -> Path:
     """
     folder = os.environ.get("NETBENCH_CACHE") or platformdirs.user_cache_dir("netbench")
     return user_path(folder)
+
+
+def shipped_folder(name: str) -> Path:
+    """Return a checkout's folder of data, such as "suites", which the wheel puts beside the package."""
+    root = Path(__file__).parents[2]
+    in_wheel = root / f"netbench_{name}"
+    return in_wheel if in_wheel.is_dir() else root / name
+
+
+def with_newest_versions(shipped: dict[str, Shipped]) -> dict[str, Shipped]:
+    """Return shipped things by name, where NAME also stands for the newest NAME-vN."""
+    versions = [match for match in map(VERSIONED_NAME.fullmatch, shipped) if match]
+    oldest_first = sorted(versions, key=lambda version: int(version["number"]))
+    return shipped | {version["name"]: shipped[version[0]] for version in oldest_first}
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ PYTHON_VERSION = sys.version.split()[0]
 
 FRAMEWORK_ROOT = Path(__file__).parents[1]
 READER_FOLDER = "reading"
-FOLDERS_OUTSIDE_KEYS = frozenset({"api", "cli", "report", "results", "testing", READER_FOLDER})
+FOLDERS_OUTSIDE_KEYS = frozenset({"api", "arena", "cli", "report", "results", "testing", READER_FOLDER})
 """The top folders of netbench that cannot change a stored result.
 
 The reader is among them because what it has read is hashed as a task's input. For a plugin that reads a file while

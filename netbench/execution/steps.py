@@ -24,6 +24,7 @@ from netbench.core.contracts import (
 )
 from netbench.core.estimands import Estimand
 from netbench.core.findings import Finding
+from netbench.core.frozen import OUTCOME_DECIMALS, FrozenGenerator
 from netbench.core.interfaces import Diagnostic, Estimator, Method, Metric, Plugin, Simulator, estimand_of
 from netbench.core.judging import IMPOSSIBLE, judged
 from netbench.core.propensity import NoPropensityError
@@ -63,8 +64,8 @@ def prepare(method: Method, seed: int, inputs: Inputs) -> Stored:
     return Stored({"seconds": earlier_seconds}, {"features": features})
 
 
-def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Stored:
-    """Draw one replicate, and split it into folds."""
+def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int, frozen: bool = False) -> Stored:
+    """Draw one replicate, and split it into folds. A `frozen` draw is the same on every machine."""
     if "covariates" in inputs.stored:
         covariates = inputs.stored["covariates"].arrays["covariates"]
     else:
@@ -72,10 +73,13 @@ def simulate(simulator: Simulator, seed: int, inputs: Inputs, folds: int) -> Sto
     network = unpack_network(inputs.graph, inputs.stored["attributes"], covariates)
     fits = [Fitted(fit.arrays["units"], unpack_nuisances(fit)) for fit in inputs.numbered("fitted")]
 
-    draw = simulator.simulate(network, np.random.default_rng([seed, 0]), *fits)
+    generator = FrozenGenerator if frozen else np.random.default_rng
+    draw = simulator.simulate(network, generator([seed, 0]), *fits)
     draw = checked_simulation(simulator, draw, inputs.graph)
+    if frozen:
+        draw = replace(draw, y=draw.y.round(OUTCOME_DECIMALS))
 
-    unit_folds = draw_folds(draw.t, folds, np.random.default_rng([seed, 1]), draw.clusters)
+    unit_folds = draw_folds(draw.t, folds, generator([seed, 1]), draw.clusters)
     observed = Labelled(inputs.graph, covariates, draw.units, draw.t, draw.y, unit_folds, draw.clusters, draw.weights)
     observed = replace(observed, spillover=find_spillover(observed))
     return pack_simulation(draw, observed)

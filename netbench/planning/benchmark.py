@@ -1,5 +1,6 @@
 """The plan of a suite: every pair on every replicate of every simulation, and what the metrics score."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -55,9 +56,22 @@ class SuitePlan(Plan):
     @property
     def tasks(self) -> list[Task]:
         # Stored predictions go beside their draw's labels and truth.
-        kept_labels = [row.task.inputs["labels"] for row in self.kept]
-        draws = [labels for labels in kept_labels if isinstance(labels, Task)]
+        draws = [row.draw for row in self.kept if isinstance(row.draw, Task)]
         return tasks_of([*self.rows, *self.scores, *self.kept, *self.tuned]) + draws
+
+    @property
+    def draws(self) -> dict[str, Row]:
+        """The first row of estimates on each draw, by the key of the draw's task."""
+        first_rows: dict[str, Row] = {}
+        for row in self.rows:
+            first_rows.setdefault(row.draw.key, row)
+        return first_rows
+
+    def only(self, keeps: Callable[[Row], bool]) -> "SuitePlan":
+        """Return the plan with only the estimates, scores and fits that pass a test."""
+        lists = {"rows": self.rows, "scores": self.scores, "kept": self.kept, "tuned": self.tuned}
+        kept_lists: dict[str, Any] = {name: list(filter(keeps, rows)) for name, rows in lists.items()}
+        return replace(self, **kept_lists)
 
     @property
     def plugin_classes(self) -> set[type[Plugin]]:
@@ -207,7 +221,7 @@ def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]
     population = Population.of(network, settings.folds)
     if population.covariates.sparse:
         population = replace(population, network=replace(network, notes=(*network.notes, CONDENSED)))
-    maker = TaskMaker(network.graph, suite.registry, settings.seed, settings.common_seeds)
+    maker = TaskMaker(network.graph, suite.registry, settings.seed, settings.common_seeds, settings.frozen_draws)
 
     simulations: dict[str, Entry[Simulator]] = {}
     for simulator in simulators:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from netbench.core.errors import InputError, suggest
-from netbench.core.folders import user_path
+from netbench.core.folders import shipped_folder, user_path, with_newest_versions
 from netbench.core.interfaces import Plugin
 from netbench.core.wording import listed
 from netbench.discovery.options import configure, resolved_path, takes_path
@@ -62,6 +62,8 @@ class Document:
     path: Path | None = None
     """The suite's file, if it has one."""
     earlier: Earlier | None = None
+    is_flag: bool = False
+    """Whether `source` is a flag that gave a part of a suite. An error then names no place within it."""
 
     def path_of(self, typed: str | Path) -> Path:
         """Return the file or folder that an option names."""
@@ -83,7 +85,7 @@ class Document:
             enclosing_place = place[:length]
             if enclosing_place in self.lines:
                 return f"{self.source}, line {self.lines[enclosing_place]}"
-        if place and not self.lines:
+        if place and not self.lines and not self.is_flag:
             dotted_keys = ".".join(str(key) for key in place)
             return f"{self.source}, at {dotted_keys}"
         return self.source
@@ -95,12 +97,12 @@ class Document:
 
 def shipped_suites() -> dict[str, Path]:
     """Return the files of the suites that come with netbench, by name."""
-    # The wheel puts a checkout's suites/ beside the package, under a name of its own.
-    root = Path(__file__).parents[2]
-    folder = root / "netbench_suites"
-    if not folder.is_dir():
-        folder = root / "suites"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return with_newest_versions({path.stem: path for path in sorted(shipped_folder("suites").glob("*.yaml"))})
+
+
+def parse_flag(flag: str, text: str) -> Any:
+    """Return the value of a flag that is typed as an entry of a suite is."""
+    return _Parser(flag).parse(text)
 
 
 def open_document(suite: str | Path | Mapping[str, Any]) -> Document:

@@ -96,16 +96,19 @@ def _place_of(error: Exception, entry_place: Place) -> Place:
     return (*entry_place, getattr(error, "option", ""))
 
 
-def expand(document: Document, key: str, items: list[Any], base: type[P], registry: Registry) -> list[Entry[P]]:
+def expand(
+    document: Document, key: str, items: list[Any], base: type[P], registry: Registry, start: int = 0
+) -> list[Entry[P]]:
     """Return the entries that `items`, the list under one key of the suite, stand for.
 
-    `base` is the kind of plugin that the key takes. Two entries that would share a label are refused.
+    `base` is the kind of plugin that the key takes, and `start` is the first item's place in the suite's list.
+    Two entries that would share a label are refused.
     """
     # A fault in a plugin file is raised here, so that it is not laid at the line of the first entry.
     registry.call_hooks()
 
     entries: dict[tuple[str, str], Entry[P]] = {}
-    for index, item in enumerate(items):
+    for index, item in enumerate(items, start):
         room = MAX_ENTRIES_OF_A_KIND - len(entries)
         for entry in _expand_item(document, (key, index), item, base, registry, room):
             identity = _identity(entry)

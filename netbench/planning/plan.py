@@ -9,6 +9,7 @@ from netbench.core.estimands import ATE, Estimand
 from netbench.core.interfaces import Diagnostic, Estimator, Method, estimand_of
 from netbench.core.text import printable
 from netbench.planning.entries import Entry
+from netbench.planning.inputs import Data
 from netbench.planning.tasks import Draw, Task, TaskMaker
 
 
@@ -52,6 +53,11 @@ class Row:
     """The estimand for which that fit is examined."""
     of_estimate: tuple[Examination, ...] = ()
     """In a row of estimates: the examinations of the estimate itself."""
+
+    @property
+    def draw(self) -> Task | Data:
+        """The source of the row's labels: in a suite, the task that simulates them."""
+        return self.task.inputs["labels"]
 
     @property
     def fit(self) -> Task | None:

@@ -18,6 +18,7 @@ from netbench.planning import limits
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out, with_defaults, with_settings
 from netbench.planning.document import Document, open_document
 from netbench.planning.entries import Entry, expand
+from netbench.planning.replacements import Replacements
 
 LIST_KEYS = ("plugins", "datasets", "simulators", "methods", "estimators", "metrics", "diagnostics")
 NUMBER_KEYS = ("seed", "replicates", "folds", "embedding_seeds", "time_limit")
@@ -34,6 +35,7 @@ class Settings(BaseModel):
     folds: int = Field(default=10, ge=2, le=1000)
     embedding_seeds: int = Field(default=1, ge=1)
     common_seeds: bool = False
+    frozen_draws: bool = False
     time_limit: float | None = Field(default=None, gt=0, le=1e8)
     plugins: list[str] = []
     datasets: list[Any] = Field(min_length=1)
@@ -44,6 +46,7 @@ class Settings(BaseModel):
     keep_predictions: bool = False
     rank_by: str | None = None
     diagnostics: list[Any] = []
+    default_diagnostics: bool = True
 
     @field_validator(*LIST_KEYS, mode="before")
     @classmethod
@@ -83,6 +86,7 @@ def read_suite(
     suite: str | Path | Mapping[str, Any] | Document,
     plugins: Iterable[Any] = (),
     diagnostics: DiagnosticSettings | None = None,
+    replacements: Replacements | None = None,
 ) -> Suite:
     """Read a suite, and check everything that can be checked without loading data."""
     document = suite if isinstance(suite, Document) else open_document(suite)
@@ -91,7 +95,13 @@ def read_suite(
     _require_earlier_plugins(document, registry)
     _limit_unexpanded(document, settings, registry)
 
-    named_estimators = expand(document, "estimators", settings.estimators, Estimator, registry)
+    replacements = replacements or Replacements()
+    estimator_items, named_estimators = replacements.entries(document, settings.estimators, Estimator, registry)
+    if replacements.leave_no_use_for_methods(named_estimators):
+        settings = settings.model_copy(update={"methods": []})
+    method_items, methods = replacements.entries(document, settings.methods, Method, registry)
+    settings = settings.model_copy(update={"methods": method_items, "estimators": estimator_items})
+
     baselines = expand(document, "estimators", _missing_baselines(named_estimators), Estimator, registry)
     metrics = expand(document, "metrics", settings.metrics, Metric, registry)
     _check_rank_by(document, settings.rank_by, metrics)
@@ -99,13 +109,14 @@ def read_suite(
     listed_diagnostics = [spelt_out(item) for item in settings.diagnostics]
     named_diagnostics = expand(document, "diagnostics", listed_diagnostics, Diagnostic, registry)
     named_diagnostics = with_settings(named_diagnostics, diagnostics or {}, registry)
-    all_diagnostics, warnings = with_defaults(named_diagnostics, registry)
+    default_diagnostics = defaults.DIAGNOSTICS if settings.default_diagnostics else ()
+    all_diagnostics, warnings = with_defaults(named_diagnostics, registry, default_diagnostics)
     return Suite(
         name=settings.name or document.stem,
         settings=settings,
         datasets=expand(document, "datasets", settings.datasets, Dataset, registry),
         simulators=expand(document, "simulators", settings.simulators, Simulator, registry),
-        methods=expand(document, "methods", settings.methods, Method, registry),
+        methods=methods,
         estimators=[*baselines, *named_estimators],
         diagnostics=all_diagnostics,
         metrics=metrics,

@@ -12,7 +12,8 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 from netbench.discovery.dumping import as_json
 from netbench.planning.document import MAX_SUITE_VALUES
 
-KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions", "common_seeds", "diagnostics")
+KEYS_OMITTED_IF_EMPTY = ("plugins", "metrics", "keep_predictions", "common_seeds", "frozen_draws", "diagnostics")
+KEYS_OMITTED_IF_TRUE = ("default_diagnostics",)
 
 MAX_YAML_LINE_LENGTH = 4096
 """In characters. It is so long that no entry of a suite is wrapped."""
@@ -54,6 +55,8 @@ def suite_yaml(suite: Mapping[str, Any]) -> str:
     document = {}
     for key, value in suite.items():
         if value is None or (key in KEYS_OMITTED_IF_EMPTY and not value):
+            continue
+        if key in KEYS_OMITTED_IF_TRUE and value:
             continue
         if isinstance(value, list):
             value = [_entry_on_one_line(entry) for entry in value]

@@ -134,9 +134,12 @@ class TaskMaker:
 
     Where a method takes an `index`, that says which of the suite's embedding seeds the label-free step gets.
     With `common_seeds`, every method gets the same seed at each step, whatever its plugin and options.
+    With `frozen_draws`, each draw is the same on every machine.
     """
 
-    def __init__(self, graph: Graph, registry: Registry, seed: int, common_seeds: bool = False) -> None:
+    def __init__(
+        self, graph: Graph, registry: Registry, seed: int, common_seeds: bool = False, frozen_draws: bool = False
+    ) -> None:
         self.plugins: dict[type[Plugin], Registered] = {}
         """Each class that a task has used."""
         self._graph = graph
@@ -144,6 +147,7 @@ class TaskMaker:
         self._registry = registry
         self._seed = seed
         self._common_seeds = common_seeds
+        self._frozen_draws = frozen_draws
         self._tasks: dict[str, Task] = {}
         self._identities: dict[tuple[int, frozenset[str]], _Identity] = {}
         self._prepared: dict[tuple[int, int], tuple[Method, Task]] = {}
@@ -204,7 +208,7 @@ class TaskMaker:
         inputs: Sources = {"attributes": prepared.attributes}
         inputs |= prepared.covariates.sources(simulator)
         inputs |= numbered("fitted", fits)
-        task = self._task("simulate", simulator, inputs, salt=replicate, folds=on.folds)
+        task = self._task("simulate", simulator, inputs, salt=replicate, folds=on.folds, frozen=self._frozen_draws)
         return Draw(prepared.covariates, splits=(task,), seed=task.seed)
 
     def fitted(self, simulator: Simulator, on: Population, checked: bool = True, depth: int = 0) -> list[Task]:

@@ -28,15 +28,15 @@ LIGHTNESSES = (0.4, 0.47, 0.54, 0.61, 0.68)
 def entry_colours(run: Run) -> dict[str, str]:
     """Return the colour of each entry and method. An entry with no method has the colour of its estimator."""
     if run.study is not None:
-        return {label: _colour(label) for label in run.study.fits}
+        return {label: colour_of(label) for label in run.study.fits}
 
     colours = {}
     for name, method, estimator in Evidence(run).entries[["method", "estimator"]].itertuples():
-        colours[name] = _colour(estimator if method == NO_METHOD else method)
+        colours[name] = colour_of(estimator if method == NO_METHOD else method)
     return colours
 
 
-def _colour(label: str) -> str:
+def colour_of(label: str) -> str:
     """Return a label's colour. Its options in brackets do not count, nor does the name of a merged run."""
     name = re.split(r"\[| \(", label)[0]
     return BY_NAME + name

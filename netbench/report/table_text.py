@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from itertools import chain, zip_longest
 
-from netbench.report.blocks import Table
+from netbench.report.blocks import Block, Table, Text
 from netbench.report.table_parts import cut, with_distinct_rows
 
 MIN_TEXT_WIDTH = 60
@@ -34,6 +34,20 @@ def wrapped(text: str, bullet: str = "") -> str:
     """Return a paragraph in lines that fit the terminal, which hang beside the bullet if there is one."""
     indent = " " * len(bullet)
     return textwrap.fill(text, text_width(), initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def block_text(block: Block, with_title: bool) -> str:
+    """Return a table or a paragraph as plain text. A figure has none."""
+    if isinstance(block, Table):
+        lines = [block.title] if with_title else []
+        lines.append(as_text(block, text_width()))
+        lines += [wrapped(note) for note in text_notes(block)]
+        return "\n".join(lines)
+    if not isinstance(block, Text):
+        return ""
+    if block.look == "code":
+        return block.text.rstrip()
+    return wrapped(block.text, bullet="- " if block.look == "item" else "")
 
 
 def text_notes(table: Table) -> list[str]:

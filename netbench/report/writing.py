@@ -26,6 +26,8 @@ TABLE_FORMATS = {"csv": as_csv, "md": as_markdown, "tex": as_latex}
 IMAGE_SCALE = 0.8
 """The page shows a picture at this share of its width in pixels, which keeps it sharp."""
 
+NO_FIGURE = Text("A figure is left out, because NETBENCH_NO_FIGURES is set.", "note")
+
 _PNG_WIDTH_BYTES = slice(16, 20)
 """Where a PNG's header holds its width."""
 
@@ -56,7 +58,7 @@ def report_files(
     report: Contents, cache: Store | None = None, files: Mapping[str, str] | None = None, linked: Sequence[str] = ()
 ) -> dict[str, bytes]:
     """Return the content of each file of a report, by its name. The arguments are those of `write_report`."""
-    if os.environ.get("NETBENCH_NO_FIGURES", "") not in ("", "0"):
+    if not draws_figures():
         report = _without_figures(report)
     files = files or {}
     texts = dict(files)
@@ -79,12 +81,16 @@ def report_files(
     return contents
 
 
+def draws_figures() -> bool:
+    """Return whether reports have their figures. Drawing takes most of a small report's time."""
+    return os.environ.get("NETBENCH_NO_FIGURES", "") in ("", "0")
+
+
 def _without_figures(report: Contents) -> Contents:
-    """Return a report with a note in place of each figure. Drawing takes most of a small report's time."""
-    note = Text("A figure is left out, because NETBENCH_NO_FIGURES is set.", "note")
+    """Return a report with a note in place of each figure."""
     sections = []
     for section in report.sections:
-        blocks = [note if isinstance(block, Chart | Picture) else block for block in section.blocks]
+        blocks = [NO_FIGURE if isinstance(block, Chart | Picture) else block for block in section.blocks]
         sections.append(replace(section, blocks=blocks))
     return replace(report, sections=sections)
 

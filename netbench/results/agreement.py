@@ -18,10 +18,7 @@ NUMBERS = ["estimate", "ci_low", "ci_high", "std_error"]
 
 def agreement(stored: Run, repeat: Run, cached: int) -> dict[str, Any]:
     """Return what a repeat's run.json says under `repeat`. `cached` counts its estimates that came from the cache."""
-    # A later release may have given a simulator another option.
-    columns = [name for name in stored.settings if name in repeat.settings] + list(WITHIN_SIMULATION)
-    old = _keyed(stored, columns)
-    new = _keyed(repeat, columns)
+    old, new = keyed_numbers(stored, repeat)
     shared = old.index.intersection(new.index)
     absent = len(old) - len(shared)
     old = old.loc[shared]
@@ -45,6 +42,13 @@ def agreement(stored: Run, repeat: Run, cached: int) -> dict[str, Any]:
         "failed": len(repeat.failed),
         "cached": cached,
     }
+
+
+def keyed_numbers(stored: Run, repeat: Run) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the numbers of both runs, row for row with their estimates, under keys that match the same rows."""
+    # A later release may have given a simulator another option.
+    columns = [name for name in stored.settings if name in repeat.settings] + list(WITHIN_SIMULATION)
+    return _keyed(stored, columns), _keyed(repeat, columns)
 
 
 def _keyed(run: Run, columns: list[str]) -> pd.DataFrame:

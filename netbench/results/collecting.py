@@ -19,6 +19,7 @@ from netbench.planning.benchmark import SuitePlan
 from netbench.planning.packing import Stored, unpack_estimate, unpack_findings
 from netbench.planning.plan import Row
 from netbench.results.axes import aside, axes_of, axis_columns
+from netbench.results.checksum import estimates_checksum
 from netbench.results.findings import Examined, Reader, declined_scores, with_figures_of_estimate
 from netbench.results.folder import save
 from netbench.results.predictions import write_predictions
@@ -176,6 +177,7 @@ def collect(
         "failed_scores": _failed_scores(plan, finished),
         "choices": _choices(plan, finished, info),
         "findings": len(collected.findings),
+        "checksum": estimates_checksum(tables["estimates"]),
     }
     records = {"diagnostics": collected.diagnostics, "data-diagnostics": collected.data_diagnostics}
     predictions = _predictions(plan, finished, info) if plan.suite.settings.keep_predictions else None

@@ -57,7 +57,7 @@ BINARY_FORMATS = [
     Format("SPSS", rb"(?s).{40}ASCII SPSS PORT FILE", "readstat.read_por", may_crash=True, library="pyreadstat"),
     Format("SAS", rb"\0{12}\xc2\xea\x81\x60", "readstat.read_sas7bdat", may_crash=True, library="pyreadstat"),
     Format("SAS", rb"HEADER RECORD\*{7}LIB", "readstat.read_xport", may_crash=True, library="pyreadstat"),
-    Format("R data", R_DATA_SIGNATURE, "r", may_crash=True, library="rdata"),
+    Format("R data", R_DATA_SIGNATURE, "r", may_crash=True),
     Format("MATLAB", rb"MATLAB 5\.0 MAT-file", "matlab", may_crash=True),
 ]
 

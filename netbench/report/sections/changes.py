@@ -113,7 +113,8 @@ def _facts(run: Run) -> Facts:
     facts: Facts = {}
     for key in ("seed", "replicates", "folds", "embedding_seeds"):
         facts["suite", key] = info["suite"].get(key)
-    facts["suite", "common_seeds"] = info["suite"].get("common_seeds", False)
+    for key in ("common_seeds", "frozen_draws"):
+        facts["suite", key] = info["suite"].get(key, False)
 
     for kind in ("dataset", "method", "estimator", "metric", "diagnostic"):
         for label, record in info.get(f"{kind}s", {}).items():

@@ -9,6 +9,7 @@ from netbench.core.wording import count, listed, without_folders
 from netbench.planning.suite_text import suite_yaml
 from netbench.report.blocks import Block, Section, Table, Text
 from netbench.results.agreement import verdict
+from netbench.results.outside import has_outside_answers
 from netbench.results.run import Run
 from netbench.results.source_record import source_record
 
@@ -35,6 +36,8 @@ def repeating(runs: Mapping[str, Run]) -> Section:
 
 
 def _command(runs: Mapping[str, Run]) -> list[Block]:
+    if any(has_outside_answers(run.info) for run in runs.values()):
+        return [Text("These answers came from code outside netbench, so netbench cannot repeat them.")]
     where = "FOLDER is the run's folder."
     if len(runs) > 1:
         where = "FOLDER is this merge's folder. Each of its runs is under sources/, and can be repeated alone."

@@ -161,7 +161,7 @@ def test_embedding_seeds_spread_the_replicates_over_embeddings(write):
 @pytest.mark.parametrize("name", shipped_suites())
 def test_each_shipped_suite_is_valid(name, monkeypatch):
     monkeypatch.setenv("NETBENCH_DATA", "data")
-    assert read_suite(name).name == name
+    assert read_suite(name).name in (name, f"{name}-v1")
 
 
 def test_a_dry_run_prints_the_plan_and_writes_nothing(tmp_path, cache):

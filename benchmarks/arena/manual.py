@@ -1,0 +1,95 @@
+"""Writes the tables of the README and the manual that come from the stored leaderboards.
+
+A table stands between `<!-- table: NAME -->` and `<!-- end of table -->`. A test holds each to the stored results.
+"""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+import netbench
+from netbench.arena import tables
+from netbench.core import defaults
+from netbench.core.wording import figure
+
+ROOT = Path(__file__).parents[2]
+MARKED_TABLE = re.compile(r"(?<=<!-- table: )([\w-]+) -->\n.*?(?=<!-- end of table -->)", re.DOTALL)
+
+README_COLUMNS = ["Rank", "Entry", "Relative RMSE", "95% interval", "Test half", "Bias removed", "Covers", "Seconds"]
+N_LEADERS = 4
+"""The manual's tables have this many of the best entries, beside `ALWAYS_SHOWN`."""
+ALWAYS_SHOWN = ["propagation + aiptw", "relational-erm + aiptw", "spectral + ols", "proximal", "oracle + aiptw"]
+
+
+@cache
+def arena() -> netbench.Leaderboard:
+    """Return the stored leaderboard."""
+    return netbench.leaderboard()
+
+
+def markdown(table: pd.DataFrame, n_text_columns: int) -> str:
+    """Return a table of text, whose first columns are set left and the rest right."""
+    rules = ["---"] * n_text_columns + ["--:"] * (table.shape[1] - n_text_columns)
+    rows = [list(table.columns), rules, *table.to_numpy().tolist()]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def one_for_each_method(leaderboard: netbench.Leaderboard) -> pd.Series:
+    """Return a mask of the entries that use the default estimator or no method, or are their method's only entry."""
+    records = pd.DataFrame(leaderboard.records).T.loc[leaderboard.table["entry"]].reset_index()
+    methods = records["method"].map(lambda method: method and method["label"])
+    uses_default = records["estimator"].map(lambda estimator: estimator["plugin"] == defaults.ESTIMATOR)
+    return uses_default | methods.isna() | ~methods.duplicated(keep=False)
+
+
+def headline() -> str:
+    """Return the README's leaderboard. The leader is always in it."""
+    ranking = tables.ranking(arena())
+    titles = [column.title for column in ranking.columns]
+    cells = pd.DataFrame([[cell.text for cell in row] for row in ranking.rows], columns=titles)
+    is_shown = one_for_each_method(arena()) | arena().table["rank"].eq(1).fillna(False)
+    return markdown(cells.loc[is_shown & arena().table["relative_rmse"].notna(), README_COLUMNS], n_text_columns=2)
+
+
+def by(grouping: str, **selection: str) -> str:
+    """Return the relative RMSE of the leading entries, with a row for each group of tasks."""
+    table = arena().table[one_for_each_method(arena())]
+    is_leader = table["rank"].rank() <= N_LEADERS
+    entries = table.loc[is_leader.fillna(False) | table["entry"].isin(ALWAYS_SHOWN), "entry"].tolist()
+    entries += [entry for entry in ALWAYS_SHOWN if entry not in entries]
+    is_ranked = arena().table.set_index("entry").loc[entries, "rank"].notna()
+    means = arena().select(**selection).by(grouping).loc[is_ranked.sort_values(ascending=False, kind="stable").index].T
+
+    cells = means.map(lambda mean: figure(mean, ".2f"))
+    is_best = cells.eq(means.loc[:, is_ranked].min(axis="columns").map("{:.2f}".format), axis="index") & is_ranked
+    cells = cells.mask(is_best, "**" + cells + "**")
+    cells.columns = [f"`{entry.removesuffix(f' + {defaults.ESTIMATOR}')}`" for entry in cells.columns]
+    return markdown(cells.rename_axis(grouping.capitalize()).reset_index(), n_text_columns=1)
+
+
+TABLES = {
+    "headline": headline,
+    "by-family": lambda: by("family"),
+    "by-network": lambda: by("network", family="real"),
+    "by-trace": lambda: by("trace", family="real"),
+    "by-confounding": lambda: by("confounding", family="real"),
+}
+
+
+def refreshed_pages() -> dict[Path, str]:
+    """Return the text that each page with a marked table should have."""
+    pages = {}
+    for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+        text, n_tables = MARKED_TABLE.subn(
+            lambda match: f"{match[1]} -->\n\n{TABLES[match[1]]()}\n", path.read_text("utf-8")
+        )
+        if n_tables:
+            pages[path] = text
+    return pages
+
+
+if __name__ == "__main__":
+    for page, new_text in refreshed_pages().items():
+        page.write_bytes(new_text.encode())

@@ -1,0 +1,135 @@
+# The arena: fixed tasks on twelve real networks.
+# --method and --estimator choose the entry. The first run downloads the networks into NETBENCH_DATA.
+# benchmarks/arena/choose_tasks.py wrote this file, and it never changes: a correction makes a new version.
+name: arena-v1
+seed: 0
+replicates: 4
+folds: 5
+frozen_draws: true
+default_diagnostics: false
+methods:
+  - propagation
+estimators:
+  - aiptw
+datasets:
+  - us-counties: {simulators: [us-counties-1, us-counties-2, us-counties-3, us-counties-4, us-counties-5, us-counties-6, us-counties-7, us-counties-8, us-counties-9]}
+  - lucas-houses: {simulators: [lucas-houses-1, lucas-houses-2, lucas-houses-3, lucas-houses-4, lucas-houses-5, lucas-houses-6, lucas-houses-7, lucas-houses-8, lucas-houses-9]}
+  - vis-citations: {simulators: [vis-citations-1, vis-citations-2, vis-citations-3, vis-citations-4, vis-citations-5, vis-citations-6, vis-citations-7, vis-citations-8, vis-citations-9]}
+  - twitch: {label: twitch-engb, language: ENGB, simulators: [twitch-engb-1, twitch-engb-2, twitch-engb-3, twitch-engb-4, twitch-engb-5, twitch-engb-6, twitch-engb-7, twitch-engb-8, twitch-engb-9]}
+  - wiki-chameleon: {simulators: [wiki-chameleon-1, wiki-chameleon-2, wiki-chameleon-3, wiki-chameleon-4, wiki-chameleon-5, wiki-chameleon-6, wiki-chameleon-7, wiki-chameleon-8, wiki-chameleon-9]}
+  - korean-villages: {simulators: [korean-villages-1, korean-villages-2, korean-villages-3, korean-villages-4, korean-villages-5, korean-villages-6, korean-villages-7, korean-villages-8, korean-villages-9]}
+  - us-climate: {simulators: [us-climate-1, us-climate-2, us-climate-3, us-climate-4, us-climate-5, us-climate-6, us-climate-7, us-climate-8, us-climate-9]}
+  - nber-coauthors: {simulators: [nber-coauthors-1, nber-coauthors-2, nber-coauthors-3, nber-coauthors-4, nber-coauthors-5, nber-coauthors-6, nber-coauthors-7, nber-coauthors-8, nber-coauthors-9]}
+  - tolokers: {simulators: [tolokers-1, tolokers-2, tolokers-3, tolokers-4, tolokers-5, tolokers-6, tolokers-7, tolokers-8, tolokers-9]}
+  - pokec-topolcany: {simulators: [pokec-topolcany-1, pokec-topolcany-2, pokec-topolcany-3, pokec-topolcany-4, pokec-topolcany-5, pokec-topolcany-6, pokec-topolcany-7, pokec-topolcany-8, pokec-topolcany-9]}
+  - twitch: {label: twitch-de, language: DE, simulators: [twitch-de-1, twitch-de-2, twitch-de-3, twitch-de-4, twitch-de-5, twitch-de-6, twitch-de-7, twitch-de-8, twitch-de-9]}
+  - openflights: {simulators: [openflights-1, openflights-2, openflights-3, openflights-4, openflights-5, openflights-6, openflights-7, openflights-8, openflights-9]}
+simulators:
+  - planted: {label: us-counties-1, confounder: rural_code, outcome: log_income, effect: -1.48, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: us-counties-2, confounder: degrees, levels: continuous, outcome: log_population, effect: -0.47, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: us-counties-3, confounder: log_income, outcome: migration, effect: -0.29, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: us-counties-4, confounder: vote_margin, levels: continuous, outcome: degrees, effect: -1.92, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: us-counties-5, confounder: unemployment, outcome: unemployment, effect: 1.15, heterogeneity: 1.0, effect_correlation: -0.5}
+  - confounded: {label: us-counties-6, confounder: vote_margin, beta: 1, effect: 0.26, heterogeneity: 0.5}
+  - planted: {label: us-counties-7, confounder: vote_margin, levels: continuous, outcome: degrees, effect: -1.47, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak, shuffled: 0.3}
+  - planted: {label: us-counties-8, confounder: vote_margin, levels: continuous, outcome: degrees, effect: -0.27, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak, shuffled: 0.6}
+  - planted: {label: us-counties-9, confounder: rural_code, outcome: log_income, effect: 0.46, heterogeneity: 1.0, effect_correlation: -0.5, selection: none}
+  - planted: {label: lucas-houses-1, confounder: log_lot, levels: continuous, outcome: beds, effect: 1.93, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: lucas-houses-2, confounder: garage, outcome: log_lot, effect: 1.21, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: lucas-houses-3, confounder: log_price, levels: continuous, outcome: year_built, effect: -1.67, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: lucas-houses-4, confounder: baths, outcome: log_price, effect: 0.85, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: lucas-houses-5, confounder: log_area, levels: continuous, outcome: log_area, effect: 0.3, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - confounded: {label: lucas-houses-6, confounder: log_area, effect: 0.86, heterogeneity: 0.5, beta: 10}
+  - planted: {label: lucas-houses-7, confounder: log_lot, levels: continuous, outcome: beds, effect: 1.21, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.3}
+  - planted: {label: lucas-houses-8, confounder: log_lot, levels: continuous, outcome: beds, effect: 0.34, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.6}
+  - planted: {label: lucas-houses-9, confounder: log_lot, outcome: beds, effect: 1.55, heterogeneity: 1.0, effect_correlation: -0.5, selection: none}
+  - planted: {label: vis-citations-1, confounder: award, outcome: log_citations, effect: -1.98, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: vis-citations-2, confounder: references, levels: continuous, outcome: year, effect: 0.64, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: vis-citations-3, confounder: log_citations, outcome: references, effect: 1.91, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: vis-citations-4, confounder: year, levels: continuous, outcome: references, effect: 1.23, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: vis-citations-5, confounder: year, outcome: year, effect: -1.41, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - confounded: {label: vis-citations-6, confounder: year, beta: 1, effect: 1.2, heterogeneity: 0.5}
+  - planted: {label: vis-citations-7, confounder: year, levels: continuous, outcome: references, effect: -1.04, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong, shuffled: 0.3}
+  - planted: {label: vis-citations-8, confounder: year, levels: continuous, outcome: references, effect: -1.16, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong, shuffled: 0.6}
+  - planted: {label: vis-citations-9, confounder: award, outcome: log_citations, effect: -0.66, heterogeneity: 1.0, effect_correlation: -0.5, selection: none}
+  - planted: {label: twitch-engb-1, confounder: partner, outcome: views, effect: 1.16, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: twitch-engb-2, confounder: views, outcome: days, effect: -1.44, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: twitch-engb-3, confounder: days, levels: continuous, outcome: views, effect: -1.45, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: twitch-engb-4, confounder: views, outcome: days, effect: -0.57, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: twitch-engb-5, confounder: days, levels: continuous, outcome: days, effect: 1.16, heterogeneity: 1.0, effect_correlation: -0.5}
+  - confounded: {label: twitch-engb-6, confounder: views, effect: -0.42, heterogeneity: 0.5, beta: 10}
+  - planted: {label: twitch-engb-7, confounder: views, outcome: days, effect: -0.76, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.3}
+  - planted: {label: twitch-engb-8, confounder: views, outcome: days, effect: 0.34, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.6}
+  - planted: {label: twitch-engb-9, confounder: partner, outcome: views, effect: -0.37, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: wiki-chameleon-1, confounder: has_noun_1794, outcome: nouns, effect: 0.62, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: wiki-chameleon-2, confounder: nouns, levels: continuous, outcome: log_traffic, effect: 1.52, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: wiki-chameleon-3, confounder: log_traffic, outcome: nouns, effect: -1.93, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: wiki-chameleon-4, confounder: nouns, levels: continuous, outcome: log_traffic, effect: 0.51, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: wiki-chameleon-5, confounder: log_traffic, outcome: log_traffic, effect: -0.34, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - confounded: {label: wiki-chameleon-6, confounder: nouns, beta: 1, effect: -0.6, heterogeneity: 0.5}
+  - planted: {label: wiki-chameleon-7, confounder: has_noun_1794, outcome: nouns, effect: -1.33, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.3}
+  - planted: {label: wiki-chameleon-8, confounder: has_noun_1794, outcome: nouns, effect: -0.39, heterogeneity: 1.0, effect_correlation: 0.5, shuffled: 0.6}
+  - planted: {label: wiki-chameleon-9, confounder: has_noun_1794, outcome: nouns, effect: 1.96, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: korean-villages-1, confounder: age, levels: continuous, outcome: adoption_time, effect: 1.31, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: korean-villages-2, confounder: sons, outcome: age, effect: -0.91, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: korean-villages-3, confounder: daughters, outcome: age, effect: -0.82, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: korean-villages-4, confounder: sons, outcome: adoption_time, effect: 1.88, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: korean-villages-5, confounder: adoption_time, levels: continuous, outcome: adoption_time, effect: 1.18, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - confounded: {label: korean-villages-6, confounder: village, effect: -1.4, heterogeneity: 0.5, beta: 10}
+  - planted: {label: korean-villages-7, confounder: age, levels: continuous, outcome: adoption_time, effect: -1.32, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong, shuffled: 0.3}
+  - planted: {label: korean-villages-8, confounder: age, levels: continuous, outcome: adoption_time, effect: 0.29, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong, shuffled: 0.6}
+  - planted: {label: korean-villages-9, confounder: age, outcome: adoption_time, effect: -1.07, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: us-climate-1, confounder: land_temperature, outcome: air_temperature, effect: 0.42, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: us-climate-2, confounder: rain, levels: continuous, outcome: fine_particles, effect: -1.46, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: us-climate-3, confounder: fine_particles, outcome: rain, effect: 1.9, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: us-climate-4, confounder: air_temperature, levels: continuous, outcome: land_temperature, effect: -1.63, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: us-climate-5, confounder: sunlight, outcome: sunlight, effect: 1.66, heterogeneity: 1.0, effect_correlation: 0.5}
+  - confounded: {label: us-climate-6, confounder: rain, beta: 1, effect: -1.61, heterogeneity: 0.5}
+  - planted: {label: us-climate-7, confounder: air_temperature, levels: continuous, outcome: land_temperature, effect: -0.81, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak, shuffled: 0.3}
+  - planted: {label: us-climate-8, confounder: air_temperature, levels: continuous, outcome: land_temperature, effect: -1.09, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak, shuffled: 0.6}
+  - planted: {label: us-climate-9, confounder: land_temperature, outcome: air_temperature, effect: 0.5, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: nber-coauthors-1, confounder: share_published, levels: continuous, outcome: first_year, effect: 1.89, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: nber-coauthors-2, confounder: share_top_five, outcome: log_papers, effect: -0.51, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: nber-coauthors-3, confounder: first_year, levels: continuous, outcome: share_published, effect: 1.89, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: nber-coauthors-4, confounder: log_papers, outcome: share_top_five, effect: 0.76, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: nber-coauthors-5, confounder: log_papers, levels: continuous, outcome: log_papers, effect: -1.99, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - confounded: {label: nber-coauthors-6, confounder: share_top_five, effect: 0.35, heterogeneity: 0.5, beta: 10}
+  - planted: {label: nber-coauthors-7, confounder: first_year, levels: continuous, outcome: share_published, effect: -0.74, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak, shuffled: 0.3}
+  - planted: {label: nber-coauthors-8, confounder: first_year, levels: continuous, outcome: share_published, effect: 1.18, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak, shuffled: 0.6}
+  - planted: {label: nber-coauthors-9, confounder: share_published, outcome: first_year, effect: 1.38, heterogeneity: 1.0, effect_correlation: -0.5, selection: none}
+  - planted: {label: tolokers-1, confounder: expired_rate, outcome: approved_rate, effect: -1.2, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: tolokers-2, confounder: approved_rate, levels: continuous, outcome: expired_rate, effect: 0.38, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: tolokers-3, confounder: skipped_rate, outcome: rejected_rate, effect: -0.84, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: tolokers-4, confounder: rejected_rate, levels: continuous, outcome: expired_rate, effect: -0.42, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: tolokers-5, confounder: skipped_rate, outcome: skipped_rate, effect: 1.43, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - confounded: {label: tolokers-6, confounder: approved_rate, beta: 1, effect: -1.91, heterogeneity: 0.5}
+  - planted: {label: tolokers-7, confounder: rejected_rate, levels: continuous, outcome: expired_rate, effect: -1.16, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong, shuffled: 0.3}
+  - planted: {label: tolokers-8, confounder: rejected_rate, levels: continuous, outcome: expired_rate, effect: -0.58, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong, shuffled: 0.6}
+  - planted: {label: tolokers-9, confounder: expired_rate, outcome: approved_rate, effect: -1.15, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: pokec-topolcany-1, confounder: completion, outcome: age, effect: -1.37, heterogeneity: 1.0, effect_correlation: 0.5}
+  - planted: {label: pokec-topolcany-2, confounder: age, outcome: completion, effect: -1.6, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: pokec-topolcany-3, confounder: completion, levels: continuous, outcome: age, effect: -1.96, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: pokec-topolcany-4, confounder: age, outcome: completion, effect: -1.98, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: pokec-topolcany-5, confounder: completion, levels: continuous, outcome: completion, effect: -0.85, heterogeneity: 1.0, effect_correlation: -0.5}
+  - confounded: {label: pokec-topolcany-6, confounder: gender, effect: 1.58, heterogeneity: 0.5, beta: 10}
+  - planted: {label: pokec-topolcany-7, confounder: age, outcome: completion, effect: 0.59, heterogeneity: 1.0, effect_correlation: 0.5, shuffled: 0.3}
+  - planted: {label: pokec-topolcany-8, confounder: age, outcome: completion, effect: 1.39, heterogeneity: 1.0, effect_correlation: 0.5, shuffled: 0.6}
+  - planted: {label: pokec-topolcany-9, confounder: completion, outcome: age, effect: -1.48, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
+  - planted: {label: twitch-de-1, confounder: views, outcome: days, effect: 1.81, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: twitch-de-2, confounder: days, levels: continuous, outcome: views, effect: 0.69, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - planted: {label: twitch-de-3, confounder: partner, outcome: views, effect: 0.56, heterogeneity: 1.0, effect_correlation: -0.5, selection: weak}
+  - planted: {label: twitch-de-4, confounder: views, levels: continuous, outcome: days, effect: -1.05, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: twitch-de-5, confounder: days, outcome: days, effect: 0.42, heterogeneity: 1.0, effect_correlation: 0.5, selection: strong}
+  - confounded: {label: twitch-de-6, confounder: days, beta: 1, effect: -1.61, heterogeneity: 0.5}
+  - planted: {label: twitch-de-7, confounder: views, levels: continuous, outcome: days, effect: 0.57, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.3}
+  - planted: {label: twitch-de-8, confounder: views, levels: continuous, outcome: days, effect: -0.57, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.6}
+  - planted: {label: twitch-de-9, confounder: views, outcome: days, effect: -0.34, heterogeneity: 1.0, effect_correlation: -0.5, selection: none}
+  - planted: {label: openflights-1, confounder: latitude, levels: continuous, outcome: longitude, effect: -1.83, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: openflights-2, confounder: country, outcome: longitude, effect: 0.27, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - planted: {label: openflights-3, confounder: longitude, levels: continuous, outcome: latitude, effect: 0.5, heterogeneity: 1.0, effect_correlation: -0.5}
+  - planted: {label: openflights-4, confounder: longitude, outcome: latitude, effect: 1.71, heterogeneity: 1.0, effect_correlation: -0.5, selection: strong}
+  - planted: {label: openflights-5, confounder: altitude, levels: continuous, outcome: altitude, effect: -1.32, heterogeneity: 1.0, effect_correlation: 0.5, selection: weak}
+  - confounded: {label: openflights-6, confounder: altitude, effect: 1.15, heterogeneity: 0.5, beta: 10}
+  - planted: {label: openflights-7, confounder: longitude, levels: continuous, outcome: latitude, effect: -1.24, heterogeneity: 1.0, effect_correlation: -0.5, shuffled: 0.3}
+  - planted: {label: openflights-8, confounder: longitude, levels: continuous, outcome: latitude, effect: 0.27, heterogeneity: 1.0, effect_correlation: 0.5, shuffled: 0.6}
+  - planted: {label: openflights-9, confounder: latitude, outcome: longitude, effect: -1.76, heterogeneity: 1.0, effect_correlation: 0.5, selection: none}
