@@ -116,11 +116,12 @@ def _checksum_of(answers: pd.DataFrame) -> str:
 
 def entry_files(entrant: Entrant) -> dict[str, bytes]:
     """Return the content of an entry's two files, by name."""
-    texts = entrant.answers.map(NUMBER_FORMAT.format, na_action="ignore")
-    texts["seconds"] = entrant.answers["seconds"].map(SECONDS_FORMAT.format, na_action="ignore")
+    # The rounded values stay numbers, since as text, -inf would be guarded like a formula.
+    rounded = entrant.answers.map(NUMBER_FORMAT.format).astype(float)
+    rounded["seconds"] = entrant.answers["seconds"].map(SECONDS_FORMAT.format).astype(float)
     record = entrant.record.model_copy(update={"checksum": _checksum_of(entrant.answers)})
     return {
-        f"{entrant.stem}.csv": csv_text(texts.reset_index()).encode(),
+        f"{entrant.stem}.csv": csv_text(rounded.reset_index()).encode(),
         f"{entrant.stem}.json": (record.model_dump_json(indent=2) + "\n").encode(),
     }
 
