@@ -17,10 +17,12 @@ from netbench.core.wording import figure
 ROOT = Path(__file__).parents[2]
 MARKED_TABLE = re.compile(r"(?<=<!-- table: )([\w-]+) -->\n.*?(?=<!-- end of table -->)", re.DOTALL)
 
-README_COLUMNS = ["Rank", "Entry", "Relative RMSE", "95% interval", "Test half", "Bias removed", "Covers", "Seconds"]
+README_COLUMNS = ["Rank", "Entry", "Relative RMSE", "95% interval", "Test half", "Covers", "Answered", "Seconds"]
 N_LEADERS = 4
 """The manual's tables have this many of the best entries, beside `ALWAYS_SHOWN`."""
 ALWAYS_SHOWN = ["propagation + aiptw", "relational-erm + aiptw", "spectral + ols", "proximal", "oracle + aiptw"]
+PUBLISHED_PEHE = [4.53, 4.60, 9.53, 4.29, 5.79, 9.82]
+"""On BlogCatalog and then Flickr, at κ₂ = 0.5, 1 and 2."""
 
 
 @cache
@@ -69,7 +71,19 @@ def by(grouping: str, **selection: str) -> str:
     return markdown(cells.rename_axis(grouping.capitalize()).reset_index(), n_text_columns=1)
 
 
+def individual() -> str:
+    """Return each method's √PEHE on the published benchmark, above the figures that Guo, Li and Liu (2020) give."""
+    means = netbench.leaderboard(suite="individual").by("task").dropna().filter(like="kappa2")
+    cells = means.map(lambda mean: figure(mean, ".2f"))
+    cells = cells.mask(means == means.min(), "**" + cells + "**")
+    cells.index = [f"`{entry.removesuffix(f' + {defaults.ESTIMATOR}')}`" for entry in cells.index]
+    cells.columns = [task.replace(": topics, kappa2", ", κ₂") for task in cells.columns]
+    cells.loc["*Network Deconfounder, published, on other draws*"] = [f"*{pehe:.2f}*" for pehe in PUBLISHED_PEHE]
+    return markdown(cells.rename_axis("√PEHE").reset_index(), n_text_columns=1)
+
+
 TABLES = {
+    "individual": individual,
     "headline": headline,
     "by-family": lambda: by("family"),
     "by-network": lambda: by("network", family="real"),
