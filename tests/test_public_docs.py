@@ -87,7 +87,8 @@ def own_types(annotation):
 @pytest.mark.parametrize("kind", ["fields", "results"])
 def test_the_types_that_public_objects_hand_out_are_exported(kind):
     if kind == "fields":
-        annotations = [each for cls in CLASSES.values() for each in inspect.get_annotations(cls).values()]
+        fields = [field for cls in CLASSES.values() for field in inspect.get_annotations(cls).items()]
+        annotations = [annotation for name, annotation in fields if not name.startswith("_")]
     else:
         annotations = [inspect.get_annotations(function).get("return") for function in public_functions().values()]
     # An annotation that is left as text names only types that its module imports for checking, or public ones.

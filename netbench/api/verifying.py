@@ -114,7 +114,7 @@ def verify(
     with tempfile.TemporaryDirectory(prefix="netbench-verify-", ignore_cleanup_errors=True) as temporary:
         request = Request(Runner(jobs, progress), as_list(plugins), store=Store(Path(temporary, "tasks")))
         sampler = _Sampler(request, draws, seed, Path(temporary))
-        verdicts = []
+        verdicts: list[Verdict] = []
         if isinstance(run, Run) or (str(run) not in shipped_boards() and as_path(run).is_dir()):
             for plain_run in unmerged([run if isinstance(run, Run) else load(run)]):
                 verdicts += _verify_run(plain_run, sampler)
@@ -180,5 +180,5 @@ def _verify_entrant(entrant: Entrant, board: Board, sampler: _Sampler) -> Verdic
     scale = (baseline["ci_high"] - baseline["ci_low"]) / (2 * Z95)
     old = entrant.answers.reindex(new.index).drop(columns="seconds")
     errors = again.failed["error"].unique()
-    new = new.assign(truth=board.draws["truth"], error=errors[0] if len(errors) else "")
+    new = new.assign(error=errors[0] if len(errors) else "")
     return judge(entrant.name, old, new, scale, is_edited=not entrant.is_intact)

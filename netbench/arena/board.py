@@ -76,13 +76,13 @@ def read_board(folder: Path) -> Board:
     """Return the whole board in a folder."""
     record = BoardRecord(**json.loads((folder / "board.json").read_bytes()))
     tasks = pd.read_csv(folder / "tasks.csv", index_col="task")
-    draws = pd.read_csv(folder / "draws.csv", index_col=DRAW_NAMES, float_precision="round_trip")
+    draws = pd.read_csv(folder / "draws.csv", index_col=DRAW_NAMES)
     return Board(record.suite, folder, record, tasks, draws)
 
 
 def shipped_boards() -> dict[str, Board]:
     """Return the boards that come with netbench, and their parts, by the names of their suites."""
-    boards = {}
+    boards: dict[str, Board] = {}
     for path in sorted(shipped_folder("leaderboards").glob("*/board.json")):
         whole = read_board(path.parent)
         boards |= {board.name: board for board in (whole, *whole.parts())}

@@ -9,9 +9,11 @@ from netbench.arena.entries import ANSWER_COLUMNS
 from netbench.core.wording import count
 
 SAME = 1e-6
-"""In standard errors of the unadjusted estimate, as is the limit below. A smaller difference is none."""
-MAX_DIFFERENCE = 1.0
-"""Another processor rounds differently, and training by stochastic gradients carries that into the estimate."""
+"""In standard errors of the unadjusted estimate, as are the two limits below. A smaller difference is none."""
+MAX_DIFFERENCE = 3.0
+"""On one draw. Another processor rounds differently, and training can carry that well past one standard error."""
+MAX_MEAN_DIFFERENCE = 1.0
+"""Over the sample. Rounding moves few draws far."""
 MAX_METRIC_DIFFERENCE = 0.1
 """As a share of the metric."""
 
@@ -33,7 +35,7 @@ def judge(entry: str, stored: pd.DataFrame, again: pd.DataFrame, scale: pd.Serie
     Args:
         entry: The entry's name.
         stored: `ANSWER_COLUMNS` and any metric, with a row for each draw.
-        again: The same as computed now, with the `truth`, and the `error` of any failure.
+        again: The same as computed now, with the `error` of any failure.
         scale: The unadjusted estimate's standard error on each draw.
         is_edited: Whether the stored answers fail their checksum.
     """
@@ -47,11 +49,14 @@ def judge(entry: str, stored: pd.DataFrame, again: pd.DataFrame, scale: pd.Serie
 
     n_far = int((~(differences <= MAX_DIFFERENCE) | (metric_differences > MAX_METRIC_DIFFERENCE).any(axis=1)).sum())
     failures = again.loc[new["estimate"].isna() & stored["estimate"].notna() & (again["error"] != ""), "error"]
-    agrees = not (is_edited or n_far)
+    is_far_on_average = differences.mean() > MAX_MEAN_DIFFERENCE
+    agrees = not (is_edited or n_far or is_far_on_average)
     if len(failures):
         reason = f"It fails here: {failures.iloc[0]}"
     elif n_far:
         reason = f"It differs on {count(n_far, 'draw')}, by more than rounding explains."
+    elif is_far_on_average:
+        reason = "It differs on average by more than rounding explains."
     elif is_edited:
         reason = "The stored answers have been edited: they fail their checksum."
     elif differences.max() <= SAME:

@@ -24,6 +24,8 @@ BANDS = {
 GROUPINGS = ("network", "half", "family", "confounding", "trace", "selection", "form", "shuffled", "task")
 """What results can be shown by, where the board's tasks have it."""
 
+NOT_VERIFIED = "not verified"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leaderboard:
@@ -157,7 +159,7 @@ class Leaderboard:
         times_used = Counter(entrant.name for entrant in self._entrants)
         folders = {entrant.run for entrant in self._entrants if entrant.run}
         last_parts_differ = len({Path(folder).name for folder in folders}) == len(folders)
-        named = {}
+        named: dict[str, Entrant] = {}
         for entrant in self._entrants:
             name = entrant.name
             if entrant.run and times_used[name] > 1:
@@ -205,7 +207,7 @@ class Leaderboard:
         if entrant.run and not entrant.is_outside:
             marks.append("your run")
         elif not is_verified:
-            marks.append("not verified")
+            marks.append(NOT_VERIFIED)
         return {
             "verified": is_verified,
             "developed_on": entrant.record.developed_on,

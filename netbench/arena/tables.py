@@ -7,7 +7,7 @@ import pandas as pd
 
 from netbench.arena import scoring
 from netbench.arena.board import TEST
-from netbench.arena.standings import BANDS, Leaderboard
+from netbench.arena.standings import BANDS, NOT_VERIFIED, Leaderboard
 from netbench.core.wording import BLANK, count, figure, listed
 from netbench.report.blocks import Block, Table, Text
 
@@ -73,6 +73,8 @@ def places(leaderboard: Leaderboard) -> list[Block]:
             sentences.append(f"Resampling the networks puts it in place {row['best_rank']} to {row['worst_rank']}.")
         if row["answered"] < 1:
             sentences.append(f"It answered {_answered(row['answered'])} of the draws, and the rest count as the worst.")
+        if NOT_VERIFIED in row["note"]:
+            sentences.append(f"Its answers came from outside netbench, and are {NOT_VERIFIED}.")
         blocks.append(Text(" ".join(sentences), "lead"))
     return blocks
 

@@ -64,7 +64,7 @@ def test_the_export_holds_the_draws_and_replaces_only_its_own_files(tmp_path):
     assert len(list((folder / "units").iterdir())) == 3
 
     for row, draw in zip(index.itertuples(), draws(), strict=True):
-        units = pd.read_csv(folder / row.units, dtype={"id": str}, float_precision="round_trip")
+        units = pd.read_csv(folder / row.units, converters={"id": str, "y": float})
         expected = {"id": draw.graph.ids[draw.units], "t": draw.t, "y": draw.y, "fold": draw.folds}
         assert row.draw == draw.key
         assert units.to_dict("list") == {name: values.tolist() for name, values in expected.items()}

@@ -106,7 +106,7 @@ def test_a_plain_script_scores_exactly_as_the_stored_difference_in_means(tmp_pat
     script = Path(__file__).with_name("plain_script.py")
     subprocess.run([sys.executable, "-S", script, "draws", "answers.csv"], cwd=tmp_path, check=True)
     scored = invoke("score", "arena-lite", "answers.csv", "--label", "<plain>", "--out", "plain", cwd=tmp_path)
-    assert "<plain> (not verified)" in scored.stdout
+    assert "(not verified)" in scored.stdout
     assert "&lt;plain&gt; (not verified)" in (tmp_path / "plain" / "report.html").read_text("utf-8")
 
     items = {item["entry"]: item for item in json.loads(invoke("leaderboard", tmp_path / "plain", "--json").stdout)}

@@ -37,7 +37,7 @@ def test_an_estimator_that_needs_no_method_runs_alone():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--method", "spectrl"], '--method: there is no method called "spectrl"'),
+        (["--method", "spectrl"], '--method: unknown method "spectrl"'),
         (["--method", "spectral: {dimension: 2}"], '--method: the method "spectral" has no option "dimension"'),
         (["--method", "spectral: {"], "--method, line 1: not valid YAML"),
         (["--estimator", "q", "--estimator", "q"], '--estimator: two estimators would both be called "q"'),

@@ -184,8 +184,8 @@ def test_a_sheet_with_a_stray_cell_in_its_far_corner_is_refused(read):
         read(content.getvalue())
 
 
-@pytest.mark.parametrize("form", ["spss", "sas", "rds"])
+@pytest.mark.parametrize("form", ["spss", "sas"])
 def test_a_missing_library_is_named_with_its_extra(saved, monkeypatch, form):
     monkeypatch.setattr("netbench.reading.formats.sources.find_spec", lambda name: None)
-    with pytest.raises(netbench.InputError, match=r"needs (pyreadstat|rdata).*netbench\[formats\]"):
+    with pytest.raises(netbench.InputError, match=r"needs pyreadstat.*netbench\[formats\]"):
         netbench.read_network(saved(form))

@@ -64,7 +64,9 @@ def no_downloads(monkeypatch):
     monkeypatch.setattr("netbench_datasets.download._download", lambda *_: pytest.skip("the files are absent"))
 
 
-@pytest.mark.parametrize("name", ["lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "korean-villages", "openflights"])
+@pytest.mark.parametrize(
+    "name", ["lastfm-asia", "twitch", "blogcatalog", "flickr", "cai-insurance", "korean-villages", "openflights"]
+)
 def test_real_network_passes(name, data, no_downloads):
     netbench.testing.assert_conforms(name)
 

@@ -46,7 +46,9 @@ def test_planted_adds_the_effect_to_the_real_attribute(network, outcome, scale):
 
 
 def test_planted_varies_the_effect_about_its_mean(network):
-    draw = simulate(Planted(confounder="block", outcome="y", effect=-2, heterogeneity=3, effect_correlation=0.5), network)
+    draw = simulate(
+        Planted(confounder="block", outcome="y", effect=-2, heterogeneity=3, effect_correlation=0.5), network
+    )
     effects = draw.mu1 - draw.mu0
     assert draw.y.tolist() == np.where(draw.t == 1, draw.mu1, draw.mu0).tolist()
     assert effects.mean() == pytest.approx(-2)
@@ -133,7 +135,7 @@ def test_a_dataset_takes_the_simulators_that_it_names(tmp_path):
     [
         ({"synthetic": {"simulators": ["confonded"]}}, 'no simulator called "confonded". Did you mean'),
         ({"synthetic": {"optional": "maybe"}}, "optional is true or false"),
-        ({"twitch": {"optional": True}}, "none is present.*twitch.zip"),
+        ({"twitch": {"optional": True}}, "none is present.*have not been downloaded"),
         ("cai-insurance", "openicpsr.*Put them there"),
     ],
 )
