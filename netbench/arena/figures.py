@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
 from netbench.arena.standings import Leaderboard
-from netbench.arena.tables import measure_title
+from netbench.arena.tables import far_behind, headings, measure_title
 from netbench.report.colours import as_hex, colour_of
 from netbench.report.drawing import MARKERS
 from netbench.report.theme import fitted, plain_text
@@ -23,7 +23,7 @@ COLOUR_LIMITS = {"vmin": 0.0, "center": 1.0, "vmax": 2.0}
 
 def heat_map(leaderboard: Leaderboard) -> Figure:
     """Return the figure of each entry's measure on each network."""
-    means = leaderboard.by("network").dropna(how="all")
+    means = leaderboard.by("network").set_axis(headings(leaderboard)).dropna(how="all")
     is_relative = leaderboard.measure == "relative_rmse"
     with plain_text("".join(means.index)):
         figure = _figure(height=1.3 + ROW_HEIGHT * len(means))
@@ -53,7 +53,7 @@ def error_against_time(leaderboard: Leaderboard) -> Figure:
     """Return the figure of each ranked entry's measure against its seconds, with a line through the unbeaten."""
     measure = leaderboard.measure
     table = leaderboard.table
-    entries = table[table["rank"].notna() & (table["seconds"] > 0)]
+    entries = table[table["rank"].notna() & (table["seconds"] > 0) & ~table["entry"].isin(far_behind(leaderboard))]
     with plain_text("".join(entries["entry"])):
         labels = [fitted(name, {}, LABEL_WIDTH, "legend.fontsize") for name in entries["entry"]]
         records = [leaderboard.records[name] for name in entries["entry"]]
@@ -66,12 +66,15 @@ def error_against_time(leaderboard: Leaderboard) -> Figure:
         fastest_first = entries.sort_values("seconds")
         unbeaten = fastest_first[fastest_first[measure] == fastest_first[measure].cummin()]
         sns.lineplot(unbeaten, x="seconds", y=measure, drawstyle="steps-post", color="0.6", zorder=1, ax=axes)
+        # The best entry is drawn last, so that no other hides it.
         sns.scatterplot(
-            entries.assign(label=labels),
+            entries.assign(label=labels).iloc[::-1],
             x="seconds",
             y=measure,
             hue="label",
             style="label",
+            hue_order=labels,
+            style_order=labels,
             palette=dict(zip(labels, colours, strict=True)),
             markers=dict(zip(labels, markers, strict=True)),
             s=55,

@@ -6,6 +6,7 @@ from netbench.arena import tables
 from netbench.arena.assembling import leaderboard_of
 from netbench.arena.board import find_board
 from netbench.arena.standings import Leaderboard
+from netbench.core.wording import listed
 from netbench.discovery.registry import Registry
 from netbench.report.blocks import Block, Contents, Picture, Section, Text
 from netbench.report.contents import contents
@@ -65,7 +66,7 @@ def _heat_map(leaderboard: Leaderboard) -> Block:
         caption += " Blue is better than the unadjusted estimate, and red is worse."
     if tables.on_test_networks(leaderboard):
         caption += " The development networks are on the left, and the test networks on the right."
-    return _picture("networks", caption, leaderboard)
+    return _picture("networks", " ".join([caption, *tables.missing_answers(leaderboard)]), leaderboard)
 
 
 def _error_against_time(leaderboard: Leaderboard) -> Block:
@@ -73,6 +74,9 @@ def _error_against_time(leaderboard: Leaderboard) -> Block:
         "The ranked entries whose time is known, best first. The line joins those that no faster entry beats. "
         "Each entry was timed on its own machine, which the list of entries names."
     )
+    left_out = tables.far_behind(leaderboard)
+    if left_out:
+        caption += f" Left out, with a relative RMSE over {tables.FAR_BEHIND:g}: {listed(left_out)}."
     return _picture("time", caption, leaderboard)
 
 

@@ -11,7 +11,10 @@ from netbench.arena.standings import BANDS, NOT_VERIFIED, Leaderboard
 from netbench.core.wording import BLANK, count, figure, listed
 from netbench.report.blocks import Block, Table, Text
 
-MEASURE_TITLES = {"relative_rmse": "Relative RMSE"}
+MEASURE_TITLES = {"relative_rmse": "Relative RMSE", "pehe": "√PEHE"}
+
+FAR_BEHIND = 1.5
+"""A relative RMSE."""
 
 MISSING_RULE = (
     f"An error counts for at most {scoring.WORST_ERROR:g} times the unadjusted RMSE, and a missing answer counts as "
@@ -79,6 +82,16 @@ def places(leaderboard: Leaderboard) -> list[Block]:
     return blocks
 
 
+def missing_answers(leaderboard: Leaderboard) -> list[str]:
+    """Return a sentence on each entry whose error is partly the charge for missing answers."""
+    table = leaderboard.table
+    incomplete = table[(table["answered"] < 1) & table[leaderboard.measure].notna()]
+    return [
+        f"{entry} answered {_answered(share)} of the draws, and the rest count as the worst."
+        for entry, share in zip(incomplete["entry"], incomplete["answered"], strict=True)
+    ]
+
+
 def ranking(leaderboard: Leaderboard, name: str = "leaderboard") -> Table:
     """Return the main table."""
     table = leaderboard.table
@@ -100,6 +113,7 @@ def ranking(leaderboard: Leaderboard, name: str = "leaderboard") -> Table:
         notes.append("The interval comes from resampling the networks.")
     if measure != "relative_rmse":
         columns["Relative RMSE"] = ("relative_rmse", ".3f")
+        notes.insert(0, f"{measure_title(leaderboard)} ranks the entries. The other errors are of the average effect.")
     on_test_half = on_test_networks(leaderboard)
     if on_test_half:
         shown["on_test_half"] = shown["entry"].map(on_test_half.table.set_index("entry")[measure])
@@ -142,8 +156,16 @@ def by_group(leaderboard: Leaderboard, grouping: str) -> Table:
             cell = {"row": names[entry], "column": _group_title(grouping, str(group)), "text": figure(mean, ".2f")}
             cells.append({**cell, "look": look if is_ranked[entry] else "unranked"})
     notes = [*filter(None, [GROUPING_NOTES.get(grouping)]), "Bold marks the least error among the ranked entries."]
+    notes += missing_answers(leaderboard)
     title = f"{measure_title(leaderboard)} by {grouping}"
     return Table.grid(f"by-{grouping}", title, pd.DataFrame(cells), means.reset_index(), *notes)
+
+
+def far_behind(leaderboard: Leaderboard) -> list[str]:
+    """Return the ranked entries whose error is so large that it would flatten a figure of the others."""
+    table = leaderboard.table
+    is_far = table["rank"].notna() & (table["relative_rmse"] > FAR_BEHIND)
+    return table.loc[is_far, "entry"].tolist() if leaderboard.measure == "relative_rmse" else []
 
 
 def task_list(leaderboard: Leaderboard) -> Table:

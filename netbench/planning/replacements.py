@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from netbench.core.errors import InputError
 from netbench.core.interfaces import Estimator, Method, Plugin
 from netbench.discovery.registry import Registry
 from netbench.planning.document import Document, parse_flag
 from netbench.planning.entries import Entry, expand
+from netbench.planning.plan import pair_up
 
 P = TypeVar("P", bound=Plugin)
 
@@ -58,6 +60,16 @@ class Replacements:
         if self.estimators is None or self.methods is not None:
             return False
         return all(entry.plugin.needs == "labels" for entry in estimators)
+
+    def require_pairs(self, methods: Sequence[Entry[Method]], estimators: Sequence[Entry[Estimator]]) -> None:
+        """Refuse an estimator that was asked for by name, if none of the methods can supply it."""
+        paired = {pair.estimator for pair in pair_up(methods, estimators)}
+        for entry in estimators:
+            if self.estimators and entry not in paired:
+                raise InputError(
+                    f'--estimator: "{entry.label}" needs a method that supplies {entry.plugin.needs}, and this run '
+                    "has none. Name one with --method."
+                )
 
 
 def _label(item: Any) -> str | None:

@@ -100,6 +100,7 @@ def read_suite(
     if replacements.leave_no_use_for_methods(named_estimators):
         settings = settings.model_copy(update={"methods": []})
     method_items, methods = replacements.entries(document, settings.methods, Method, registry)
+    replacements.require_pairs(methods, named_estimators)
     settings = settings.model_copy(update={"methods": method_items, "estimators": estimator_items})
 
     baselines = expand(document, "estimators", _missing_baselines(named_estimators), Estimator, registry)

@@ -77,6 +77,7 @@ def read_outside_answers(source: object) -> OutsideAnswers:
         )
     numbers = _estimates(table) if has_estimates else _predictions(table)
     every_row = np.arange(len(table))
+    _refuse(table, every_row, keys.levels[keys.codes] == "", lambda _: "the column draw is blank.")
     if has_estimates:
         _refuse(table, every_row, pd.Index(keys.codes).duplicated(), lambda _: "this draw has an earlier row.")
 

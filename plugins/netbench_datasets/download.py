@@ -137,12 +137,11 @@ def _download_error(name: str, error: Exception, absent_urls: Sequence[str], fol
     cause = CAUSES_BY_ERROR_NAME.get(type(error).__name__)
     if cause is None:
         cause = str(error).rstrip(".")
-    urls = " and ".join(absent_urls)
-    return netbench.InputError(
-        f"{name} could not be downloaded: {cause}. Try again, or get {urls} another way "
-        f"and put the download, as it is, in {netbench.data_folder() / folder}. NETBENCH_DATA sets "
-        "the folder above that one."
+    advice = (
+        f"{name} could not be downloaded: {cause}. Try again, or get each file below another way and put it, "
+        f"as it is, in {netbench.data_folder() / folder}. NETBENCH_DATA sets the folder above that one."
     )
+    return netbench.InputError("\n  ".join([advice, *absent_urls]))
 
 
 def _find_file(folder: str, name: str) -> Path | None:

@@ -129,6 +129,7 @@ def test_an_estimate_of_a_peer_effect_is_scored_against_that_effect(tmp_path):
     [
         ("draw,estimate\nKEY,1\nKEY,2", "line 3: this draw has an earlier row"),
         ("draw,estimate\nKEY,1\nd123,2", 'line 3: tiny has no draw "d123"'),
+        ("draw,estimate\nKEY,1\n,2", "line 3: the column draw is blank"),
         ("draw,estimate\nKEY,high", 'line 2: the column "estimate" is "high"'),
         ("draw,estimate\nKEY,Inf", "line 2: .* not a finite number"),
         ("draw,estimate\nKEY,", "holds no answer"),

@@ -72,6 +72,8 @@ def test_the_command_writes_one_page_that_needs_no_connection(tmp_path):
     assert all(words in result.stdout for words in ("Test half", "Relative RMSE by confounding", "report.html"))
     page = (tmp_path / "page" / "report.html").read_text("utf-8")
     assert page.count('src="data:image/png') == 2
+    assert "Left out, with a relative RMSE over 1.5: mixture." in page
+    assert "of the draws, and the rest count as the worst" in page
     assert "http" not in page.replace("http-equiv", "")
     assert all(f'id="table-{name}"' in page for name in ("leaderboard", "test-half", "by-trace", "by-confounding"))
 

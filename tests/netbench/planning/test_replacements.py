@@ -41,6 +41,7 @@ def test_an_estimator_that_needs_no_method_runs_alone():
         (["--method", "spectral: {dimension: 2}"], '--method: the method "spectral" has no option "dimension"'),
         (["--method", "spectral: {"], "--method, line 1: not valid YAML"),
         (["--estimator", "q", "--estimator", "q"], '--estimator: two estimators would both be called "q"'),
+        (["--method", "propagation", "--estimator", "ols"], '"ols" needs a method that supplies features'),
     ],
 )
 def test_a_faulty_flag_is_named(arguments, message):

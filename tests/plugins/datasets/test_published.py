@@ -76,8 +76,9 @@ def test_a_failed_download_says_which_files_to_put_where(data, folder):
     with pytest.raises(netbench.InputError, match="no connection") as caught:
         Tolokers().load(None)
     message = str(caught.value)
-    assert f"get {download.GITHUB}yandex-research/heterophilous-graphs/" in message
-    assert f"/data/tolokers.npz another way and put the download, as it is, in {folder / 'tolokers'}" in message
+    assert f"\n  {download.GITHUB}yandex-research/heterophilous-graphs/" in message
+    assert f"put it, as it is, in {folder / 'tolokers'}" in message
+    assert any(line.endswith("/data/tolokers.npz") for line in message.splitlines())
     assert "nodes.tsv" not in message
 
 
