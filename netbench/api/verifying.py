@@ -27,7 +27,9 @@ from netbench.execution.runner import Runner
 from netbench.execution.store import Store
 from netbench.planning.benchmark import SuitePlan
 from netbench.planning.document import Document, open_document, shipped_suites
+from netbench.planning.plan import ready
 from netbench.planning.replacements import Replacements
+from netbench.planning.suite import read_suite
 from netbench.results.agreement import keyed_numbers
 from netbench.results.checksum import was_edited
 from netbench.results.folder import load
@@ -169,7 +171,15 @@ def _verify_entrant(entrant: Entrant, board: Board, sampler: _Sampler) -> Verdic
     record = entrant.record
     sampler.request.runner.say([f"Running {entrant.name} again."])
     entries = Replacements([record.method.item] if record.method else [], [record.estimator.item])
-    again = sampler.run(open_document(shipped_suites()[board.name]), entries)
+    document = open_document(shipped_suites()[board.name])
+    try:
+        suite = read_suite(document, sampler.request.plugins, replacements=entries)
+        ready([*suite.methods, *suite.estimators])
+    except InputError as error:
+        # The user typed neither flag, and one absent plugin must not stop the other entries.
+        cause = str(error).removeprefix("--method: ").removeprefix("--estimator: ")
+        return Verdict(entrant.name, False, 0, np.nan, f"It cannot be run here: {cause}")
+    again = sampler.run(document, entries)
 
     pairing = pair(again, board)
     if pairing.n_other_draws:

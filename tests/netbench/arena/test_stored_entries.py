@@ -111,6 +111,14 @@ def test_a_malformed_entry_is_refused_with_its_place(suffix, old, new, message, 
         read_entrant(path.with_suffix(".json"), find_board("arena"))
 
 
+def test_an_entry_whose_plugin_is_not_installed_gets_a_verdict_that_says_so(tmp_path):
+    for path in (LEADERBOARDS / "arena-v1" / "entries").glob("proximal.*"):
+        (tmp_path / path.name).write_text(path.read_text().replace('"plugin": "proximal"', '"plugin": "absent"'))
+    found = netbench.verify(tmp_path / "proximal.json", progress=False)
+    assert not found.agrees
+    assert found.table.loc[0, "reason"].startswith('It cannot be run here: unknown estimator "absent"')
+
+
 def test_a_suite_with_no_leaderboard_is_refused():
     result = invoke("leaderboard", "--suite", "quick")
     assert result.returncode == 2
