@@ -20,7 +20,7 @@ LEADERBOARDS = Path(__file__).parents[2] / "leaderboards"
 
 BOARDS: dict[str, dict[str, Any]] = {
     "arena-v1": {"estimand": "ate", "replaces_report": True},
-    "individual": {"estimand": "ate", "metric": "pehe"},
+    "individual": {"estimand": "ate", "metric": "pehe", "measure_title": "√PEHE"},
     "peer": {"estimand": "peer"},
 }
 PARTS = {"arena-v1": ["arena-lite-v1"]}

@@ -33,6 +33,8 @@ class BoardRecord(BaseModel):
     """For each network, the hashes of all that a method sees of it: its graph and its covariates."""
     metric: str | None = None
     """A metric that is stored with each answer, and that ranks the entries. Lower is better."""
+    measure_title: str = "Relative RMSE"
+    """The heading of what ranks the entries."""
     parts: dict[str, list[str]] = {}
     """The tasks of each smaller suite that has the same draws."""
     replaces_report: bool = False

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter
 
 from netbench.arena.standings import Leaderboard
-from netbench.arena.tables import far_behind, headings, measure_title
+from netbench.arena.tables import far_behind, headings
 from netbench.report.colours import as_hex, colour_of
 from netbench.report.drawing import MARKERS
 from netbench.report.theme import fitted, plain_text
@@ -35,7 +35,7 @@ def heat_map(leaderboard: Leaderboard) -> Figure:
             linewidths=0.5,
             xticklabels=True,
             yticklabels=[fitted(name, {}, LABEL_WIDTH, "ytick.labelsize") for name in means.index],
-            cbar_kws={"label": measure_title(leaderboard), "aspect": 35, "pad": 0.015},
+            cbar_kws={"label": leaderboard.measure_title, "aspect": 35, "pad": 0.015},
             ax=figure.add_subplot(),
             **(COLOUR_LIMITS if is_relative else {}),
         )
@@ -81,7 +81,7 @@ def error_against_time(leaderboard: Leaderboard) -> Figure:
             ax=axes,
         )
         axes.xaxis.set_major_formatter(FormatStrFormatter("%g"))
-        axes.set(xlabel="Seconds for one draw", ylabel=measure_title(leaderboard))
+        axes.set(xlabel="Seconds for one draw", ylabel=leaderboard.measure_title)
         sns.move_legend(axes, "upper left", bbox_to_anchor=(1.01, 1), title=None, frameon=False)
     return figure
 

@@ -61,6 +61,11 @@ class Leaderboard:
         """The column of `table` that the entries are ranked by. Lower is better."""
         return self._board.record.metric or "relative_rmse"
 
+    @property
+    def measure_title(self) -> str:
+        """The heading of `measure` in tables and figures."""
+        return self._board.record.measure_title
+
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row for each `entry`, with the best first, and those that have no `rank` last.

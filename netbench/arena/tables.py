@@ -11,8 +11,6 @@ from netbench.arena.standings import BANDS, NOT_VERIFIED, Leaderboard
 from netbench.core.wording import BLANK, count, figure, listed
 from netbench.report.blocks import Block, Table, Text
 
-MEASURE_TITLES = {"relative_rmse": "Relative RMSE", "pehe": "√PEHE"}
-
 FAR_BEHIND = 1.5
 """A relative RMSE."""
 
@@ -33,11 +31,6 @@ GROUPING_NOTES = {
     ),
     "shuffled": "The columns give the share of units that were moved to random nodes.",
 }
-
-
-def measure_title(leaderboard: Leaderboard) -> str:
-    """Return the heading of the measure that entries are ranked by."""
-    return MEASURE_TITLES.get(leaderboard.measure, leaderboard.measure)
 
 
 def sizes(leaderboard: Leaderboard) -> str:
@@ -67,7 +60,7 @@ def places(leaderboard: Leaderboard) -> list[Block]:
     n_ranked = table["rank"].count()
     blocks: list[Block] = []
     for row in table[table["run"] != ""].to_dict("records"):
-        score = f"{measure_title(leaderboard)}: {figure(row[leaderboard.measure], '.3f')}."
+        score = f"{leaderboard.measure_title}: {figure(row[leaderboard.measure], '.3f')}."
         if pd.isna(row["rank"]):
             sentences = [f"{row['entry']} is not ranked.", score]
         else:
@@ -104,7 +97,7 @@ def ranking(leaderboard: Leaderboard, name: str = "leaderboard") -> Table:
         look=[_look(row) for row in rows],
     )
 
-    columns: dict[str, Any] = {"Rank": "rank", "Entry": "heading", measure_title(leaderboard): (measure, ".3f")}
+    columns: dict[str, Any] = {"Rank": "rank", "Entry": "heading", leaderboard.measure_title: (measure, ".3f")}
     notes = [
         "Relative RMSE: the error on a task, over the unadjusted estimate's. Networks weigh equally. Lower is better."
     ]
@@ -113,7 +106,7 @@ def ranking(leaderboard: Leaderboard, name: str = "leaderboard") -> Table:
         notes.append("The interval comes from resampling the networks.")
     if measure != "relative_rmse":
         columns["Relative RMSE"] = ("relative_rmse", ".3f")
-        notes.insert(0, f"{measure_title(leaderboard)} ranks the entries. The other errors are of the average effect.")
+        notes.insert(0, f"{leaderboard.measure_title} ranks the entries. The other errors are of the average effect.")
     on_test_half = on_test_networks(leaderboard)
     if on_test_half:
         shown["on_test_half"] = shown["entry"].map(on_test_half.table.set_index("entry")[measure])
@@ -157,7 +150,7 @@ def by_group(leaderboard: Leaderboard, grouping: str) -> Table:
             cells.append({**cell, "look": look if is_ranked[entry] else "unranked"})
     notes = [*filter(None, [GROUPING_NOTES.get(grouping)]), "Bold marks the least error among the ranked entries."]
     notes += missing_answers(leaderboard)
-    title = f"{measure_title(leaderboard)} by {grouping}"
+    title = f"{leaderboard.measure_title} by {grouping}"
     return Table.grid(f"by-{grouping}", title, pd.DataFrame(cells), means.reset_index(), *notes)
 
 
