@@ -3,6 +3,7 @@
 import json
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -82,6 +83,7 @@ def read_board(folder: Path) -> Board:
     return Board(record.suite, folder, record, tasks, draws)
 
 
+@cache
 def shipped_boards() -> dict[str, Board]:
     """Return the boards that come with netbench, and their parts, by the names of their suites."""
     boards: dict[str, Board] = {}
