@@ -99,7 +99,7 @@ def verify(
 
     Args:
         run: A run or its folder. Or an entry of a leaderboard, by its name or by one of its two files. Or the name of
-            a suite that has a leaderboard, which stands for all of its entries that netbench can run.
+            a suite that has a leaderboard, which stands for all of its entries but those from outside code.
         suite: The suite in whose leaderboard an entry's name is looked up.
         draws: The number of draws to run again.
         seed: The seed that chooses them. By default, a new one.
@@ -116,14 +116,50 @@ def verify(
     with tempfile.TemporaryDirectory(prefix="netbench-verify-", ignore_cleanup_errors=True) as temporary:
         request = Request(Runner(jobs, progress), as_list(plugins), store=Store(Path(temporary, "tasks")))
         sampler = _Sampler(request, draws, seed, Path(temporary))
-        verdicts: list[Verdict] = []
-        if isinstance(run, Run) or (str(run) not in shipped_boards() and as_path(run).is_dir()):
-            for plain_run in unmerged([run if isinstance(run, Run) else load(run)]):
-                verdicts += _verify_run(plain_run, sampler)
-        else:
-            board, entrants = _entrants_meant(str(run), suite)
-            verdicts += [_verify_entrant(entrant, board, sampler) for entrant in entrants]
+        verdicts = list(_verdicts(run, suite, sampler))
     return Verification(pd.DataFrame(verdicts), seed)
+
+
+def _verdicts(run: Run | str | Path, suite: str, sampler: _Sampler) -> Iterator[Verdict]:
+    """Yield a verdict for each entry of a run, of a whole leaderboard, or of one file or name."""
+    if isinstance(run, Run):
+        for plain_run in unmerged([run]):
+            yield from _verify_run(plain_run, sampler)
+        return
+
+    name = str(run)
+    if name in shipped_boards():
+        board = find_board(name)
+        for entrant in stored_entrants(board):
+            if not entrant.is_outside:
+                yield _verify_entrant(entrant, board, sampler)
+        return
+
+    path = as_path(run)
+    if path.is_dir():
+        yield from _verdicts(load(run), suite, sampler)
+        return
+
+    if os.path.isfile(path):
+        record_path = path.with_suffix(".json")
+        board = find_board(read_record(record_path).suite)
+        entrant = read_entrant(record_path, board)
+    else:
+        board = find_board(suite)
+        entrant = _stored_entrant(name, board)
+    if entrant.is_outside:
+        raise InputError(f"{name}: these answers came from code outside netbench, which it cannot run.")
+    yield _verify_entrant(entrant, board, sampler)
+
+
+def _stored_entrant(name: str, board: Board) -> Entrant:
+    """Return the stored entry that has this name, or whose files have."""
+    entrants = stored_entrants(board)
+    for entrant in entrants:
+        if name in (entrant.name, entrant.stem):
+            return entrant
+    hint = suggest(name, [entrant.name for entrant in entrants], "Its entries")
+    raise InputError(f"{name}: this is no run's folder, no file, and no entry of {board.name}. {hint}")
 
 
 def _verify_run(stored: Run, sampler: _Sampler) -> Iterator[Verdict]:
@@ -141,30 +177,6 @@ def _verify_run(stored: Run, sampler: _Sampler) -> Iterator[Verdict]:
     for (method, estimator), own in rows[is_compared].groupby(["method", "estimator"], sort=False):
         name = entry_name(str(method), str(estimator))
         yield judge(name, stored_answers.loc[own.index, ANSWER_COLUMNS], own, scale[own.index], is_edited)
-
-
-def _entrants_meant(name: str, suite: str) -> tuple[Board, list[Entrant]]:
-    """Return the stored entries that an argument names, with their board."""
-    if name in shipped_boards():
-        board = find_board(name)
-        entrants = stored_entrants(find_board(board.record.suite))
-        return board, [entrant for entrant in entrants if not entrant.is_outside]
-
-    if os.path.isfile(as_path(name)):
-        path = as_path(name).with_suffix(".json")
-        board = find_board(read_record(path).suite)
-        entrant = read_entrant(path, board)
-    else:
-        board = find_board(suite)
-        entrants = stored_entrants(find_board(board.record.suite))
-        matches = [entrant for entrant in entrants if name in (entrant.name, entrant.stem)]
-        if not matches:
-            hint = suggest(name, [entrant.name for entrant in entrants], "Its entries")
-            raise InputError(f"{name}: this is no run's folder, no file, and no entry of {board.name}. {hint}")
-        (entrant,) = matches
-    if entrant.is_outside:
-        raise InputError(f"{name}: these answers came from code outside netbench, which it cannot run.")
-    return board, [entrant]
 
 
 def _verify_entrant(entrant: Entrant, board: Board, sampler: _Sampler) -> Verdict:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from netbench.arena.board import DRAW_NAMES, Board
+from netbench.arena.board import DRAW_NAMES, Board, find_board
 from netbench.core.columns import NO_METHOD, entry_name
 from netbench.core.errors import InputError, describe
 from netbench.core.wording import listed
@@ -127,8 +127,9 @@ def entry_files(entrant: Entrant) -> dict[str, bytes]:
 
 
 def stored_entrants(board: Board) -> list[Entrant]:
-    """Return the entries that are stored with a whole board."""
-    return [read_entrant(path, board) for path in sorted((board.folder / "entries").glob("*.json"))]
+    """Return the entries that are stored with a shipped board. A part has those of its whole."""
+    whole = find_board(board.record.suite)
+    return [read_entrant(path, whole) for path in sorted((whole.folder / "entries").glob("*.json"))]
 
 
 def read_record(path: Path) -> EntryRecord:
