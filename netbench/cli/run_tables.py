@@ -4,6 +4,7 @@ from collections import Counter
 
 from netbench.arena.assembling import leaderboard_of
 from netbench.arena.page import is_the_report, report_of
+from netbench.arena.standings import Leaderboard
 from netbench.arena.tables import first_screen
 from netbench.cli.terminal import print_table, warn
 from netbench.cli.working import show_source
@@ -101,13 +102,12 @@ def print_results(run: Run, verbose: bool) -> None:
     """Print the report's first screen, or with `verbose` all of the report's words and tables."""
     print(f"{run.name}: {sizes(run)}\n")
     leaderboard = leaderboard_of(run)
-    texts = []
-    if verbose:
-        texts = _whole_report(run)
-    elif leaderboard is None or not is_the_report(leaderboard):
-        texts = _first_screen(run)
-    if leaderboard is not None and not (verbose and is_the_report(leaderboard)):
-        texts += [block_text(block, with_title=True) for block in first_screen(leaderboard)]
+    if leaderboard is not None and is_the_report(leaderboard):
+        texts = _whole_report(run) if verbose else _standing(leaderboard)
+    else:
+        texts = _whole_report(run) if verbose else _first_screen(run)
+        if leaderboard is not None:
+            texts += _standing(leaderboard)
     for text in texts:
         if text:
             print(text, end="\n\n")
@@ -120,6 +120,10 @@ def print_results(run: Run, verbose: bool) -> None:
         pointer += "\n--verbose prints it."
     print(pointer)
     print(f"Report: {run.report}")
+
+
+def _standing(leaderboard: Leaderboard) -> list[str]:
+    return [block_text(block, with_title=True) for block in first_screen(leaderboard)]
 
 
 def _whole_report(run: Run) -> list[str]:
