@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
 COUNTY_REPOSITORY = "000Justin000/GaussianMRF"
 COUNTY_COMMIT = "cf60223d5e4ea8c7e186c0057b287b35e01faebb"
+COUNTY_BORDERS = {
+    "datasets/county_facebook/adjacency.txt": "b6df774db9ad5b94c47036379e207dd4622e46ef22c01ca2b7603453a4901014",
+}
+"""The file of links that both networks of counties use, with its SHA-256."""
 
 RENAMED_COUNTIES = {46102: 46113}
 """Oglala Lakota County has its earlier FIPS code in the list of borders."""
@@ -34,9 +38,7 @@ class UsCounties(PublishedDataset):
             COUNTY_REPOSITORY,
             COUNTY_COMMIT,
             {
-                "datasets/county_facebook/adjacency.txt": (
-                    "b6df774db9ad5b94c47036379e207dd4622e46ef22c01ca2b7603453a4901014"
-                ),
+                **COUNTY_BORDERS,
                 "datasets/county_facebook/education.csv": (
                     "3255ea5a4736c1a6f7dfa9e9aa39bb560ca533e3646a17222c04e71075f6f48a"
                 ),
@@ -90,9 +92,7 @@ class UsClimate(PublishedDataset):
             COUNTY_REPOSITORY,
             COUNTY_COMMIT,
             {
-                "datasets/county_facebook/adjacency.txt": (
-                    "b6df774db9ad5b94c47036379e207dd4622e46ef22c01ca2b7603453a4901014"
-                ),
+                **COUNTY_BORDERS,
                 "datasets/climate/fine_particulate_matter.txt": (
                     "6981ae8c4352e9e346b9a1bdd6e3aea389f0dc56a337ab5a5b5848724261db08"
                 ),
