@@ -1,6 +1,7 @@
 from . import testing as testing
 from .api.arena import leaderboard as leaderboard
 from .api.arena import submit as submit
+from .api.calibrating import calibrate as calibrate
 from .api.comparing import compare as compare
 from .api.embedding import Embedding as Embedding
 from .api.embedding import embed as embed
@@ -15,6 +16,7 @@ from .api.studies import read_study as read_study
 from .api.verifying import Verification as Verification
 from .api.verifying import verify as verify
 from .arena.standings import Leaderboard as Leaderboard
+from .core.allowance import Allowance as Allowance
 from .core.cases import Case as Case
 from .core.cases import LeftOut as LeftOut
 from .core.design import auc as auc

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import netbench
+from netbench.arena.board import find_board
 
 LEADERBOARDS = Path(__file__).parents[2] / "leaderboards"
 
@@ -37,22 +38,25 @@ class Baseline:
 
 
 # In the arena, each method goes with A-IPTW, and each estimator with the default method that can supply it. The paper's
-# own pairs are there too. The methods that learn from covariates are not, since the arena has none.
+# own pairs are there too, and calibrated with two methods that it was not fitted on.
+# The methods that learn from covariates are not, since the arena has none.
 BASELINES = {
     "arena-v1": [
         Baseline(None, ("unadjusted",)),
-        Baseline("propagation", ("aiptw", "tmle", "q", "iptw")),
+        Baseline("propagation", ("aiptw", "tmle", "q", "iptw", "calibrated")),
         Baseline("oracle"),
         Baseline("spectral", ("aiptw", "ols")),
         Baseline("mmsb", ("aiptw", "ols")),
         Baseline("node2vec"),
         Baseline(TWO_STAGE),
-        Baseline("relational-erm", ("aiptw", "q")),
+        Baseline("relational-erm", ("aiptw", "q", "calibrated")),
         Baseline("aggregate"),
         Baseline(None, ("proximal",)),
         Baseline(None, ("bounds",)),
         Baseline(None, ("mixture",)),
-        Baseline("gnn"),
+        Baseline(None, ("spatial-plus",)),
+        Baseline(None, ("spatial-error",)),
+        Baseline("gnn", ("aiptw", "calibrated")),
     ],
     "peer": [
         Baseline(None, ("unadjusted",)),
@@ -71,6 +75,8 @@ DEVELOPED_ON = {
     "individual": ["blogcatalog", "flickr"],
 }
 """The networks of each suite on whose results the built-in entries' code or defaults were chosen."""
+ON_THE_DEVELOPMENT_HALF = ("calibrated", "spatial-plus")
+"""The estimators that were developed on every network of the arena's development half."""
 
 N_VERIFIED_DRAWS = 2
 
@@ -87,11 +93,19 @@ def rebuild(suite: str, baseline: Baseline) -> None:
     for path in paths:
         if path.suffix == ".json":
             record = json.loads(path.read_bytes()) | {"verified": agrees}
+            if record["estimator"]["plugin"] in ON_THE_DEVELOPMENT_HALF:
+                record["developed_on"] = development_networks(suite)
             path.write_bytes(json.dumps(record, indent=2, ensure_ascii=False).encode() + b"\n")
     verdict = "verified" if agrees else "NOT verified"
     print(f"{suite}, {baseline.name}: {time.perf_counter() - start:.0f} s, {len(run.failed)} failed, {verdict}")
     for error, times in run.failed["error"].value_counts().items():
         print(f"  {times} × {error}")
+
+
+def development_networks(suite: str) -> list[str]:
+    """Return the networks of a suite's development half."""
+    tasks = find_board(suite).tasks
+    return tasks.loc[tasks["half"] == "development", "network"].unique().tolist()
 
 
 def compile_kernels() -> None:

@@ -1,4 +1,4 @@
-"""Writes the tables of the README and the manual that come from the stored leaderboards.
+"""Writes the tables of the README and the manual that come from stored results.
 
 A table stands between `<!-- table: NAME -->` and `<!-- end of table -->`. A test holds each to the stored results.
 """
@@ -11,8 +11,11 @@ import pandas as pd
 
 import netbench
 from netbench.arena import tables
+from netbench.arena.board import find_board
+from netbench.arena.entries import read_entrant
 from netbench.core import defaults
 from netbench.core.wording import figure
+from netbench_estimators.calibrated.constants import RULE
 
 ROOT = Path(__file__).parents[2]
 MARKED_TABLE = re.compile(r"(?<=<!-- table: )([\w-]+) -->\n.*?(?=<!-- end of table -->)", re.DOTALL)
@@ -21,6 +24,8 @@ README_COLUMNS = ["Rank", "Entry", "Relative RMSE", "95% interval", "Test half",
 N_LEADERS = 4
 """The manual's tables have this many of the best entries, beside `ALWAYS_SHOWN`."""
 ALWAYS_SHOWN = ["propagation + aiptw", "relational-erm + aiptw", "spectral + ols", "proximal", "oracle + aiptw"]
+DEFAULT = "propagation + aiptw"
+CALIBRATED = "propagation + calibrated"
 PUBLISHED_PEHE = [4.53, 4.60, 9.53, 4.29, 5.79, 9.82]
 """On BlogCatalog and then Flickr, at κ₂ = 0.5, 1 and 2."""
 
@@ -39,11 +44,14 @@ def markdown(table: pd.DataFrame, n_text_columns: int) -> str:
 
 
 def one_for_each_method(leaderboard: netbench.Leaderboard) -> pd.Series:
-    """Return a mask of the entries that use the default estimator or no method, or are their method's only entry."""
+    """Return a mask of the entries that use the default estimator or no method, or are their method's only entry.
+
+    The entry that a study leads with is among them too.
+    """
     records = pd.DataFrame(leaderboard.records).T.loc[leaderboard.table["entry"]].reset_index()
     methods = records["method"].map(lambda method: method and method["label"])
     uses_default = records["estimator"].map(lambda estimator: estimator["plugin"] == defaults.ESTIMATOR)
-    return uses_default | methods.isna() | ~methods.duplicated(keep=False)
+    return uses_default | methods.isna() | ~methods.duplicated(keep=False) | leaderboard.table["entry"].eq(CALIBRATED)
 
 
 def headline() -> str:
@@ -82,7 +90,52 @@ def individual() -> str:
     return markdown(cells.rename_axis("√PEHE").reset_index(), n_text_columns=1)
 
 
+def calibrated_in_arena() -> str:
+    """Return the default method's figures with A-IPTW and with `calibrated`, for each half and family of the arena."""
+    board = find_board("arena")
+    path = ROOT / "leaderboards" / board.record.suite / "entries" / "propagation_calibrated.json"
+    answers = read_entrant(path, board).answers
+    bias = (board.draws["baseline"] - board.draws["truth"]).groupby("task").transform("mean").abs()
+    relative_widths = (answers["ci_high"] - answers["ci_low"]) / bias
+
+    rows = []
+    for (half, family), tasks in board.tasks.groupby(["half", "family"], sort=False):
+        table = arena().select(half=half, family=family).table.set_index("entry")
+        errors = table.loc[[DEFAULT, CALIBRATED], "relative_rmse"].map("{:.2f}".format)
+        coverages = table.loc[[DEFAULT, CALIBRATED], "coverage"].map("{:.0%}".format)
+        width = "–" if family == "randomised" else f"{relative_widths.loc[tasks.index].median():.2f}"
+        rows.append([half, family, *errors, *coverages, width])
+    headings = ["Half", "Family", "RMSE, A-IPTW", "`calibrated`", "Covers, A-IPTW", "`calibrated`", "Width ÷ bias"]
+    return markdown(pd.DataFrame(rows, columns=headings), n_text_columns=2)
+
+
+def calibrated_held_out() -> str:
+    """Return the results of benchmarks/calibrated/fit.py for each family of its tasks."""
+    families = pd.read_csv(ROOT / "results" / "reference" / "calibrated" / "families.csv")
+    forms = ["{}", "{:,}", "{:.2f}", "{:.2f}", "{:.0%}", "{:.0%}", "{:.1f}"]
+    cells = pd.DataFrame({name: families[name].map(form.format) for name, form in zip(families, forms, strict=True)})
+    cells.columns = ["Tasks", "Number", "Error, A-IPTW", "`calibrated`", "Covers, A-IPTW", "`calibrated`", "Width"]
+    return markdown(cells, n_text_columns=1)
+
+
+def calibrated_candidates() -> str:
+    """Return the held-out error of each rule that benchmarks/calibrated/fit.py chose among."""
+    rules = pd.read_csv(ROOT / "results" / "reference" / "calibrated" / "rules.csv", dtype=str)
+    return markdown(rules.set_axis(["Rule for the step", "Held-out error"], axis="columns"), n_text_columns=1)
+
+
+def calibrated_rule() -> str:
+    """Return the coefficients of `calibrated`."""
+    coefficients = pd.DataFrame({"Step": RULE.step, "Back": RULE.back, "Onward": RULE.onward})
+    cells = coefficients.map(lambda factor: figure(factor, ".2f"), na_action="ignore").fillna("")
+    return markdown(cells.rename_axis("Term").reset_index(), n_text_columns=1)
+
+
 TABLES = {
+    "calibrated-in-arena": calibrated_in_arena,
+    "calibrated-held-out": calibrated_held_out,
+    "calibrated-candidates": calibrated_candidates,
+    "calibrated-rule": calibrated_rule,
     "individual": individual,
     "headline": headline,
     "by-family": lambda: by("family"),

@@ -3,7 +3,7 @@
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from netbench.core.errors import InputError, OptionError, suggest
 from netbench.core.folders import user_path
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out
 from netbench.planning.replacements import Replacements
+from netbench.reading.network import Reading
 from netbench.reading.options import ReadOptions
 from netbench.results.folder import load
 from netbench.results.run import Run
@@ -31,6 +32,16 @@ def as_list(value: Any) -> list[Any]:
     if isinstance(value, Iterable) and not isinstance(value, str | type):
         return list(value)
     return [value]
+
+
+def as_columns(network: Reading, names: Sequence[Any]) -> list[str]:
+    """Return the columns that some names mean. A name with commas is a list, unless a column is called just that."""
+    existing = {name.casefold() for name in network.attributes.columns}
+    columns: list[str] = []
+    for name in map(str, names):
+        parts = [name] if name.strip().casefold() in existing else name.split(",")
+        columns.extend(network.column(part) for part in parts)
+    return columns
 
 
 def as_run(item: Any, function: str) -> Run:

@@ -1,6 +1,6 @@
 """`netbench.estimate`: from an analyst's files to an effect."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 from netbench.api.arguments import (
     Diagnostics,
     Options,
+    as_columns,
     as_diagnostics,
     as_list,
     as_mapping,
@@ -25,7 +26,7 @@ from netbench.fitting.labelled import Labelled
 from netbench.planning.choices import choose
 from netbench.planning.plan import tasks_of
 from netbench.planning.study import Sampling, StudyPlan, default_splits, plan_complete_rows, plan_study
-from netbench.reading.network import Reading, read_network
+from netbench.reading.network import read_network
 from netbench.reading.study import Study, read_units
 from netbench.report.contents import contents
 from netbench.report.sections.contributed import section_classes
@@ -175,11 +176,11 @@ def estimate(
         network,
         treatment,
         outcome,
-        covariates=_columns(network, as_list(covariates)),
+        covariates=as_columns(network, as_list(covariates)),
         treated=treated,
         cluster=cluster,
         survey_weight=survey_weight,
-        categorical=_columns(network, as_list(categorical)),
+        categorical=as_columns(network, as_list(categorical)),
         by=by,
         estimand=choice.estimand_to_read,
     )
@@ -233,13 +234,3 @@ def _estimate_on_complete_rows(plan: StudyPlan, study: Study, finished: Finished
     store = finished.store
     finished_again = runner.perform(runner.backlog(tasks_of(rows), store), store)
     return collect_complete_rows(columns, rows, finished_again)
-
-
-def _columns(network: Reading, names: Sequence[Any]) -> list[str]:
-    """Return the columns that some names mean. A name with commas is a list, unless a column is called just that."""
-    existing = {name.casefold() for name in network.attributes.columns}
-    columns: list[str] = []
-    for name in map(str, names):
-        parts = [name] if name.strip().casefold() in existing else name.split(",")
-        columns.extend(network.column(part) for part in parts)
-    return columns

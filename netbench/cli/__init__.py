@@ -8,7 +8,21 @@ from typing import Annotated
 import typer
 
 from netbench import __version__
-from netbench.cli import arena, cache, check, embed, estimate, init, new_plugin, outside, plugins, read, report, run
+from netbench.cli import (
+    arena,
+    cache,
+    calibrate,
+    check,
+    embed,
+    estimate,
+    init,
+    new_plugin,
+    outside,
+    plugins,
+    read,
+    report,
+    run,
+)
 from netbench.core.defaults import METHODS
 from netbench.core.errors import NetbenchError, StorageError
 from netbench.core.symbols import spell_out_on
@@ -36,6 +50,9 @@ app.command(
     cls=estimate.CommandListingEstimands,
     epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score",
 )(estimate.estimate)
+app.command(
+    epilog="Example: netbench calibrate --edges links.csv --nodes people.csv --outcome score",
+)(calibrate.calibrate)
 app.command(epilog="Example: netbench read --edges links.csv --nodes people.csv")(read.read)
 app.command(
     epilog=f"Example: netbench embed --edges links.csv --method {EXAMPLE_METHOD} --out vectors.csv",

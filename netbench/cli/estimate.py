@@ -27,7 +27,7 @@ from netbench.core import defaults
 METHOD_HELP = f"Repeatable. Default: {defaults.METHODS['nuisances']}."
 ESTIMATOR_HELP = (
     f"Repeatable. Default: {defaults.ESTIMATOR}, beside {defaults.BASELINE}, and with no --method, "
-    f"{defaults.RANGE_ESTIMATOR}."
+    f"{defaults.RANGE_ESTIMATOR} and {defaults.CORRECTED_ESTIMATOR}."
 )
 
 
@@ -94,7 +94,7 @@ def estimate(
     """Estimate a treatment's effect on your own network.
 
     With no method or estimator named, it shows the unadjusted difference, an estimate that is adjusted for the
-    network, and the range that the data leave open.
+    network, the range that the data leave open, and an estimate that allows for the bias that adjustment leaves.
     """
     # This comes first, while the flags are the only local names.
     keywords = as_keywords(locals())

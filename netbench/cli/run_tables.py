@@ -134,7 +134,12 @@ def _whole_report(run: Run) -> list[str]:
 def _first_screen(run: Run) -> list[str]:
     texts = [block_text(block, with_title=False) for block in finding(Evidence(run))]
     warnings = [block_text(block, with_title=False) for block in warnings_in_brief([run])]
-    texts.append("\n".join(warnings))
+    return [*texts, "\n".join(warnings), *leading_sections(run)]
+
+
+def leading_sections(run: Run) -> list[str]:
+    """Return the paragraphs and tables of the plugins' sections that follow a report's first screen."""
+    texts = []
     for section in contributed({run.name: run}, run, Registry.discover(), debug=False, leading=True):
         for block in section.blocks:
             if isinstance(block, Chart | Picture):

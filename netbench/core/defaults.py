@@ -12,6 +12,9 @@ OUTCOME_ESTIMATOR = "q"
 RANGE_ESTIMATOR = "bounds"
 """The range that a study gets beside its estimate, where it names neither a method nor an estimator."""
 
+CORRECTED_ESTIMATOR = "calibrated"
+"""The arena's best estimator. Such a study gets it too, and leads with it where the network shows a confounder."""
+
 METHODS = {"nuisances": "propagation", "features": "spectral"}
 """For each need of an estimator, the method that supplies it in a study that names none."""
 
@@ -20,6 +23,10 @@ METHOD_WITHOUT_NETWORK = "covariates-alone"
 
 SIMULATOR = "confounded"
 """The simulator of a suite that names none."""
+
+OWN_DATASET = "files"
+PLACEBO_SIMULATOR = {"planted": {"effect": 0, "scale": "raw"}}
+"""With these, `netbench calibrate` reads an analyst's files, and draws a treatment that has no effect."""
 
 DIAGNOSTICS = (
     "undeclared-clusters",
@@ -69,6 +76,8 @@ COLOURS = {
     "causal-forest": ("bright", 2),
     "proximal": ("bright", 3),
     "mixture": ("bright", 4),
+    "spatial-plus": ("dark", 0),
+    "spatial-error": ("muted", 2),
 }
 """The seaborn palette of the colour of each built-in entry, and the colour's place in it."""
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netbench.core import design, propensity
+from netbench.core.allowance import Allowance
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.exposure import Exposure, Spillover
 from netbench.core.findings import Finding
@@ -310,7 +311,7 @@ class Estimate:
     n_units: int | None = None
     """How many units were used. None means all."""
     diagnostics: Mapping[str, float] = field(default_factory=dict)
-    """Further figures, by name, which the run keeps."""
+    """Further figures, by name, which the run keeps. Three names have a meaning: see `allowance`."""
     warnings: tuple[str, ...] = ()
     """Plain sentences that cast doubt on this estimate, and say what to do."""
     reason: str = ""
@@ -338,6 +339,14 @@ class Estimate:
         if self.interval:
             return self.interval[1]
         return self.estimate + design.Z95 * self.std_error
+
+    @property
+    def allowance(self) -> Allowance | None:
+        """What the estimate and its interval allow for bias, or None where they show sampling error alone.
+
+        An estimator states it in `diagnostics`, as `correction`, `allowance_below` and `allowance_above`.
+        """
+        return Allowance.among(self.diagnostics)
 
     def with_findings(self, *findings: Finding) -> Estimate:
         """Return a copy with these findings, whose texts join `warnings`, `remarks` or `reason` by their level.

@@ -92,7 +92,7 @@ def compare(answers: Sequence[Answer], dependence: Dependence) -> Difference:
         return Difference(count)
     groups = list(compared)
     effects = np.array([answer.estimate for answer in compared.values()])
-    errors = np.array([answer.std_error for answer in compared.values()])
+    errors = np.array([_total_error(answer) for answer in compared.values()])
     correlation = np.eye(count)
     if dependence.correlation is not None:
         correlation = np.array(dependence.correlation)[np.ix_(groups, groups)]
@@ -118,6 +118,14 @@ def compare(answers: Sequence[Answer], dependence: Dependence) -> Difference:
     if count > 2:
         return Difference(count, statistic, p_value)
     return Difference(count, statistic, p_value, float(gaps[0] * scale), math.sqrt(covariance[0, 0]) * scale)
+
+
+def _total_error(answer: Estimate) -> float:
+    """Return the standard error, with any allowance for bias. Each subgroup's correction may be off in its own way."""
+    allowance = answer.allowance
+    if allowance is None:
+        return answer.std_error
+    return math.hypot(answer.std_error, max(allowance.below, allowance.above) / design.Z95)
 
 
 def _degrees_of_freedom(dependence: Dependence, groups: list[int], errors: np.ndarray) -> float:

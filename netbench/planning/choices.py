@@ -91,7 +91,9 @@ def choose(
         if cause and type(entry.plugin) in named_estimators:
             raise _refusal(entry.label, cause)
 
-    pairs = _ordered_pairs(method_entries, estimator_entries)
+    # Programs read the other default rows by their positions.
+    last = [] if estimators else [defaults.CORRECTED_ESTIMATOR]
+    pairs = _ordered_pairs(method_entries, estimator_entries, last)
     named_diagnostics = with_settings([], diagnostic_settings, registry)
     diagnostic_entries, warnings = with_defaults(named_diagnostics, registry)
     used: list[Entry[Any]] = [pair.method for pair in pairs if pair.method is not None]
@@ -119,17 +121,18 @@ def _default_estimators(methods: Sequence[str], estimand: Estimand | None) -> li
     needs_exposure = estimand is not None and estimand.needs_exposure
     if methods or needs_exposure:
         return [defaults.ESTIMATOR]
-    return [defaults.ESTIMATOR, defaults.RANGE_ESTIMATOR]
+    return [defaults.ESTIMATOR, defaults.RANGE_ESTIMATOR, defaults.CORRECTED_ESTIMATOR]
 
 
-def _ordered_pairs(methods: list[Entry[Method]], estimators: list[Entry[Estimator]]) -> list[Pair]:
+def _ordered_pairs(methods: list[Entry[Method]], estimators: list[Entry[Estimator]], last: Sequence[str]) -> list[Pair]:
+    """Return the baseline, the pairs with a method, those without, and then the estimators in `last`."""
     baseline, *others = pair_up(methods, estimators)
     if len(estimators) > 1 and not others:
         raise InputError(
             f'the estimator "{estimators[1].label}" needs label-free features, which "{methods[0].label}" does not '
             f'supply. Name a method that does, such as "{defaults.METHODS["features"]}", or use "{defaults.ESTIMATOR}".'
         )
-    return [baseline, *sorted(others, key=lambda pair: pair.method is None)]
+    return [baseline, *sorted(others, key=lambda pair: (pair.estimator.label in last, pair.method is None))]
 
 
 def _refusal(name: str, cause: str) -> InputError:

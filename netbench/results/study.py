@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from netbench.core import design
+from netbench.core.allowance import Allowance
 from netbench.core.columns import FINDINGS, NO_METHOD
 from netbench.core.errors import InputError
 from netbench.core.findings import FAILED, FRAMEWORK, StatedFinding
@@ -82,6 +83,11 @@ class Effect:
         if self.skipped:
             return "skipped"
         return "failed" if self.error else "ok"
+
+    @property
+    def allowance(self) -> Allowance | None:
+        """What the estimate and its interval allow for bias, or None where they show sampling error alone."""
+        return Allowance.among(self.diagnostics)
 
     @property
     def name(self) -> str:

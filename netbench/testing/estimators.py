@@ -111,13 +111,20 @@ def _check_known_effect(
             raise Skip(f'It estimates the "{answered.name}" effect. To have that checked, list it in honours.')
         # With labels alone the assumptions vary: some need the network to show the confounder, some need none.
         designs = (False, True) if estimator.needs == "labels" else (False,)
+        passed = None
         for randomised in designs:
             answers = _answer_many_draws(estimator, network, randomised)
             problem = answers.bias_problem() if estimator.ranked else answers.coverage_problem()
-            if not problem:
-                remarks.append(f"With {answers.setting}.")
-                return answers
-        raise Failure(problem)
+            if problem:
+                continue
+            # A little bias can pass here and still spoil an interval, so the next design is then tried too.
+            passed = answers
+            if not (answers.has_intervals and answers.coverage_problem()):
+                break
+        if passed is None:
+            raise Failure(problem)
+        remarks.append(f"With {passed.setting}.")
+        return passed
     return None
 
 

@@ -75,7 +75,7 @@ class HiddenConfounder(netbench.Diagnostic):
         case.record(reliability=trace.reliability)
         values = {"reliability": trace.reliability}
         evidence = f"{trace.sign} correlated with both a unit's treatment and its outcome"
-        others = "mixture" if case.estimand.needs_exposure else "bounds and mixture"
+        others = "mixture" if case.estimand.needs_exposure else "calibrated, bounds and mixture"
         advice = f"Measure the confounder if you can, and compare with {others}."
 
         if trace.reliability < self.min_reliability:

@@ -20,7 +20,8 @@ class LeftoverBias(netbench.Diagnostic):
     that changes the outcome's spread, as an effect does that varies in ways that the fit cannot see, can set it off.
 
     A fit that learnt nothing of the treatment from the network is not tested. Its estimate is no better than an
-    unadjusted one, and a warning would only repeat the finding about the data, to that fit's credit.
+    unadjusted one, and a warning would only repeat the finding about the data, to that fit's credit. Nor is an
+    estimate tested whose interval allows for bias already.
     """
 
     name = "leftover-bias"
@@ -36,7 +37,7 @@ class LeftoverBias(netbench.Diagnostic):
 
     def examine(self, case: netbench.Case) -> list[netbench.Finding]:
         trace = case.finding(confounder.CODE)
-        if trace is None or case.is_subgroup or case.is_withheld or case.estimate.reason:
+        if trace is None or case.is_subgroup or case.is_withheld or case.estimate.reason or case.estimate.allowance:
             return []
         case.record(reliability=trace.values["reliability"])
         if len(np.unique(case.sample.y)) <= 2 or not self._adjusts_for_the_network(case.sample):

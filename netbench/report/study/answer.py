@@ -9,6 +9,10 @@ from netbench.report.study.display import StudyDisplay
 from netbench.results.study import Effect, StudyResults
 
 NO_CONFOUNDING = "It is the true effect only if nothing that was left unadjusted drives both treatment and outcome."
+AS_IN_BENCHMARK = (
+    "Its allowance for bias rests on how much the network showed in other data. A confounder that leaves less of a "
+    "trace here would leave more bias."
+)
 HOMOPHILY = (
     "People choose friends who are like them. Where the network and the covariates do not reveal that likeness, it "
     "still passes for influence, unless the treatment was randomised."
@@ -64,6 +68,7 @@ def answer(study: StudyResults) -> str:
         result += f", where the unadjusted {baseline_noun} is {baseline.estimate:{form}}"
     sentences = [
         f"By {effect.name}, {result}.",
+        _describe_allowance(study, effect, form),
         headline(study, effect, "warning"),
         _describe_complete_rows(study, effect, form),
     ]
@@ -73,11 +78,12 @@ def answer(study: StudyResults) -> str:
 def leading_effect(study: StudyResults) -> Effect:
     """Return the estimate that the answer quotes: the first adjusted one on the whole sample, or else the baseline.
 
-    An adjusted estimate that has a figure is preferred to one that has none.
+    An estimate whose interval allows for bias is preferred, and then one that has a figure.
     """
     adjusted = [effect for effect in study.estimates[1:] if effect.group is None]
     candidates = [effect for effect in adjusted if not effect.error and not effect.is_range]
-    for effect in candidates:
+    allowing_for_bias = [effect for effect in candidates if effect.allowance and not math.isnan(effect.ci_low)]
+    for effect in (*allowing_for_bias, *candidates):
         if not math.isnan(effect.estimate):
             return effect
     return candidates[0] if candidates else _baseline(study)
@@ -102,9 +108,8 @@ def trust(study: StudyResults) -> str:
     if effect.reason or effect.error:
         return "Do not rely on the figures below. The warnings say why, and what would help."
 
-    needs_exposure = Estimand.named(effect.estimand).needs_exposure
     sentences = [
-        HOMOPHILY if needs_exposure else NO_CONFOUNDING,
+        _premise(effect),
         _describe_robustness(study, effect),
         _describe_range(study),
         _describe_checks(study),
@@ -118,6 +123,12 @@ def _baseline(study: StudyResults) -> Effect:
     return study.estimates[0]
 
 
+def _premise(effect: Effect) -> str:
+    if Estimand.named(effect.estimand).needs_exposure:
+        return HOMOPHILY
+    return AS_IN_BENCHMARK if effect.allowance else NO_CONFOUNDING
+
+
 def _with_headline(sentence: str, headline_text: str) -> str:
     return f"{sentence} {headline_text}" if headline_text else sentence
 
@@ -125,7 +136,22 @@ def _with_headline(sentence: str, headline_text: str) -> str:
 def _interval(effect: Effect, form: str) -> str:
     if math.isnan(effect.ci_low):
         return "no interval"
-    return f"95% interval {effect.ci_low:{form}} to {effect.ci_high:{form}}"
+    ends = f"{effect.ci_low:{form}} to {effect.ci_high:{form}}"
+    return f"{ends}, allowing for bias" if effect.allowance else f"95% interval {ends}"
+
+
+def _describe_allowance(study: StudyResults, effect: Effect, form: str) -> str:
+    """Return the sentences that tell an estimate's sampling error from its allowance for bias, if it has one."""
+    allowance = effect.allowance
+    if allowance is None or math.isnan(effect.ci_low):
+        return ""
+    adjusted = effect.estimate - allowance.correction
+    sampling_margin = study.sizes.critical_value * effect.std_error
+    return (
+        f"Adjustment alone gives {adjusted:{form}}, and {allowance.correction:+{form}} is a correction for the bias "
+        f"that it usually leaves. The interval joins a sampling error of ±{sampling_margin:{form}} with an allowance "
+        f"for bias of {allowance.below:{form}} below and {allowance.above:{form}} above."
+    )
 
 
 def _describe_complete_rows(study: StudyResults, effect: Effect, form: str) -> str:
@@ -148,7 +174,8 @@ def _describe_robustness(study: StudyResults, effect: Effect) -> str:
             "of both the exposure and the outcome."
         )
 
-    fit = study.fits.get(effect.method)
+    # A fit's robustness is that of the estimate before any correction.
+    fit = None if effect.allowance else study.fits.get(effect.method)
     share = math.nan if fit is None else fit.diagnostics.get("robustness_value", math.nan)
     if math.isnan(share):
         return ""

@@ -124,6 +124,9 @@ class StudyDisplay:
         figures = self._figures(effects)
         has_range = any(effect.is_range and not effect.error for effect in effects)
         table_notes = [notes.RANGE] if has_range else []
+        allowing_for_bias = _allowing_for_bias(effects)
+        if allowing_for_bias:
+            table_notes.append(notes.ALLOWANCE.format(names=allowing_for_bias))
 
         rows = self.study.to_frame()
         is_subgroup = rows["group"].notna()
@@ -263,8 +266,11 @@ class StudyDisplay:
             else:
                 sentences.append(f"No assumptions are stated for {subject}.")
 
-        if any(not effect.is_range and effect.estimator != defaults.BASELINE for effect in answered):
-            sentences.append(notes.COVERAGE)
+        adjusted = [effect for effect in answered if not effect.is_range and effect.estimator != defaults.BASELINE]
+        if any(not effect.allowance for effect in adjusted):
+            exceptions = _allowing_for_bias(adjusted)
+            subject = f"Except for {exceptions}, an interval" if exceptions else "An interval"
+            sentences.append(notes.COVERAGE.format(subject=subject))
         return sentences
 
     def subgroup_remarks(self) -> list[str]:
@@ -294,6 +300,12 @@ class StudyDisplay:
         if subgroups:
             return [effect for effect in self.study.estimates if effect.group is not None]
         return [effect for effect in self.study.estimates if effect.group is None]
+
+
+def _allowing_for_bias(effects: Sequence[Effect]) -> str:
+    """Return the names of the estimators whose intervals allow for bias, as a list in words."""
+    names = dict.fromkeys(effect.estimator for effect in effects if effect.allowance and not math.isnan(effect.ci_low))
+    return listed(names) if names else ""
 
 
 def _mark(effect: Effect) -> dict[str, Any]:

@@ -7,6 +7,10 @@ ESTIMATES_CHART = (
 RANGE = (
     "A range has no single estimate. It spans the effects that its assumptions leave open, and their sampling error."
 )
+ALLOWANCE = (
+    "The interval of {names} also allows for bias, and aims at 95% only on average over studies. Its standard error is "
+    "sampling error alone."
+)
 COMPLETE_ROWS = "Each adjusted estimate again, fitted to the units that have no gap in a confounder."
 DIFFERENCES = (
     "A small p says that the subgroups' effects differ. Of two subgroups, the difference is the second less the first. "
@@ -26,7 +30,7 @@ CALIBRATION = (
     "ones, among held-out units: 1 where the differences are right, and 0 where they are noise."
 )
 COVERAGE = (
-    "An interval shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
+    "{subject} shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
     "assumptions hold. Where the network carries just part of a confounder, bias remains and the interval can miss."
 )
 UNIT_EFFECTS = {

@@ -1,0 +1,1 @@
+"""`calibrated`: A-IPTW, with a correction and an allowance for the bias that it leaves."""
