@@ -18,7 +18,11 @@ TOLERANCE = 1e-10
 
 @dataclass
 class Smoother:
-    """S = (I + λL)⁻¹, for the graph's Laplacian L. Nodes that are no units have no values, and still carry the fit."""
+    """S = (I + λL)⁻¹, for the graph's Laplacian L. Nodes that are no units have no values, and still carry the fit.
+
+    Each link's weight is divided by the root of its ends' degrees. Otherwise hubs would be smoothed far more than the
+    other nodes, and leave more bias.
+    """
 
     graph: netbench.Graph
     units: np.ndarray
@@ -28,9 +32,11 @@ class Smoother:
     def __post_init__(self) -> None:
         from scipy.sparse import diags_array
 
-        adjacency = self.graph.adjacency
-        strengths = adjacency.sum(axis=1)
-        self._laplacian = (diags_array(strengths) - adjacency).tocsr() / strengths.mean()
+        degrees = self.graph.adjacency.sum(axis=1)
+        scaling = diags_array(1 / np.sqrt(np.where(degrees > 0, degrees, 1)))
+        links = scaling @ self.graph.adjacency @ scaling
+        totals = links.sum(axis=1)
+        self._laplacian = (diags_array(totals) - links).tocsr() / totals.mean()
         # The probes are drawn by node, so that the order of the units changes nothing.
         n_probes = int(np.clip(PROBED_VALUES // len(self.units), 1, MAX_PROBES))
         self._probes = self.rng.choice([-1.0, 1.0], size=(n_probes, self.graph.n_nodes))[:, self.units]

@@ -79,6 +79,8 @@ def test_spatial_error_agrees_with_spreg(seed, n_covariates, ragged):
 def dense_roughness(sample, penalty):
     """I − S among the units, where the other nodes have no values."""
     adjacency = sample.graph.adjacency.toarray()
+    degrees = adjacency.sum(axis=1).clip(min=1e-100)
+    adjacency = adjacency / np.sqrt(np.outer(degrees, degrees))
     strengths = adjacency.sum(axis=1)
     laplacian = (np.diag(strengths) - adjacency) / strengths.mean()
     selection = np.eye(len(adjacency))[sample.units]
