@@ -43,6 +43,23 @@ def own_network() -> None:
         report("The same for a peer effect, as a multiple of that", peer / direct, 2)
 
 
+def estimators() -> None:
+    suite = {
+        "datasets": [{"files": pokec_files()}],
+        "simulators": [{"confounded": {"confounder": "district"}}],
+        "methods": ["propagation"],
+        "estimators": ["aiptw", "calibrated", "spatial-plus", "spatial-error"],
+    }
+    with scratch() as folder:
+        _, run = measure_suite(suite, folder)
+    seconds = run.estimates.set_index("estimator")["seconds"]
+    report(
+        "What calibrated adds to the default on Pokec, as a share", seconds["calibrated"] / seconds["aiptw"] - 1, 0.1
+    )
+    for estimator in ("spatial-plus", "spatial-error"):
+        report(f"{estimator} on Pokec, s", seconds[estimator], 10)
+
+
 def methods() -> None:
     for method in ("mmsb", "propagation", "gnn"):
         suite = {
@@ -68,4 +85,5 @@ if __name__ == "__main__":
     heading("What", "Measured", "Budget", "")
     commands()
     own_network()
+    estimators()
     methods()

@@ -1,4 +1,4 @@
-"""Fits the constants of `calibrated`, and measures them on networks that were held out. It takes about 10 minutes.
+"""Fits the constants of `calibrated`, and measures them on networks that were held out. It takes about 15 minutes.
 
     python benchmarks/calibrated/fit.py
 
@@ -26,13 +26,13 @@ CONSTANTS = ROOT / "plugins" / "netbench_estimators" / "calibrated" / "constants
 RESULTS = ROOT / "results" / "reference" / "calibrated"
 
 SUMMARY_NAMES = [field.name for field in fields(Summaries)]
-OF_PREDICTIONS = ["log n", "hₜ", "log(1.02 − hᵧ)", "log(1.02 − ρ²)", "ρ⁴ k"]
+OF_PREDICTIONS = ["log n", "log(1.02 − h)", "log(1.02 − ρ²)", "ρ⁴ k", "log(b + 0.025)"]
 CANDIDATES = {
     "A fixed step": [],
-    "The two R² and ρ": ["hₜ", "log(1.02 − hᵧ)", "ρ"],
-    "The predictions alone": OF_PREDICTIONS,
-    "With the link correlation": [*OF_PREDICTIONS, "log(c + 0.01)"],
-    "With degree too": [*OF_PREDICTIONS, "log(c + 0.01)", "d²", "s"],
+    "h and ρ": ["log(1.02 − h)", "ρ"],
+    "With n, and the predictions' shape": OF_PREDICTIONS,
+    "With the link correlation too": [*OF_PREDICTIONS, "log(c + 0.002)"],
+    "With degree too": [*OF_PREDICTIONS, "log(c + 0.002)", "d²", "s"],
 }
 """The terms of each rule for the step. The one with the least error on held-out networks is kept."""
 STRONG_SELECTION = 0.42

@@ -1,4 +1,4 @@
-"""The networks on which `calibrated` is fitted: the arena's development half, and five that are in no arena."""
+"""The networks on which `calibrated` is fitted: the arena's development half, and six that are in no arena."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -37,9 +37,9 @@ class Source:
 
     @property
     def outcomes(self) -> list[str]:
-        """The attributes that are numbers of many values."""
+        """The attributes that are numbers of many values, or where there are none, all the numbers."""
         numbers = self.attributes.select_dtypes("number")
-        return list(numbers.columns[numbers.nunique() >= MIN_VALUES])
+        return list(numbers.columns[numbers.nunique() >= MIN_VALUES]) or list(numbers.columns)
 
     @property
     def groupings(self) -> list[str]:
@@ -83,7 +83,16 @@ def emails() -> netbench.Network:
     return replace(network, attributes=network.attributes.astype("category"))
 
 
+def pokec_subset() -> netbench.Network:
+    """Return the paper's three districts of Pokec, with their two-level attributes as 0 and 1."""
+    folder = netbench.data_folder() / "pokec-subset"
+    network = loaded(Files(edges=folder / "links.tsv.gz", nodes=folder / "users.csv"))
+    codes = network.attributes.apply(lambda column: column.cat.codes)
+    return replace(network, attributes=codes.where(network.attributes.notna()))
+
+
 LOADERS: dict[str, Callable[[], netbench.Network]] = {
+    "pokec-subset": pokec_subset,
     "us-counties": lambda: loaded(UsCounties()),
     "lucas-houses": lambda: loaded(LucasHouses()),
     "vis-citations": lambda: loaded(VisCitations()),

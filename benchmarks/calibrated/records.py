@@ -48,6 +48,8 @@ PLAN = {
     "untraced": Family("The confounder has no trace", 6, weight=0),
 }
 NEED_A_REAL_OUTCOME = ("real", "itself")
+WITH_HALF_THE_TASKS = ("pokec-subset",)
+"""It is large, and has just three attributes."""
 ON_THE_TREATED = "att"
 """The name under which the real tasks are tried again, for the effect on the treated."""
 
@@ -102,7 +104,8 @@ def records_on(network: str) -> list[Record]:
     for name, family in PLAN.items():
         if name in NEED_A_REAL_OUTCOME and not source(network).outcomes:
             continue
-        for number in range(family.tasks):
+        n_tasks = family.tasks // 2 if network in WITH_HALF_THE_TASKS else family.tasks
+        for number in range(n_tasks):
             task = draw_task(network, name, number)
             records.append(record_of(task, network, name))
             if name == "real":

@@ -24,6 +24,7 @@ SUMMARY_PHRASES = {
     "outcome_r2": "the R² for the outcome",
     "agreement": "the correlation of the two predictions",
     "normality": "the normality of the predicted outcomes",
+    "blur": "the blur between the predictions' levels",
     "link_correlation": "the correlation of treatment and outcome across links",
     "degree_share": "the share of the propensities that degree explains",
     "degree_gradient": "the residuals' gradient in degree",

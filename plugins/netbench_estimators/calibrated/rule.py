@@ -10,6 +10,7 @@ import numpy as np
 from netbench_estimators.calibrated.summaries import Evidence, Summaries
 
 TRACE_Z = (2.0, 3.0)
+STEP_TRACE_Z = (2.5, 3.5)
 SKILL_Z = (2.0, 4.0)
 DIRECTION_Z = (0.0, 2.5)
 """Below the first of each pair the evidence counts for nothing, and above the second it counts in full."""
@@ -20,17 +21,20 @@ CHANCE_PREDICTORS = 10
 def terms(summaries: Summaries) -> dict[str, float]:
     """Return the terms of the rule, by the names under which the manual prints them."""
     chance = CHANCE_PREDICTORS / summaries.size
+    # Even the true propensities seldom explain over half of the treatment's variance.
+    best_r2 = min(max(summaries.outcome_r2, 2 * summaries.treatment_r2), 1)
     return {
         "1": 1.0,
         "log n": math.log(summaries.size),
-        "hₜ": summaries.treatment_r2,
+        "log(1.02 − h)": math.log(1.02 - best_r2),
         "log(hₜ + 10/n)": math.log(summaries.treatment_r2 + chance),
         "log(hᵧ + 10/n)": math.log(summaries.outcome_r2 + chance),
         "log(1.02 − hᵧ)": math.log(1.02 - summaries.outcome_r2),
         "ρ": summaries.agreement,
         "log(1.02 − ρ²)": math.log(1.02 - summaries.agreement**2),
         "ρ⁴ k": summaries.agreement**4 * summaries.normality,
-        "log(c + 0.01)": math.log(summaries.link_correlation + 0.01),
+        "log(b + 0.025)": math.log(summaries.blur + 0.025),
+        "log(c + 0.002)": math.log(summaries.link_correlation + 0.002),
         "d²": summaries.degree_share**2,
         "s": summaries.degree_gradient,
     }
@@ -50,10 +54,14 @@ class Weights:
         """Return weights that rise evenly with the evidence, so that a small change in the data is no jump."""
         # Each sign in the outcomes has another cause that it could come from, so both must show.
         outcomes_z = 0 if has_spillover else min(evidence.link_z, evidence.predicted_z)
-        trace = np.interp(max(evidence.treatments_z, outcomes_z), TRACE_Z, [0, 1])
+        trace_z = max(evidence.treatments_z, outcomes_z)
+        trace = np.interp(trace_z, TRACE_Z, [0, 1])
+
+        # A chance trace only widens the interval, but a step on it would add error to an experiment.
+        sure_trace = np.interp(trace_z, STEP_TRACE_Z, [0, 1])
         skill = np.interp(evidence.skill_z, SKILL_Z, [0, 1])
         direction = np.interp(abs(evidence.direction_z), DIRECTION_Z, [0, 1])
-        return cls(float(trace), float(skill * direction))
+        return cls(float(trace), float(sure_trace * skill * direction))
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,8 @@ class Summaries:
     """The correlation of g and m, in the direction of the bias that adjustment removes."""
     normality: float
     """0 where m is as flat as a uniform variable or falls into distinct levels, and 1 where it has a normal's tails."""
+    blur: float
+    """0 where g or m takes just two values, so that the network tells two levels apart, and 1 where both are normal."""
     link_correlation: float
     """The size of the correlation of a unit's t with a neighbour's y."""
     degree_share: float
@@ -154,6 +156,7 @@ def summarise(scores: Scores, direction: float) -> Summaries:
         outcome_r2=max(_r2_in_arm(scores, scores.q0, arm=0), _r2_in_arm(scores, scores.q1, arm=1)),
         agreement=max(direction * scores.mean(scores.g * scores.m), 0),
         normality=float(np.interp(kurtosis, [UNIFORM_KURTOSIS, NORMAL_KURTOSIS], [0, 1])),
+        blur=min(_blur(scores, scores.g), _blur(scores, scores.m)),
         link_correlation=link_covariance / scores.link_weight if scores.link_weight else 0.0,
         degree_share=max(scores.mean(scores.g**2 - beyond_degree**2), 0),
         degree_gradient=direction * _degree_gradient(scores, size),
@@ -164,6 +167,14 @@ def _degree_terms(degrees: np.ndarray) -> np.ndarray:
     counts = np.bincount(degrees)
     ranks = (np.cumsum(counts) - counts / 2)[degrees] / len(degrees) - 0.5
     return np.column_stack([np.log1p(degrees), ranks, ranks**2, ranks**3])
+
+
+def _blur(scores: Scores, values: np.ndarray) -> float:
+    """Return half of kurtosis − skewness² − 1, at most 1. It is 0 for a variable of two values alone (Pearson 1916)."""
+    if not values.any():
+        return 1.0
+    gap = scores.mean(values**4) - scores.mean(values**3) ** 2 - 1
+    return float(np.clip(gap / 2, 0, 1))
 
 
 def _degree_gradient(scores: Scores, size: float) -> float:

@@ -152,7 +152,7 @@ def test_with_nothing_hidden_it_is_nearly_always_aiptw(options):
     assert len(unchanged) >= 80
     assert codes(unchanged[0].findings, "remark") == ["no-allowance"]
     assert covers(results) >= covers(adjusted)
-    assert rmse(results) < (1.1 if "measured" in options else 1.2) * rmse(adjusted)
+    assert rmse(results) < 1.1 * rmse(adjusted)
 
 
 def test_a_curve_in_the_covariates_is_not_taken_for_the_network():
