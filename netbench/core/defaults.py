@@ -13,7 +13,7 @@ RANGE_ESTIMATOR = "bounds"
 """The range that a study gets beside its estimate, where it names neither a method nor an estimator."""
 
 CORRECTED_ESTIMATOR = "calibrated"
-"""The arena's best estimator. Such a study gets it too, and leads with it where the network shows a confounder."""
+"""The arena's best estimator. Such a study gets it too, and leads with it where it makes a correction."""
 
 METHODS = {"nuisances": "propagation", "features": "spectral"}
 """For each need of an estimator, the method that supplies it in a study that names none."""

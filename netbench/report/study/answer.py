@@ -78,12 +78,13 @@ def answer(study: StudyResults) -> str:
 def leading_effect(study: StudyResults) -> Effect:
     """Return the estimate that the answer quotes: the first adjusted one on the whole sample, or else the baseline.
 
-    An estimate whose interval allows for bias is preferred, and then one that has a figure.
+    An estimate that is corrected for the bias left is preferred, and then one that has a figure.
     """
     adjusted = [effect for effect in study.estimates[1:] if effect.group is None]
     candidates = [effect for effect in adjusted if not effect.error and not effect.is_range]
-    allowing_for_bias = [effect for effect in candidates if effect.allowance and not math.isnan(effect.ci_low)]
-    for effect in (*allowing_for_bias, *candidates):
+    corrected = [effect for effect in candidates if effect.allowance and effect.allowance.correction]
+    with_interval = [effect for effect in corrected if not math.isnan(effect.ci_low)]
+    for effect in (*with_interval, *candidates):
         if not math.isnan(effect.estimate):
             return effect
     return candidates[0] if candidates else _baseline(study)

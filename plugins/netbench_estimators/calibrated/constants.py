@@ -5,32 +5,32 @@ from netbench_estimators.calibrated.rule import Rule
 RULE = Rule(
     step={
         "1": 1.48,
-        "log n": -0.27,
+        "log n": -0.26,
         "log(1.02 − h)": 1.33,
-        "log(1.02 − ρ²)": 0.51,
-        "ρ⁴ k": 1.95,
-        "log(b + 0.025)": 0.62,
-        "log(c + 0.002)": 0.44,
-        "d²": -1.32,
-        "s": -0.78,
+        "log(1.02 − ρ²)": 0.5,
+        "ρ⁴ k": 1.85,
+        "log(b + 0.025)": 0.67,
+        "log(c + 0.002)": 0.46,
+        "d²": -1.31,
+        "s": -0.93,
     },
     back={
-        "1": 2.14,
-        "log n": -0.33,
-        "log(hₜ + 10/n)": 0.19,
-        "log(hᵧ + 10/n)": 0.27,
-        "log(1.02 − hᵧ)": 0.69,
-        "ρ": -1.98,
-        "ρ⁴ k": 0.09,
+        "1": 2.96,
+        "log n": -0.35,
+        "log(hₜ + 10/n)": 0.32,
+        "log(hᵧ + 10/n)": 0.57,
+        "log(1.02 − hᵧ)": 0.91,
+        "ρ": -1.88,
+        "ρ⁴ k": -0.26,
     },
     onward={
-        "1": -0.39,
-        "log n": -0.15,
-        "log(hₜ + 10/n)": 0.08,
+        "1": -0.38,
+        "log n": -0.16,
+        "log(hₜ + 10/n)": 0.07,
         "log(hᵧ + 10/n)": -0.28,
-        "log(1.02 − hᵧ)": 0.58,
-        "ρ": 0.36,
-        "ρ⁴ k": 0.88,
+        "log(1.02 − hᵧ)": 0.56,
+        "ρ": 0.41,
+        "ρ⁴ k": 0.89,
     },
     ranges={
         "size": (400, 51500),
@@ -46,5 +46,5 @@ RULE = Rule(
     },
 )
 
-HELD_OUT_COVERAGE = 0.870
+HELD_OUT_COVERAGE = 0.872
 """Over the tasks in which a real attribute confounds another or itself, on networks that were held out."""

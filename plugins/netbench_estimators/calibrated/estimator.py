@@ -50,6 +50,13 @@ AVERAGE_COVERAGE = netbench.Finding(
     "remark",
     {"coverage": constants.HELD_OUT_COVERAGE},
 )
+NO_DIRECTION = netbench.Finding(
+    "no-correction",
+    "The treatment may follow the network, but nothing shows which way that would bias the estimate. So calibrated "
+    "makes no correction, and its interval allows for bias on both sides. That allowance is an average over benchmark "
+    "tasks, and no guarantee for one study. If the treatment was randomised, it is not needed.",
+    "remark",
+)
 UNDER_SPILLOVER = netbench.Finding(
     "rule-under-spillover",
     "Neighbours' treatments go with a unit's outcome as they would under spillover, which can pass for a confounder. "
@@ -94,7 +101,8 @@ class Calibrated(Weighted):
             answer = adjusted.with_findings(NO_TRACE)
         else:
             answer = corrected(adjusted, trace, constants.RULE, sample.critical_value)
-            answer = answer.with_findings(AVERAGE_COVERAGE, *_check_ranges(trace.summaries, constants.RULE))
+            remark = AVERAGE_COVERAGE if trace.weights.direction else NO_DIRECTION
+            answer = answer.with_findings(remark, *_check_ranges(trace.summaries, constants.RULE))
         return answer.with_findings(UNDER_SPILLOVER) if suggests_spillover else answer
 
 

@@ -11,8 +11,8 @@ from netbench_estimators.calibrated.summaries import Evidence, Summaries
 
 TRACE_Z = (2.0, 3.0)
 STEP_TRACE_Z = (2.5, 3.5)
-SKILL_Z = (2.0, 4.0)
-DIRECTION_Z = (0.0, 2.5)
+SKILL_Z = (0.0, 2.0)
+DIRECTION_Z = (2.0, 4.0)
 """Below the first of each pair the evidence counts for nothing, and above the second it counts in full."""
 CHANCE_PREDICTORS = 10
 """This many over n is added to an R² under a logarithm, since a smaller one cannot be told from chance."""

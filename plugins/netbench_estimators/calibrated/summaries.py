@@ -60,7 +60,7 @@ class Evidence:
     predicted_z: float
     """The sign that a unit's treatment goes with its predicted outcome. A curve in the covariates gives it too."""
     skill_z: float
-    """The stronger sign that the method has learnt from it: of the treatment, or of the outcome."""
+    """The sign that the method predicts the treatment."""
     direction_z: float
     """The sign that the predictions of each label go with the other. It is positive where the bias is upwards."""
 
@@ -135,7 +135,7 @@ def find_evidence(scores: Scores) -> Evidence:
         treatments_z=max(alike_z, degree_z),
         link_z=abs(_z_score(scores.link_products, sample)) / math.sqrt(2),
         predicted_z=math.copysign(1, direction_z) * _z_score(scores.t * scores.m, sample),
-        skill_z=max(_z_score(scores.t * scores.g, sample), _z_score(scores.y * scores.m, sample)),
+        skill_z=_z_score(scores.t * scores.g, sample),
         direction_z=direction_z,
     )
 

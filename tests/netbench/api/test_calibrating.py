@@ -79,6 +79,21 @@ def test_in_an_experiment_the_answer_leads_with_aiptw(tables):
     assert "- An interval shows sampling error only." in text
 
 
+def test_a_real_experiment_in_which_friends_share_a_treatment_is_not_corrected(data):
+    folder = data / "cai-insurance"
+    options = {"where": ["delay=0"], "missing": ["99"], "cluster": "address", "splits": 1, **QUICK}
+    analysis = netbench.estimate(
+        folder / "0422allinforawnet.dta",
+        folder / "0422survey.dta",
+        treatment="intensive",
+        outcome="takeup_survey",
+        **options,
+    )
+    unadjusted, *_, corrected = analysis.estimates
+    assert corrected.estimate == pytest.approx(unadjusted.estimate, abs=unadjusted.std_error / 2)
+    assert "By propagation with aiptw" in in_one_line(analysis)
+
+
 def test_a_peer_effect_is_refused_by_name(tables):
     with pytest.raises(netbench.InputError, match='"calibrated" cannot run: it cannot estimate the peer effect'):
         studied(tables, "chosen", estimator="calibrated", estimand="peer")

@@ -184,6 +184,7 @@ def test_a_method_that_learnt_nothing_gets_no_correction_and_an_allowance_both_w
     assert result.estimate == pytest.approx(answer(Unadjusted(), s).estimate, abs=0.02)
     assert result.allowance.below == pytest.approx(result.allowance.above)
     assert result.allowance.below > 0.3
+    assert codes(result.findings, "remark") == ["no-correction"]
 
 
 def test_it_warns_of_spillover_under_a_randomised_treatment():
