@@ -25,6 +25,7 @@ from .core.design import effective_size as effective_size
 from .core.design import error_of_mean as error_of_mean
 from .core.design import goes_by_cluster as goes_by_cluster
 from .core.errors import InputError as InputError
+from .core.errors import MachineError as MachineError
 from .core.errors import NetbenchError as NetbenchError
 from .core.errors import OptionError as OptionError
 from .core.errors import PluginError as PluginError

@@ -52,7 +52,7 @@ def planned(subject: Document | Repeat, request: Request) -> Iterator[tuple[Suit
     with opening as document:
         checked_suite = read_suite(document, request.plugins, request.diagnostics, request.replacements)
         sources = Sources.of(checked_suite)
-        plan = plan_suite(checked_suite)
+        plan = plan_suite(replace(checked_suite, on_cluster=request.runner.scheduler is not None))
         if isinstance(subject, Repeat):
             subject.check(plan, say)
         yield plan, sources

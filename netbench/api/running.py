@@ -83,8 +83,7 @@ def run(
         >>> netbench.load("tiny").estimates.equals(run.estimates)
         True
     """
-    cluster = Scheduler(scheduler, scheduler_file, security) if scheduler or scheduler_file else None
-    runner = Runner(jobs, progress, debug, cluster)
+    runner = Runner(jobs, progress, debug, _cluster(scheduler, scheduler_file, security))
     request = Request(runner, as_list(plugins), report, as_diagnostics(diagnostic), as_replacements(method, estimator))
     folder = None if out is None else as_path(out)
 
@@ -106,14 +105,21 @@ def plans(
     diagnostic: Diagnostics,
     method: Entries = None,
     estimator: Entries = None,
+    scheduler: str | None = None,
+    scheduler_file: str | Path | None = None,
 ) -> Iterator[SuitePlan]:
     """Yield what `run` would do: one plan, or for a merge, a plan for each of its runs."""
-    request = Request(Runner(), as_list(plugins), False, as_diagnostics(diagnostic), as_replacements(method, estimator))
+    runner = Runner(scheduler=_cluster(scheduler, scheduler_file))
+    request = Request(runner, as_list(plugins), False, as_diagnostics(diagnostic), as_replacements(method, estimator))
     stored = _run_to_repeat(suite, request)
     subjects = [open_document(suite)] if stored is None else list(repeats_of(stored).values())
     for subject in subjects:
         with planned(subject, request) as (plan, _):
             yield plan
+
+
+def _cluster(address: str | None, file: str | Path | None, security: Any = None) -> Scheduler | None:
+    return Scheduler(address, file, security) if address or file else None
 
 
 def _run_to_repeat(suite: Any, request: Request) -> Run | None:

@@ -51,7 +51,7 @@ def run(
     from netbench.results.agreement import verdict
 
     if dry_run:
-        for plan in plans(suite, plugins or (), diagnostic, method, estimator):
+        for plan in plans(suite, plugins or (), diagnostic, method, estimator, scheduler, scheduler_file):
             print_plan(plan)
         return
 

@@ -50,6 +50,17 @@ class OptionError(InputError):
         self.option = option
 
 
+class MachineError(OptionError):
+    """This machine lacks what an option asks for, such as a GPU.
+
+    Where a method's `check` raises it and the run goes to a cluster, the run goes on, since a worker may have it.
+
+    Args:
+        message: What is missing, and how to mend it.
+        option: The option's name.
+    """
+
+
 class PluginError(NetbenchError):
     """A plugin could not be loaded, or broke its contract.
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from netbench.core.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -132,6 +135,44 @@ class Graph:
         rows = np.repeat(nodes, self.degrees)
         is_above_diagonal = rows < columns
         return rows[is_above_diagonal], columns[is_above_diagonal]
+
+    def edge_index(self) -> np.ndarray:
+        """List each edge in both directions, as PyTorch Geometric takes a graph.
+
+        Returns:
+            An int64 array, (2, 2 × edges), of the sources and then the targets. `adjacency.data` has the weights in the
+            same order.
+
+        Example:
+            >>> import netbench
+            >>> netbench.Graph.from_edges([0, 1], [1, 2], ids=3).edge_index().tolist()
+            [[0, 1, 1, 2], [1, 0, 2, 1]]
+        """
+        sources = np.repeat(np.arange(self.n_nodes), self.degrees)
+        return np.stack([sources, self.adjacency.indices], dtype=np.int64)
+
+    def to_dgl(self) -> Any:
+        """Return the graph as a `dgl.DGLGraph` on the CPU, whose edges are those of `edge_index`.
+
+        Returns:
+            A new graph, with the nodes in the same order, isolated ones included. `edata["weight"]` has the weights.
+
+        Raises:
+            InputError: If DGL is not installed.
+        """
+        # Without this, DGL writes a configuration file into the user's home.
+        os.environ.setdefault("DGLBACKEND", "pytorch")
+        try:
+            import dgl
+            import torch
+        except ModuleNotFoundError as error:
+            message = f"to_dgl needs {error.name}, which the extra netbench[torch] brings where DGL has a wheel."
+            raise InputError(f"{message} edge_index works without it.") from None
+
+        sources, targets = torch.from_numpy(self.edge_index())
+        graph = dgl.graph((sources, targets), num_nodes=self.n_nodes)
+        graph.edata["weight"] = torch.tensor(self.adjacency.data, dtype=torch.float32)
+        return graph
 
     def links_among(self, nodes: np.ndarray | None = None) -> csr_array:
         """Return the unweighted adjacency matrix of some of the nodes.

@@ -149,6 +149,7 @@ class Method(Plugin):
 
         Raises:
             OptionError: If an option cannot work.
+            MachineError: If this machine lacks a device that a cluster's worker may have. `fit` must then raise it too.
         """
 
     def uses(self) -> Sequence[Request]:

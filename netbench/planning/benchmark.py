@@ -16,6 +16,7 @@ from netbench.planning import limits
 from netbench.planning.entries import Entry
 from netbench.planning.inputs import Population
 from netbench.planning.plan import Examiner, Plan, Row, pair_up, ready, rows_on, tasks_of, unpaired
+from netbench.planning.readiness import check_method
 from netbench.planning.suite import Suite
 from netbench.planning.tasks import Task, TaskMaker
 
@@ -88,7 +89,7 @@ def plan_suite(suite: Suite) -> SuitePlan:
     notes = [*suite.document.warnings, *suite.warnings]
     notes += unpaired([*suite.methods, *suite.estimators], pairs)
     notes += left_out_methods
-    notes += ready([*suite.methods, *suite.estimators, *suite.diagnostics, *suite.metrics])
+    notes += ready([*suite.methods, *suite.estimators, *suite.diagnostics, *suite.metrics], suite.on_cluster)
     notes += ready([*suite.datasets, *suite.simulators])
 
     datasets, left_out_datasets = _load_datasets(suite)
@@ -109,7 +110,7 @@ def _without_methods_that_cannot_run(suite: Suite) -> tuple[Suite, list[str]]:
     methods = []
     notes = []
     for entry in suite.methods:
-        cause = _why_method_cannot_run(entry) if entry.use.optional else ""
+        cause = _why_method_cannot_run(entry, suite.on_cluster) if entry.use.optional else ""
         if cause:
             notes.append(f'The optional method "{entry.label}" is left out: {cause}')
         else:
@@ -117,10 +118,10 @@ def _without_methods_that_cannot_run(suite: Suite) -> tuple[Suite, list[str]]:
     return replace(suite, methods=methods), notes
 
 
-def _why_method_cannot_run(entry: Entry[Method]) -> str:
+def _why_method_cannot_run(entry: Entry[Method], on_cluster: bool) -> str:
     with entry.blamed():
         try:
-            entry.plugin.check()
+            check_method(entry.plugin, on_cluster)
         except InputError as error:
             return str(error)
     return ""
@@ -221,7 +222,9 @@ def _load(suite: Suite, entry: Entry[Dataset], simulators: list[Entry[Simulator]
     population = Population.of(network, settings.folds)
     if population.covariates.sparse:
         population = replace(population, network=replace(network, notes=(*network.notes, CONDENSED)))
-    maker = TaskMaker(network.graph, suite.registry, settings.seed, settings.common_seeds, settings.frozen_draws)
+    maker = TaskMaker(
+        network.graph, suite.registry, settings.seed, settings.common_seeds, settings.frozen_draws, suite.on_cluster
+    )
 
     simulations: dict[str, Entry[Simulator]] = {}
     for simulator in simulators:

@@ -10,6 +10,7 @@ from netbench.core.interfaces import Diagnostic, Estimator, Method, estimand_of
 from netbench.core.text import printable
 from netbench.planning.entries import Entry
 from netbench.planning.inputs import Data
+from netbench.planning.readiness import check_method
 from netbench.planning.tasks import Draw, Task, TaskMaker
 
 
@@ -115,7 +116,7 @@ def unpaired(entries: Iterable[Entry[Any]], pairs: Sequence[Pair]) -> list[str]:
     ]
 
 
-def ready(entries: Iterable[Entry[Any]]) -> list[str]:
+def ready(entries: Iterable[Entry[Any]], on_cluster: bool = False) -> list[str]:
     """Refuse a plugin that cannot work on this machine, and return the plugins' notes."""
     notes: list[str] = []
     for entry in entries:
@@ -123,7 +124,7 @@ def ready(entries: Iterable[Entry[Any]]) -> list[str]:
         with entry.blamed():
             for plugin in plugins:
                 if isinstance(plugin, Method):
-                    plugin.check()
+                    check_method(plugin, on_cluster)
                 notes.extend(printable(str(note)) for note in plugin.notes())
     return list(dict.fromkeys(notes))
 

@@ -80,6 +80,8 @@ class Suite:
     warnings: list[str]
     listed_diagnostics: list[Any]
     """The key `diagnostics`, with what `--diagnostic` added or changed."""
+    on_cluster: bool = False
+    """Whether a cluster's workers will run it, so that they answer for any device that a method asks for."""
 
 
 def read_suite(

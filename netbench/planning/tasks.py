@@ -22,6 +22,7 @@ from netbench.fitting.labelled import Labelled
 from netbench.fitting.peers import without_links
 from netbench.planning.inputs import Covariates, Data, Population
 from netbench.planning.packing import pack_labels
+from netbench.planning.readiness import check_method
 
 MAX_NESTING = 10
 """How deep plugins may build on each other through `uses()`. Deeper than this, they are taken to form a circle."""
@@ -135,10 +136,17 @@ class TaskMaker:
     Where a method takes an `index`, that says which of the suite's embedding seeds the label-free step gets.
     With `common_seeds`, every method gets the same seed at each step, whatever its plugin and options.
     With `frozen_draws`, each draw is the same on every machine.
+    With `on_cluster`, a method may ask for a device that this machine lacks.
     """
 
     def __init__(
-        self, graph: Graph, registry: Registry, seed: int, common_seeds: bool = False, frozen_draws: bool = False
+        self,
+        graph: Graph,
+        registry: Registry,
+        seed: int,
+        common_seeds: bool = False,
+        frozen_draws: bool = False,
+        on_cluster: bool = False,
     ) -> None:
         self.plugins: dict[type[Plugin], Registered] = {}
         """Each class that a task has used."""
@@ -148,6 +156,7 @@ class TaskMaker:
         self._seed = seed
         self._common_seeds = common_seeds
         self._frozen_draws = frozen_draws
+        self._on_cluster = on_cluster
         self._tasks: dict[str, Task] = {}
         self._identities: dict[tuple[int, frozenset[str]], _Identity] = {}
         self._prepared: dict[tuple[int, int], tuple[Method, Task]] = {}
@@ -189,7 +198,7 @@ class TaskMaker:
         for other in others:
             if other.sees_confounders or not other.supplies_features:
                 raise InputError(f'"{method.name}" asks for the embedding of "{other.name}", which has none.')
-            other.check()
+            check_method(other, self._on_cluster)
         return [self.prepare(other, index, depth + 1) for other in others]
 
     def population(self, simulator: Simulator, on: Population) -> Population:
@@ -219,7 +228,7 @@ class TaskMaker:
             base_simulator = self.resolve(request.simulator, Simulator)
             method = self.resolve(request.method, Method)
             if checked:
-                method.check()
+                check_method(method, self._on_cluster)
             draw = self.simulate(base_simulator, on, replicate=0, depth=depth + 1)
             fits.append(self._for_simulators.fit(method, draw))
         return fits

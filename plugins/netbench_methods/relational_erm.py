@@ -10,6 +10,7 @@ from pydantic import Field
 
 import netbench
 from netbench_methods.features import append_direction_and_length, drop_covariates
+from netbench_methods.on_torch import check_torch
 
 if TYPE_CHECKING:
     from netbench_methods.kernels.descent import Objective
@@ -26,20 +27,21 @@ class RelationalERM(netbench.Learner):
     """The paper's method: one vector for each node, trained on the links and the labels together.
 
     The vectors are pre-trained on the edge loss of random-walk subgraphs, where the logit of an edge is
-    λᵢᵀλⱼ. Each fold then descends the joint loss, with linear heads, on its own training labels.
+    λᵢᵀλⱼ. Each fold then descends the joint loss on its own training labels. With `heads: neural` that is the authors'
+    own model, which trains in torch.
     """
 
     name = "relational-erm"
     takes_sparse_covariates = True
     threaded = True
-    fit_options = frozenset({"joint", "steps", "label_weight", "heads"})
+    fit_options = frozenset({"joint", "steps", "label_weight", "heads", "engine", "device"})
 
     dimensions: int = Field(default=128, ge=1, le=2048)
     """The length of each node's vector."""
     walks: float = Field(default=1.0, gt=0, le=10_000)
     """The number of walks from each node in pre-training. It may be a fraction."""
     walk_length: int = Field(default=800, ge=1, le=10_000)
-    """The number of edges in each sampled subgraph."""
+    """The steps of each walk. In torch, walks are shorter by the factor `window`, so they have this many pairs."""
     window: int = Field(default=10, ge=1, le=10_000)
     """Nodes up to this far apart on a walk count as linked."""
     negatives: int = Field(default=5, ge=1, le=1000)
@@ -52,18 +54,39 @@ class RelationalERM(netbench.Learner):
     """The learning rate at the start of pre-training. The joint steps start at a tenth of it."""
     weight_decay: float = Field(default=0.3, ge=0, le=10)
     """A penalty on the vectors' squared lengths. Without it, nodes with few links fit their noise."""
+    pretrain: bool = True
+    """false leaves the vectors random. With `joint: false`, that is the authors' two-stage code as they released it."""
     joint: bool = True
     """false freezes the pre-trained vectors, which is the paper's two-stage baseline."""
     steps: int = Field(default=1000, ge=1)
-    """Subgraphs in each fold's joint training: on a small graph, no more than meet each node 20 times."""
+    """The most steps of each fold's joint training. The kernel's are single walks, and stop once they have met each
+    node 20 times. In torch they are batches of 100 walks, and stop by held-out loss."""
     label_weight: float = Field(default=0.005, ge=0)
     """The weight of the label losses against the edge loss, with the outcome scaled to variance 1."""
-    heads: Literal["extended", "plain"] = "extended"
-    """plain heads are linear in the vector alone. extended heads also see its direction and its length."""
+    heads: Literal["extended", "plain", "neural"] = "extended"
+    """plain heads are linear in the vector alone. extended heads also see its direction and its length.
+    neural outcome heads have two hidden layers of 200 units, as the authors' do."""
+    engine: Literal["auto", "torch"] = "auto"
+    """What trains jointly. auto takes the fast kernel for linear heads on the CPU, and otherwise torch."""
+    device: str = "cpu"
+    """The torch device of joint training, such as cuda. Pre-training is always on the CPU."""
 
     @property
     def supplies_features(self) -> bool:
         return not self.joint
+
+    @property
+    def joint_rate(self) -> float:
+        """The vectors' learning rate in joint training."""
+        return JOINT_RATE_SHARE * self.learning_rate
+
+    @property
+    def _trains_in_torch(self) -> bool:
+        return self.heads == "neural" or (self.joint and (self.engine == "torch" or self.device != "cpu"))
+
+    def check(self) -> None:
+        if self._trains_in_torch:
+            check_torch(f"{self.name}, with these options,", self.device)
 
     def prepare(self, graph: netbench.Graph, rng: np.random.Generator, *embeddings: np.ndarray) -> np.ndarray:
         """Return the vectors that are pre-trained on the edge loss alone, (nodes, dimensions)."""
@@ -74,6 +97,8 @@ class RelationalERM(netbench.Learner):
         table = new_table(graph.n_nodes, self.dimensions)
         vectors = table[:, : self.dimensions]
         vectors[:] = draw_initial_vectors(graph, self.dimensions, rng)
+        if not self.pretrain:
+            return vectors
 
         train(
             table,
@@ -89,7 +114,14 @@ class RelationalERM(netbench.Learner):
         return vectors
 
     def fit(self, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-        if self.joint and fold.graph.n_edges > 0:
+        if self._trains_in_torch:
+            from netbench_methods.joint.training import train_in_torch
+
+            trained = train_in_torch(self, fold, rng)
+            if self.heads == "neural":
+                return trained.predictions
+            fold = replace(fold, features=trained.vectors)
+        elif self.joint and fold.graph.n_edges > 0:
             fold = replace(fold, features=self._train_jointly(fold, rng))
         if self.heads == "extended":
             fold = replace(fold, features=append_direction_and_length(fold.features))
@@ -135,7 +167,7 @@ class RelationalERM(netbench.Learner):
             walker=Walker(graph, self.p, self.q),
             start_nodes=rng.choice(linked_nodes, n_steps),
             walk_length=self._nodes_per_walk,
-            learning_rate=JOINT_RATE_SHARE * self.learning_rate,
+            learning_rate=self.joint_rate,
             objective=objective,
             rng=rng,
             labels=labels,

@@ -8,11 +8,12 @@ import torch
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 import netbench
-from netbench_methods.deconfounder import TwoHeaded
+from netbench_methods.deconfounder import NetworkDeconfounder, TwoHeaded
 from netbench_methods.deconfounder.model import Model
 from netbench_methods.deconfounder.wasserstein import wasserstein
+from netbench_methods.devices import find_device, repeatable
 from netbench_methods.features import training_weights
-from netbench_methods.gnn.messages import find_device
+from netbench_methods.gnn.messages import uses_dgl
 
 N_PARTS = 5
 """The training units are split into this many parts, of which one validates."""
@@ -47,16 +48,19 @@ class Units:
 
 def fit_heads(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
     """Train a model on the fold's training units, and return its predictions for the test units."""
+    device = find_device(options.device)
     # Weight decay drives idle weights into the subnormal range, where a CPU's arithmetic is a hundred times slower.
     torch.set_flush_denormal(True)
     try:
-        return _fit_and_predict(options, fold, rng)
+        with repeatable(device):
+            return _fit_and_predict(options, fold, device, rng)
     finally:
         torch.set_flush_denormal(False)
 
 
-def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Generator) -> netbench.Nuisances:
-    device = find_device(options.device)
+def _fit_and_predict(
+    options: TwoHeaded, fold: netbench.Fold, device: torch.device, rng: np.random.Generator
+) -> netbench.Nuisances:
     y_mean = 0.0
     y_scale = 1.0
     if not fold.binary:
@@ -69,6 +73,8 @@ def _fit_and_predict(options: TwoHeaded, fold: netbench.Fold, rng: np.random.Gen
     validation_units = _select_units(fold, y, validates, device)
     model = Model(options, fold, device, rng).to(device)
     figures = _train(model, options, training_units, validation_units, device, rng)
+    if isinstance(options, NetworkDeconfounder):
+        figures["on_dgl"] = uses_dgl(options.backend, device)
 
     model.eval()
     with torch.no_grad():

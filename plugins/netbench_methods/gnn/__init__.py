@@ -20,8 +20,8 @@ class GNN(OnDGL):
     name = "gnn"
     fit_options = frozenset({"architecture", "width", "layers", "steps", "learning_rate", "device", "backend"})
 
-    architecture: Literal["sage", "gcn"] = "sage"
-    """GraphSAGE with mean aggregation, or a graph convolutional network."""
+    architecture: Literal["sage", "gcn", "gat"] = "sage"
+    """GraphSAGE with mean aggregation, a graph convolutional network, or a graph attention network."""
     dimensions: int = Field(default=32, ge=1, le=2048)
     """The number of dimensions of the spectral embedding."""
     width: int = Field(default=16, ge=1, le=2048)

@@ -20,13 +20,26 @@ LABEL_GAIN = 1.4
 HIDDEN_GAIN = 1.2
 
 
-class Neighbourhood:
-    """Gathers messages at target nodes: GraphSAGE's mean, or GCN's symmetric average with self-loops.
+class Targets:
+    """The nodes at which a layer is computed. They are all nodes, until a subclass's `restrict_to` narrows them."""
 
-    The targets are all nodes, until `restrict_to` narrows them.
-    """
+    def __init__(self, backend: str, device: torch.device) -> None:
+        self._backend = backend
+        self._device = device
+        self._targets: torch.Tensor | None = None
+
+    def select(self, values: torch.Tensor) -> torch.Tensor:
+        """Return the targets' rows of a tensor that has a row for each node."""
+        if self._targets is None:
+            return values
+        return values.index_select(0, self._targets)
+
+
+class Neighbourhood(Targets):
+    """Gathers messages at target nodes: GraphSAGE's mean, or GCN's symmetric average with self-loops."""
 
     def __init__(self, graph: netbench.Graph, architecture: str, backend: str, device: torch.device) -> None:
+        super().__init__(backend, device)
         self.is_gcn = architecture == "gcn"
         strength = graph.adjacency.sum(axis=1)
         if self.is_gcn:
@@ -36,10 +49,7 @@ class Neighbourhood:
             scale = 1 / np.where(strength > 0, strength, 1)
         self._scale = torch.tensor(scale[:, None], dtype=torch.float32, device=device)
         self._adjacency = graph.adjacency
-        self._backend = backend
-        self._device = device
         self._sum_neighbours = build_sparse_product(graph.adjacency, backend, device, symmetric=True)
-        self._targets: torch.Tensor | None = None
 
     def restrict_to(self, nodes: np.ndarray) -> "Neighbourhood":
         """Return a copy whose targets are `nodes` alone, so that gathering costs only their edges."""
@@ -47,12 +57,6 @@ class Neighbourhood:
         restricted._sum_neighbours = build_sparse_product(self._adjacency[nodes], self._backend, self._device)
         restricted._targets = torch.tensor(nodes, device=self._device)
         return restricted
-
-    def select(self, values: torch.Tensor) -> torch.Tensor:
-        """Return the targets' rows of a tensor that has a row for each node."""
-        if self._targets is None:
-            return values
-        return values.index_select(0, self._targets)
 
     def gather(self, values: torch.Tensor) -> torch.Tensor:
         """Return a layer's input at each target, from a tensor that has a row for each node.
@@ -92,14 +96,14 @@ class Network(torch.nn.Module):
 
         n_features = features.shape[1]
         widening = 1 if all_nodes.is_gcn else 2
-        self.feature_layer = _draw_layer(widening * n_features, width, FEATURE_GAIN, rng)
-        self.label_layer = _draw_layer(widening * n_label_columns, width, LABEL_GAIN, rng)
+        self.feature_layer = draw_layer(widening * n_features, width, FEATURE_GAIN, rng)
+        self.label_layer = draw_layer(widening * n_label_columns, width, LABEL_GAIN, rng)
         self.later_layers = torch.nn.ModuleList()
         for _ in range(layers - 1):
-            self.later_layers.append(_draw_layer(widening * width, width, HIDDEN_GAIN, rng))
-        self.skip_layer = _draw_layer(n_features, width, FEATURE_GAIN, rng)
+            self.later_layers.append(draw_layer(widening * width, width, HIDDEN_GAIN, rng))
+        self.skip_layer = draw_layer(n_features, width, FEATURE_GAIN, rng)
         # Heads that start at 0 make the first prediction the linear prediction that they correct.
-        self.heads = _draw_layer(2 * width, N_OUTPUTS, gain=0.0, rng=rng)
+        self.heads = draw_layer(2 * width, N_OUTPUTS, gain=0.0, rng=rng)
 
     def forward(self, labels: torch.Tensor, targets: Neighbourhood) -> torch.Tensor:
         """Return the outputs at the targets, (targets, 4). `labels` has a row for each node, and 0 at the targets."""
@@ -119,7 +123,7 @@ class Network(torch.nn.Module):
         return self.heads(torch.cat([hidden, skipped], dim=1))
 
 
-def _draw_layer(n_inputs: int, n_outputs: int, gain: float, rng: np.random.Generator) -> torch.nn.Linear:
+def draw_layer(n_inputs: int, n_outputs: int, gain: float, rng: np.random.Generator) -> torch.nn.Linear:
     """Return a linear layer with no bias at first, and normal weights from `rng`, not from torch's global generator."""
     layer = torch.nn.utils.skip_init(torch.nn.Linear, n_inputs, n_outputs)
     weights = rng.normal(0, gain / n_inputs**0.5, (n_outputs, n_inputs))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -12,9 +12,11 @@ from scipy.special import expit, logit
 from torch.nn.functional import binary_cross_entropy_with_logits, mse_loss
 
 import netbench
+from netbench_methods.devices import find_device, repeatable
 from netbench_methods.features import append_neighbour_covariates, standardise, training_weights
-from netbench_methods.gnn.messages import find_device
-from netbench_methods.gnn.network import Neighbourhood, Network
+from netbench_methods.gnn.attention import AttendedNeighbourhood, AttentionNetwork
+from netbench_methods.gnn.messages import uses_dgl
+from netbench_methods.gnn.network import Neighbourhood, Network, Targets
 
 if TYPE_CHECKING:
     from netbench_methods.gnn import GNN
@@ -45,6 +47,14 @@ def fit_network(options: GNN, fold: netbench.Fold, rng: np.random.Generator) -> 
     The network learns a correction to the standard linear heads, which saves most of its steps.
     """
     device = find_device(options.device)
+    with repeatable(device):
+        predictions = _fit_and_predict(options, fold, device, rng)
+    return replace(predictions, diagnostics={**predictions.diagnostics, "on_dgl": uses_dgl(options.backend, device)})
+
+
+def _fit_and_predict(
+    options: GNN, fold: netbench.Fold, device: torch.device, rng: np.random.Generator
+) -> netbench.Nuisances:
     outcome_scale = OutcomeScale.estimate(fold)
     predicting_all_nodes = replace(fold, test=np.arange(fold.graph.n_nodes))
     linear = netbench.linear_heads(append_neighbour_covariates(predicting_all_nodes))
@@ -110,7 +120,7 @@ class OutcomeScale:
 
     def to_network(self, q: np.ndarray) -> np.ndarray:
         """Return expected outcomes on the network's scale."""
-        return _finite_logit(q) if self.binary else self.standardise(q)
+        return finite_logit(q) if self.binary else self.standardise(q)
 
     def from_network(self, q: np.ndarray) -> np.ndarray:
         """Return the network's predictions as expected outcomes."""
@@ -136,7 +146,7 @@ class Trainer:
         self._outcome_loss = binary_cross_entropy_with_logits if fold.binary else mse_loss
 
         linear_outcomes = outcome_scale.to_network(np.column_stack([linear.q0, linear.q1]))
-        offsets = np.column_stack([linear_outcomes, _finite_logit(linear.g)])
+        offsets = np.column_stack([linear_outcomes, finite_logit(linear.g)])
         self._offsets = self._to_tensor(offsets)
 
         feature_blocks = [fold.features, fold.covariates]
@@ -155,8 +165,13 @@ class Trainer:
         self._y = self._to_tensor(outcome_scale.standardise(fold.y))
         self._weights = self._to_tensor(training_weights(fold))
 
-        self._all_nodes = Neighbourhood(fold.graph, options.architecture, options.backend, device)
-        self._network = Network(
+        self._all_nodes: Any
+        if options.architecture == "gat":
+            self._all_nodes = AttendedNeighbourhood(fold.graph, options.backend, device)
+        else:
+            self._all_nodes = Neighbourhood(fold.graph, options.architecture, options.backend, device)
+        network_class = AttentionNetwork if options.architecture == "gat" else Network
+        self._network = network_class(
             features,
             n_label_columns=label_inputs.shape[1],
             all_nodes=self._all_nodes,
@@ -217,7 +232,7 @@ class Trainer:
             predictions = self._forward(hidden_rows=no_rows, targets=self._all_nodes.restrict_to(nodes))
         return predictions.cpu().numpy().astype(float)
 
-    def _forward(self, hidden_rows: np.ndarray, targets: Neighbourhood) -> torch.Tensor:
+    def _forward(self, hidden_rows: np.ndarray, targets: Targets) -> torch.Tensor:
         """Return Q(0), Q(1) and logit g at the targets, with the labels of `hidden_rows` hidden."""
         # Labels are scaled as in dropout, so that hiding some keeps their mean.
         visible_share = max(1 - len(hidden_rows) / len(self._training_nodes), MIN_VISIBLE_SHARE)
@@ -247,7 +262,8 @@ class Trainer:
         return torch.tensor(array, dtype=dtype, device=self._device)
 
 
-def _finite_logit(probabilities: np.ndarray) -> np.ndarray:
+def finite_logit(probabilities: np.ndarray) -> np.ndarray:
+    """Return the logits of probabilities that are kept just away from 0 and 1."""
     return logit(probabilities.clip(MIN_PROBABILITY, 1 - MIN_PROBABILITY))
 
 

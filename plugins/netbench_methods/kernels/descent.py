@@ -14,7 +14,7 @@ import numpy as np
 from numba import prange
 
 from netbench_methods.kernels.compiling import aligned_zeros, inner, random_below, threaded
-from netbench_methods.kernels.labels import HEAD_ROWS, label_step
+from netbench_methods.kernels.labels import HEAD_ROWS, label_step, stable_rates
 from netbench_methods.kernels.rounds import Plans, assign_positions, list_rows, new_plans
 from netbench_methods.kernels.simd import LANES, LINE, fma, load, prefetch, splat, store
 from netbench_methods.kernels.window import STRIDE, TARGETS, window_step
@@ -137,6 +137,9 @@ def _train_shard(
             head_rate = rate * objective.head_weight
             # The heads are in every shard, so they lie together among the copies as they do in the table.
             heads = positions[0]
+            vector_rate, head_rate = stable_rates(
+                table, width, inputs[centre], heads, t, vector_rate, head_rate, errors
+            )
             label_step(table, width, inputs[centre], heads, t, y, objective.binary, vector_rate, head_rate, errors)
 
 

@@ -16,6 +16,41 @@ INTERCEPT_ROW = 3
 
 
 @inner
+def _squared_length(table: np.ndarray, width: int, position: int, scratch: np.ndarray) -> float:
+    squares = splat(0.0)
+    for column in range(0, width, LANES):
+        values = load(table, position + column)
+        squares = fma(values, values, squares)
+    store_sums(scratch, 0, (squares, squares))
+    return scratch[0]
+
+
+@inner
+def stable_rates(
+    table: np.ndarray,
+    width: int,
+    unit: int,
+    heads: int,
+    t: float,
+    vector_rate: float,
+    head_rate: float,
+    scratch: np.ndarray,
+) -> tuple[float, float]:
+    """Return the two rates of `label_step`, lowered where a step would carry a prediction past its label.
+
+    The loss's curvature is at most 2|w_q|² + |w_g|²/4 in the vector, and 2(|λ|² + 1) in a head. Each of the two steps
+    may close half of the error. Past that, a large label weight would make training diverge.
+    """
+    q_length = _squared_length(table, width, heads + np.int64(t) * width, scratch)
+    g_length = _squared_length(table, width, heads + PROPENSITY_HEAD * width, scratch)
+    vector_curvature = 2 * q_length + g_length / 4
+    head_curvature = 2 * (_squared_length(table, width, unit, scratch) + 1)
+    vector_excess = max(1.0, 2 * vector_rate * vector_curvature)
+    head_excess = max(1.0, 2 * head_rate * head_curvature)
+    return vector_rate / vector_excess, head_rate / head_excess
+
+
+@inner
 def label_step(
     table: np.ndarray,
     width: int,

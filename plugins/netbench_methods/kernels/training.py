@@ -39,7 +39,7 @@ def draw_start_nodes(graph: netbench.Graph, walks_per_node: float, rng: np.rando
     return np.concatenate(passes)[:n_walks]
 
 
-def _build_noise_table(graph: netbench.Graph, rng: np.random.Generator) -> np.ndarray:
+def build_noise_table(graph: netbench.Graph, rng: np.random.Generator) -> np.ndarray:
     """Return the nodes, each repeated in proportion to degree^0.75, so that drawing a negative costs one look-up."""
     strength = graph.adjacency.sum(axis=1)
     cumulative_weights = np.cumsum(strength**NOISE_POWER)
@@ -70,7 +70,7 @@ def train(
     n_walks = len(start_nodes)
     if n_walks == 0:
         return
-    noise_table = _build_noise_table(graph, rng)
+    noise_table = build_noise_table(graph, rng)
     pool_size = max(walk_length, MIN_POOL_NODES)
     n_vectors = graph.n_nodes + objective.output_offset
 

@@ -221,3 +221,24 @@ def test_an_address_with_no_scheduler_is_bad_input(trial, monkeypatch):
             run(trial.suite(), trial.folder / "out", scheduler=address)
         with pytest.raises(netbench.InputError, match="give only one"):
             run(trial.suite(), trial.folder / "out", scheduler=address, scheduler_file="scheduler.json")
+
+
+@pytest.mark.parametrize("optional", [False, True])
+def test_a_cuda_task_goes_to_the_cluster_and_the_worker_answers_for_the_device(optional, trial, cluster):
+    """No machine has a hundredth GPU. Here that stops the run, and on a worker it fails one method's fits."""
+    methods = [{"gnn": {"device": "cuda:99", "dimensions": 4, "optional": optional}}, {"spectral": {"dimensions": 4}}]
+    suite = trial.suite(*methods, replicates=1)
+    if not optional:
+        with pytest.raises(netbench.InputError, match='there is no device "cuda:99" here'):
+            run(suite, trial.folder / "local")
+
+    cluster.worker()
+    finished = run(suite, trial.folder / "remote", scheduler_file=cluster.file)
+    assert set(finished.failed["method"]) == {"gnn"}
+    assert finished.failed["error"].str.contains('there is no device "cuda:99" here').all()
+    assert "spectral" in set(finished.estimates.query("status == 'ok'")["method"])
+
+
+def test_a_misspelt_device_is_refused_before_a_cluster_is_asked(trial):
+    with pytest.raises(netbench.InputError, match='no device "abacus"'):
+        run(trial.suite({"gnn": {"device": "abacus"}}), trial.folder / "out", scheduler_file=trial.folder / "none.json")

@@ -40,6 +40,8 @@ def test_built_in_passes_with_its_defaults(name):
 @pytest.mark.parametrize(
     ("name", "options"),
     [
+        ("relational-erm", {"heads": "neural", "dimensions": 16, "walk_length": 100, "steps": 60}),
+        ("gnn", {"architecture": "gat"}),
         ("confounded", {"outcome": "binary", "heterogeneity": 2}),
         ("confounded", {"outcome": "binary", "beta": 40, "effect": -20}),
         ("confounded", {"noise": "skewed", "outcome": "nonlinear", "confounder": "age", "levels": "continuous"}),

@@ -175,7 +175,7 @@ def test_a_training_units_features_leave_out_its_own_label():
     assert not np.allclose(after[1], before[1], atol=1e-3)
 
 
-@pytest.mark.parametrize("architecture", ["sage", "gcn"])
+@pytest.mark.parametrize("architecture", ["sage", "gcn", "gat"])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_dgl_and_torch_paths_agree(architecture, weighted):
     pytest.importorskip("dgl", reason="DGL has no wheel for this platform")
@@ -188,6 +188,7 @@ def test_the_dgl_and_torch_paths_agree(architecture, weighted):
         predictions(GNN(dimensions=4, architecture=architecture, backend=backend, steps=steps), network, simulation)
         for backend, steps in (("dgl", 12), ("torch", 12), ("torch", 1))
     )
+    assert (on_dgl.diagnostics["on_dgl"], on_torch.diagnostics["on_dgl"]) == (1, 0)
     assert np.abs(on_torch.q0 - untrained.q0).max() > 0.1
     for name in ("q0", "q1", "g"):
         assert getattr(on_dgl, name) == pytest.approx(getattr(on_torch, name), abs=1e-3)
