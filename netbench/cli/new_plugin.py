@@ -15,7 +15,11 @@ from netbench.core.folders import user_path
 def new_plugin(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder for the package.")],
     kind: Annotated[
-        Kind, typer.Option(help="A method embeds the graph without labels, and a learner is a method that uses them.")
+        Kind,
+        typer.Option(
+            help="A method embeds the graph without labels, a learner is a method that uses them, and a "
+            "torch-learner is one in torch."
+        ),
     ] = Kind.METHOD,
     name: Annotated[str | None, typer.Option(help="The plugin's name in suites. Default: the folder's.")] = None,
 ) -> None:

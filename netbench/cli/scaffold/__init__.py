@@ -8,6 +8,7 @@ class Kind(StrEnum):
 
     METHOD = "method"
     LEARNER = "learner"
+    TORCH_LEARNER = "torch-learner"
     ESTIMATOR = "estimator"
     DIAGNOSTIC = "diagnostic"
     METRIC = "metric"
@@ -18,4 +19,4 @@ class Kind(StrEnum):
     @property
     def noun(self) -> str:
         """The kind of plugin, as the registry calls it."""
-        return "method" if self is Kind.LEARNER else self.value.replace("-", " ")
+        return "method" if self in (Kind.LEARNER, Kind.TORCH_LEARNER) else self.value.replace("-", " ")

@@ -28,6 +28,7 @@ def render(kind: Kind, names: Names) -> dict[str, str]:
     }
     template_folder = files("netbench.cli.scaffold") / "templates"
     values = {**vars(names), "kind": kind.noun, "version": __version__}
+    values["further_dependencies"] = ', "torch"' if kind is Kind.TORCH_LEARNER else ""
 
     texts = {}
     for path, template_name in template_names.items():
