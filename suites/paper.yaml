@@ -12,7 +12,15 @@ simulators:
 methods:
   - relational-erm
   - relational-erm: {joint: false, label: two-stage}
+  - relational-erm: {joint: false, pretrain: false, label: two-stage on random vectors}
   - node2vec
   - gnn: {optional: true}
   - mmsb
-estimators: [unadjusted, ols, q, iptw, aiptw, tmle]
+# The authors drop the units whose propensity is beyond 0.03 and 0.97, for q too.
+estimators:
+  - unadjusted
+  - ols
+  - q: {trim: true}
+  - iptw: {trim: true}
+  - aiptw: {trim: true}
+  - tmle: {trim: true}

@@ -5,7 +5,10 @@ from typing import Any
 
 CREDIT = (
     "Rows marked published are from Veitch, Wang and Blei (2019), “Using Embeddings to Correct for Unobserved "
-    "Confounding in Networks”, Tables 1 and 2. They come from one draw, and are not ranked."
+    "Confounding in Networks”, Tables 1 and 2. They come from one draw, and are not ranked. Their ± is another "
+    "quantity than ours: in the authors' code, it is the spread over independent random test sets of a tenth of the "
+    "units. That code's two-stage baseline freezes random vectors, which would explain why its row matches the "
+    "unadjusted one, though that does not prove that the table came from it."
 )
 
 COLUMNS = [("age", 1), ("age", 10), ("district", 1), ("district", 10), ("join_date", 1), ("join_date", 10)]
@@ -58,9 +61,10 @@ def published_pehe(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> float
 
 def column_of(info: Mapping[str, Any], setting: Mapping[Any, Any]) -> int | None:
     """Return the position in `COLUMNS` of a row of a run's summary, if its simulation is one of the paper's own."""
-    dataset = info["datasets"][setting["dataset"]]["plugin"]
+    dataset = info["datasets"][setting["dataset"]]
+    is_three_districts = dataset["plugin"] == "pokec" and dataset["options"].get("regions", "paper") == "paper"
     column = (setting.get("confounder"), setting.get("beta"))
-    if dataset != "pokec" or column not in COLUMNS:
+    if not is_three_districts or column not in COLUMNS:
         return None
 
     records = info["simulators"].get(setting["simulator"], [])

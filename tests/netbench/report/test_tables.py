@@ -71,11 +71,17 @@ def test_diagnostics_are_means_over_replicates_and_warnings_are_grouped(real, re
 
 
 @pytest.mark.parametrize(
-    ("plugin", "noise", "shown"), [("pokec", "normal", True), ("files", "normal", False), ("pokec", "skewed", False)]
+    ("plugin", "regions", "noise", "shown"),
+    [
+        ("pokec", "paper", "normal", True),
+        ("pokec", "all", "normal", False),
+        ("files", "paper", "normal", False),
+        ("pokec", "paper", "skewed", False),
+    ],
 )
-def test_published_figures_appear_only_for_the_papers_set_up(made, read, plugin, noise, shown):
+def test_published_figures_appear_only_for_the_papers_set_up(made, read, plugin, regions, noise, shown):
     def edit(info):
-        info["datasets"]["pokec"]["plugin"] = plugin
+        info["datasets"]["pokec"] |= {"plugin": plugin, "options": {"regions": regions}}
         plain = info["simulators"]["confounded"][0] | {"options": {"noise": "normal", "mapping": {}}}
         info["simulators"]["confounded"] = [plain, plain | {"options": {"noise": "skewed"}, "changed": ["noise"]}]
 
@@ -83,7 +89,8 @@ def test_published_figures_appear_only_for_the_papers_set_up(made, read, plugin,
     report = read(made({"relational-erm": [1.0]}, dataset="pokec", settings=settings, edit=edit))
     assert (["published: relational-erm + aiptw", "2.03 ± 0.07", "–"] in report.rows("table1-pokec")) is shown
     assert (["published: q", "1.75 ± 0.20", "–"] in report.rows("table2-pokec")) is shown
-    assert ("Veitch" in as_markdown(report.tables["table1-pokec"])) is shown
+    text = " ".join(as_markdown(report.tables["table1-pokec"]).split())
+    assert [words in text for words in ("Veitch", "freezes random vectors", "another quantity")] == [shown] * 3
 
 
 def test_a_sweep_over_exogeneity_is_drawn_and_kept_out_of_the_finding(made, read):
