@@ -64,7 +64,7 @@ def submit(
     """Write each entry of a run as the two files that a pull request adds to the leaderboard. Nothing is sent.
 
     Args:
-        run: A run of a whole suite that has a leaderboard, or its folder.
+        run: A run of a whole suite that has a leaderboard, or its folder. One of "arena-lite" is shown only there.
         developed_on: The suite's networks on whose results you chose the entry's code or settings. "development" and
             "test" stand for the halves of the arena, and "none" for no network.
         out: The folder for the files. By default, `leaderboards/<suite>/entries`, which is their place in a clone.
@@ -100,13 +100,16 @@ def submit(
 
 def _entrants_to_store(run: Run) -> tuple[Board, list[Entrant]]:
     pairing = own_pairing(run)
-    board = pairing.board
-    if not pairing.is_whole:
-        raise InputError(f"{run.folder}: this run has only some of the draws of {board.name}. Run that whole suite.")
+    whole = pairing.board
+    complete = [board for board in (whole, *whole.parts()) if pairing.has_every_draw_of(board)]
+    board = next((board for board in complete if pairing.tasks == set(board.tasks.index)), None)
+    if board is None:
+        raise InputError(f"{run.folder}: this run has only some of the draws of {whole.name}. Run that whole suite.")
     if was_edited(run.info, run.estimates):
         raise InputError(f"{run.folder}: its estimates.csv has been changed since the run. Run the suite again.")
     # A run of nothing but the unadjusted estimate is how that entry is stored.
-    return board, pairing.entrants() or pairing.entrants(with_baseline=True)
+    entrants = pairing.entrants() or pairing.entrants(with_baseline=True)
+    return whole, [replace(each, record=each.record.model_copy(update={"suite": board.name})) for each in entrants]
 
 
 def _networks_named(names: list[str], board: Board) -> list[str]:

@@ -143,7 +143,7 @@ def _verdicts(run: Run | str | Path, suite: str, sampler: _Sampler) -> Iterator[
     if os.path.isfile(path):
         record_path = path.with_suffix(".json")
         board = find_board(read_record(record_path).suite)
-        entrant = read_entrant(record_path, board)
+        entrant = read_entrant(record_path, find_board(board.record.suite))
     else:
         board = find_board(suite)
         entrant = _stored_entrant(name, board)

@@ -19,7 +19,7 @@ def assemble(runs: Sequence[Run], suite: str | None = None) -> Leaderboard:
     board = find_board(suite) if suite else _board_of(runs)
     whole = find_board(board.record.suite)
 
-    entrants = stored_entrants(whole)
+    entrants = stored_entrants(board)
     notes = []
     for run in runs:
         pairing = pair(run, whole)

@@ -58,6 +58,7 @@ class EntryRecord(BaseModel):
 
     format_version: Literal[1] = 1
     suite: str
+    """The board's suite, or for an entry that is too slow for the whole, a part of it."""
     method: PluginRecord | None
     estimator: PluginRecord
     developed_on: list[str] | None = None
@@ -127,9 +128,10 @@ def entry_files(entrant: Entrant) -> dict[str, bytes]:
 
 
 def stored_entrants(board: Board) -> list[Entrant]:
-    """Return the entries that are stored with a shipped board. A part has those of its whole."""
+    """Return the entries that are stored with a shipped board. A part has those of its whole, and its own."""
     whole = find_board(board.record.suite)
-    return [read_entrant(path, whole) for path in sorted((whole.folder / "entries").glob("*.json"))]
+    entrants = [read_entrant(path, whole) for path in sorted((whole.folder / "entries").glob("*.json"))]
+    return [entrant for entrant in entrants if entrant.record.suite in (whole.name, board.name)]
 
 
 def read_record(path: Path) -> EntryRecord:
@@ -147,10 +149,11 @@ def read_record(path: Path) -> EntryRecord:
 def read_entrant(path: Path, board: Board) -> Entrant:
     """Return the entry whose JSON file this is, once the shape of both files has been checked against a whole board."""
     record = read_record(path)
-    entrant = Entrant(record, _read_answers(path.with_suffix(".csv"), board))
-    unknown_networks = [name for name in record.developed_on or [] if name not in board.networks]
-    if record.suite != board.name:
+    own_board = next((each for each in (board, *board.parts()) if each.name == record.suite), None)
+    if own_board is None:
         raise InputError(f'{path}: this is an entry of "{record.suite}", and not of "{board.name}".')
+    entrant = Entrant(record, _read_answers(path.with_suffix(".csv"), own_board))
+    unknown_networks = [name for name in record.developed_on or [] if name not in board.networks]
     if path.stem != entrant.stem:
         raise InputError(f'{path}: the files of "{entrant.name}" must be called {entrant.stem}.json and .csv.')
     if record.developed_on is None:

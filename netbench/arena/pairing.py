@@ -40,10 +40,10 @@ class Pairing:
         """The board's tasks of which the run has a draw."""
         return set(self.board.draws.index.get_level_values("task")[self.places[self.places >= 0]])
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether the run has every draw of the board."""
-        return len(set(self.places) - {-1}) == len(self.board.draws)
+    def has_every_draw_of(self, board: Board) -> bool:
+        """Return whether the run has every draw of the whole board, or of a part of it."""
+        own_draws = self.board.draws.index[self.places[self.places >= 0]]
+        return bool(board.draws.index.isin(own_draws).all())
 
     def entrants(self, with_baseline: bool = False) -> list[Entrant]:
         """Return the run's entries that estimate the board's kind of effect."""

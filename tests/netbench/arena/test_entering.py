@@ -142,9 +142,15 @@ def test_a_stored_entry_is_verified_and_one_that_was_improved_by_hand_is_not(tmp
     assert "by more than rounding explains" in result.stdout
 
 
+def test_a_run_of_the_lite_suite_is_stored_as_an_entry_of_that_suite(entered, tmp_path):
+    _, path = netbench.submit(entered[1], "none", tmp_path)
+    entrant = read_entrant(path, find_board("arena"))
+    assert (entrant.record.suite, len(entrant.answers), entrant.is_intact) == ("arena-lite-v1", 48, True)
+
+
 def test_only_a_whole_run_is_submitted_and_its_files_have_the_right_shape(entered, tmp_path):
     with pytest.raises(netbench.InputError, match="only some of the draws of arena-v1"):
-        netbench.submit(entered[1], "none", tmp_path)
+        netbench.submit(entered[1].select(dataset="korean-villages"), "none", tmp_path)
 
     answers = find_board("arena").draws.rename(columns={"key": "draw", "baseline": "estimate"})[["draw", "estimate"]]
     scored = netbench.score("arena", answers[1:], "=mine", tmp_path / "run", progress=False, report=False)
