@@ -101,7 +101,11 @@ def collect_study(
         blank = _blank(pair.names, pair.estimator.plugin)
         skipped.append(replace(blank, error=cause, skipped=True))
     subgroups = [effect for each in answers for effect in each.subgroups]
-    effects = (*(each.whole for each in answers), *skipped, *subgroups)
+    # A row that is left out keeps its place, since programs read rows by their positions.
+    order = [(pair.names["method"], pair.names["estimator"]) for pair in plan.pairs]
+    on_whole_sample = [*(each.whole for each in answers), *skipped]
+    on_whole_sample.sort(key=lambda effect: order.index((effect.method, effect.estimator)))
+    effects = (*on_whole_sample, *subgroups)
     differences = {(each.whole.method, each.whole.estimator): each.difference for each in answers if each.difference}
 
     # A check is judged by its interval, and where the data allow none, the checks say nothing.

@@ -17,7 +17,7 @@ def test_default_removes_the_bias_and_keeps_labels_out_of_the_cache(study, cache
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     links, people = study
     analysis = netbench.estimate(links, people, covariates="side", **QUICK)
-    unadjusted, adjusted, _ = analysis.estimates
+    unadjusted, adjusted, *_ = analysis.estimates
     assert unadjusted.estimate == pytest.approx(people.groupby("t")["y"].mean().diff().iloc[1])
     assert unadjusted.estimate > 2.5
     assert adjusted.ci_low < 1 < adjusted.ci_high < unadjusted.ci_low

@@ -17,7 +17,7 @@ def test_the_insurance_experiment_keeps_its_randomised_answer(data, command):
     )
     assert done.returncode == 0
     result = json.loads(done.stdout)
-    unadjusted, adjusted, _ = result["estimates"]
+    unadjusted, adjusted, *_ = result["estimates"]
     # Node 99 would make 7,707 nodes and 20,442 links.
     assert result["graph"] == {"nodes": 7706, "edges": 20304}
     assert unadjusted["n_units"] == adjusted["n_units"] == 2175
@@ -39,7 +39,7 @@ def test_the_default_removes_most_of_the_bias_on_lastfm(data, tmp_path):
         table = people[["id"]].assign(t=t, y=t + 10 * (g - 0.5) + rng.normal(size=len(g)))
         table.to_csv(tmp_path / "people.csv", index=False)
         files = data / "lastfm-asia" / "lastfm_asia_edges.csv", tmp_path / "people.csv"
-        unadjusted, adjusted, bounds = netbench.estimate(*files, treatment="t", outcome="y", splits=1).estimates
+        unadjusted, adjusted, bounds, _ = netbench.estimate(*files, treatment="t", outcome="y", splits=1).estimates
         assert adjusted.warnings[0].startswith("Bias is probably left")
         errors.append((unadjusted.estimate - 1, adjusted.estimate - 1))
         assert bounds.ci_low < 1 < bounds.ci_high < unadjusted.estimate

@@ -135,7 +135,8 @@ def test_a_curve_in_a_whole_number_is_not_taken_for_codes(incomes):
 
 def test_the_estimand_sets_the_estimate_its_sensitivity_and_who_cannot_run(incomes):
     analysis, people = netbench.estimate(*incomes, covariates="x", estimand="att", **QUICK), incomes[1]
-    plain, adjusted, bounds = analysis.estimates
+    plain, adjusted, bounds, corrected = analysis.estimates
+    assert corrected.estimand == "att"
     assert (plain.estimand, adjusted.estimand, bounds.status, analysis.errors) == ("att", "att", "skipped", ())
     assert holds(adjusted, 1 + people["x"][people["t"] == 1].mean())
     assert "--estimand" in bounds.error
