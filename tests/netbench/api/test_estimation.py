@@ -21,7 +21,7 @@ def test_default_removes_the_bias_and_keeps_labels_out_of_the_cache(study, cache
     assert unadjusted.estimate == pytest.approx(people.groupby("t")["y"].mean().diff().iloc[1])
     assert unadjusted.estimate > 2.5
     assert adjusted.ci_low < 1 < adjusted.ci_high < unadjusted.ci_low
-    assert list(analysis.to_frame()["estimator"]) == ["unadjusted", "aiptw", "bounds"]
+    assert list(analysis.to_frame()["estimator"]) == ["unadjusted", "aiptw", "bounds", "calibrated"]
 
     cached = b"".join(path.read_bytes() for path in cache.rglob("*") if path.is_file())
     assert b'"features"' in cached

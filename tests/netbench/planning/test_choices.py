@@ -13,7 +13,7 @@ def chosen(methods=(), estimators=(), options=()):
 @pytest.mark.parametrize(
     ("methods", "estimators", "expected"),
     [
-        ([], [], ["propagation aiptw", "bounds"]),
+        ([], [], ["propagation aiptw", "bounds", "propagation calibrated"]),
         (["mmsb", "mmsb"], [], ["mmsb aiptw"]),
         ([], ["tmle"], ["propagation tmle"]),
         ([], ["ols"], ["spectral ols"]),
