@@ -39,6 +39,7 @@ reference: .venv/installed-dev
 # Reruns the suites behind the manual's other figures into results/<name>, and refreshes what results/reference keeps.
 evidence: .venv/installed-dev
 	for suite in results/reference/*.yaml stress studies; do $(BIN)/netbench run $$suite || exit; done
+	$(BIN)/python benchmarks/claims.py
 	cd results/reference && for kept in */*.csv */figures/* */tables/*; do cp ../$$kept $$kept || exit; done
 
 $(BIN)/pip:

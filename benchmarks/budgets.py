@@ -80,6 +80,22 @@ def methods() -> None:
         report(f"{method} on Pokec, largest process, GB", cost.gigabytes, 2)
 
 
+def neural_heads() -> None:
+    n_folds = 5
+    networks = {"LastFM": ("lastfm-asia", "country"), "Pokec": ({"files": pokec_files()}, "district")}
+    for name, (dataset, confounder) in networks.items():
+        suite = {
+            "folds": n_folds,
+            "datasets": [dataset],
+            "simulators": [{"confounded": {"confounder": confounder}}],
+            "methods": [{"relational-erm": {"heads": "neural"}}],
+        }
+        with scratch() as folder:
+            cost, _ = measure_suite(suite, folder)
+        report(f"Neural heads on {name}, pre-training and {n_folds} folds, s", cost.seconds, 600)
+        report(f"Neural heads on {name}, largest process, GB", cost.gigabytes, 3)
+
+
 if __name__ == "__main__":
     compile_kernels()
     heading("What", "Measured", "Budget", "")
@@ -87,3 +103,4 @@ if __name__ == "__main__":
     own_network()
     estimators()
     methods()
+    neural_heads()

@@ -19,6 +19,8 @@ from netbench.arena.board import find_board
 LEADERBOARDS = Path(__file__).parents[2] / "leaderboards"
 
 TWO_STAGE = {"relational-erm": {"joint": False, "label": "two-stage"}}
+NEURAL_HEADS = {"relational-erm": {"heads": "neural", "label": "relational-erm-neural"}}
+GAT = {"gnn": {"architecture": "gat", "label": "gat"}}
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ BASELINES = {
         Baseline(None, ("spatial-plus",)),
         Baseline(None, ("spatial-error",)),
         Baseline("gnn", ("aiptw", "calibrated")),
+        Baseline(GAT),
     ],
+    "arena-lite-v1": [Baseline(NEURAL_HEADS, ("aiptw", "q"))],
     "peer": [
         Baseline(None, ("unadjusted",)),
         *(Baseline(method, ("aiptw", "ols")) for method in ("node2vec", "mmsb", "spectral", "oracle")),
@@ -71,6 +75,7 @@ BASELINES = {
 
 DEVELOPED_ON = {
     "arena-v1": ["twitch-engb"],
+    "arena-lite-v1": ["none"],
     "peer": ["lastfm-asia", "twitch"],
     "individual": ["blogcatalog", "flickr"],
 }
@@ -88,7 +93,9 @@ def rebuild(suite: str, baseline: Baseline) -> None:
         folder = Path(temporary, "run")
         run = netbench.run(suite, folder, method=baseline.method, estimator=baseline.estimators, report=False)
         agrees = netbench.verify(run, draws=N_VERIFIED_DRAWS, seed=0, progress=False).agrees
-        paths = netbench.submit(run, DEVELOPED_ON[suite], LEADERBOARDS / suite / "entries", overwrite=True)
+        paths = netbench.submit(
+            run, DEVELOPED_ON[suite], LEADERBOARDS / find_board(suite).record.suite / "entries", overwrite=True
+        )
 
     for path in paths:
         if path.suffix == ".json":

@@ -46,6 +46,12 @@ def test_every_baseline_is_stored_and_verified():
         assert set(names) <= set(table.loc[table["verified"], "entry"])
 
 
+def test_an_entry_of_the_lite_suite_is_shown_only_there():
+    entry = "relational-erm-neural + aiptw"
+    assert entry not in set(netbench.leaderboard().table["entry"])
+    assert netbench.leaderboard(suite="arena-lite").table.set_index("entry").loc[entry, "answered"] == 1
+
+
 def test_the_manuals_tables_are_those_of_the_stored_results():
     """Run benchmarks/arena/manual.py to bring them up to date."""
     pages = runpy.run_path(str(ROOT / "benchmarks/arena/manual.py"))["refreshed_pages"]()
