@@ -17,6 +17,7 @@ from .api.verifying import Verification as Verification
 from .api.verifying import verify as verify
 from .arena.standings import Leaderboard as Leaderboard
 from .core.allowance import Allowance as Allowance
+from .core.arms import ArmMeans as ArmMeans
 from .core.cases import Case as Case
 from .core.cases import LeftOut as LeftOut
 from .core.design import auc as auc

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from netbench.core.errors import InputError, OptionError, suggest
-from netbench.core.folders import user_path
+from netbench.core.folders import files_meant, user_path
 from netbench.planning.diagnostics import DiagnosticSettings, spelt_out
 from netbench.planning.replacements import Replacements
-from netbench.reading.network import Reading
 from netbench.reading.options import ReadOptions
+from netbench.reading.reading import Reading
 from netbench.results.folder import load
 from netbench.results.run import Run
 
@@ -139,9 +139,19 @@ def as_path(out: Any) -> Path:
     return user_path(out)
 
 
+def paths_among(given: Any) -> list[str]:
+    """Return the files that an input names, alone, in a list, in a mapping or by a pattern."""
+    if isinstance(given, str | os.PathLike):
+        return files_meant(given)
+    if isinstance(given, Mapping):
+        given = list(given.values())
+    items = given if isinstance(given, list | tuple) else []
+    return [path for item in items if isinstance(item, str | os.PathLike) for path in files_meant(item)]
+
+
 def protect_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     """Refuse to write over a file that is being read, by whatever path or link."""
-    paths = [user_path(item) for item in inputs if isinstance(item, str | os.PathLike)]
+    paths = [user_path(path) for given in inputs for path in paths_among(given)]
     sources = [path for path in paths if os.path.exists(path)]
     for output in outputs:
         if os.path.exists(output) and any(output.samefile(source) for source in sources):

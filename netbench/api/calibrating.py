@@ -16,7 +16,8 @@ from netbench.discovery.options import whole_number
 from netbench.execution.runner import Runner
 from netbench.execution.store import private_store
 from netbench.planning.document import open_document
-from netbench.reading.network import Reading, read_network
+from netbench.reading.network import read_network
+from netbench.reading.reading import Reading
 from netbench.results.run import Run
 
 NAME = "calibration"
@@ -51,8 +52,8 @@ def calibrate(
     data is left in the cache.
 
     Args:
-        edges: The file of links.
-        nodes: The file of the node table. Without it, a graph file's own node attributes serve.
+        edges: The file of links, or a pattern for several.
+        nodes: The file of the node table, or a pattern. Without it, a graph file's own node attributes serve.
         outcome: The column of outcomes: numbers, or yes and no.
         hide: The columns to hide. By default, every other column that can be hidden.
         covariates: The columns to adjust for. Each is left out while it is hidden.
@@ -126,6 +127,10 @@ def _files(**given: Any) -> dict[str, str]:
     """Return the paths that were given. A run names its data by their files, so that it can be repeated."""
     paths = {}
     for name, value in given.items():
+        if isinstance(value, list) and all(isinstance(item, str | os.PathLike) for item in value):
+            if len(value) != 1:
+                raise OptionError(f"calibrate takes one --{name}. For several files, give a pattern in quotes.", name)
+            (value,) = value
         if isinstance(value, str | os.PathLike):
             paths[name] = os.fspath(value)
         elif value is not None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from netbench.core.errors import InputError, OptionError
-from netbench.core.folders import data_folder, user_path
+from netbench.core.folders import data_folder, is_pattern, user_path
 from netbench.discovery.options import resolved_path
 from netbench.results.source_record import DataFile, data_digest
 
@@ -42,7 +42,8 @@ class DataFinder:
         return self._found[typed]
 
     def _find(self, file: DataFile) -> Path:
-        present = [path for path in self._places(file) if os.path.isfile(path) or os.path.isdir(path)]
+        places = self._places(file)
+        present = [path for path in places if os.path.isfile(path) or os.path.isdir(path) or is_pattern(path)]
         for path in present:
             if not file.sha256 or data_digest(path) == file.sha256:
                 return path

@@ -31,6 +31,7 @@ from netbench.reading.study import Study, read_units
 from netbench.report.contents import contents
 from netbench.report.sections.contributed import section_classes
 from netbench.report.study import pages
+from netbench.report.study.chief import chief_findings
 from netbench.report.writing import write_report
 from netbench.results.claiming import claim, study_holder
 from netbench.results.run import REPORT, Run
@@ -94,15 +95,17 @@ def estimate(
     exposure: str | None = None,
     diagnostic: Diagnostics = None,
     adjust_clusters: bool = True,
+    propensity: str | float | None = None,
+    show_findings: bool = True,
     **reading: Any,
 ) -> Analysis:
     """Estimate the effect of one column of a node table on another, adjusting for the network.
 
     Args:
-        edges: The links: a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL graph.
-        nodes: The node table: a path or a DataFrame. Without it, a graph's own node attributes serve.
-        treatment: The column that says who was treated. It has two values.
-        outcome: The column of outcomes: numbers, or yes and no.
+        edges: The links, in any form that `read_network` takes, such as a path, a DataFrame or a graph.
+        nodes: The node table, likewise. Without it, a graph's own node attributes serve.
+        treatment: The column that says who was treated, which has two values, or a condition such as "dose>0".
+        outcome: The column of outcomes, which holds numbers or yes and no, or a condition.
         covariates: The columns to adjust for, beside the network.
         treated: The treatment's value that means treated, where that is not plain.
         method: The methods, by name. By default, one that supplies what each estimator needs.
@@ -126,6 +129,8 @@ def estimate(
         diagnostic: Diagnostics to add to the built-in ones, or to change. Each is "NAME", "NAME.OPTION=VALUE" or
             "NAME=off", or a mapping from a name to its options.
         adjust_clusters: Whether to adjust for each cluster's own level, where the treatment varies within clusters.
+        propensity: In an experiment, the known chance of treatment: one number, or the column of each unit's own.
+        show_findings: Whether `progress` ends with the chief warnings. Turn it off if you print the analysis.
         **reading: The fields of `ReadOptions`, such as `id`, `missing` and `where`.
 
     Returns:
@@ -169,9 +174,10 @@ def estimate(
         estimand=estimand,
         exposure=exposure,
         diagnostics=as_diagnostics(diagnostic),
+        randomised=propensity is not None,
     )
 
-    network = read_network(edges, nodes, reading)
+    network = read_network(edges, nodes, reading).with_condition(treatment).with_condition(outcome)
     study = read_units(
         network,
         treatment,
@@ -183,6 +189,7 @@ def estimate(
         categorical=as_columns(network, as_list(categorical)),
         by=by,
         estimand=choice.estimand_to_read,
+        propensity=propensity,
     )
     sampling = Sampling(seed, folds, splits or default_splits(len(study.units)))
     checked = folder is not None
@@ -217,8 +224,9 @@ def estimate(
         run = replace(run, sections=tuple(section_classes(registry)))
         analysis = Analysis(**{**vars(results), "run": run, "report": folder and run.report})
 
-        already_said = {*question.cautions, *analysis.errors}
-        runner.say([warning for warning in analysis.warnings if warning not in already_said], "Warning: ")
+        if show_findings:
+            chief = chief_findings(analysis, with_cautions=False).shown
+            runner.say([finding.text for finding in chief if finding.level != "remark"], "Warning: ")
         runner.say(analysis.errors, "Error: ")
         if folder is not None:
             write_report(contents([run], registry, debug), folder, files=study_files(analysis, run))

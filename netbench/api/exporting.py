@@ -208,8 +208,8 @@ def _write_network(draw: Draw, stem: str, draft: Draft) -> dict[str, str]:
     """Write the files that a network's draws share, and return their names by their columns in the index."""
     graph = draw.graph
     tables = {"edges": _links_table(triu(graph.adjacency), graph)}
-    if graph.named is not None:
-        tables["nominations"] = _links_table(graph.named, graph)
+    if graph.directed is not graph.adjacency:
+        tables["nominations"] = _links_table(graph.directed, graph)
     if draw.covariates.shape[1]:
         tables["covariates"] = _covariates_table(draw.covariates, graph)
 

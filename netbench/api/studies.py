@@ -11,7 +11,7 @@ from netbench.fitting.labelled import as_sample
 from netbench.fitting.spillover import find_spillover
 from netbench.planning.diagnostics import with_defaults
 from netbench.planning.study import as_labelled
-from netbench.reading.network import Reading
+from netbench.reading.reading import Reading
 from netbench.reading.study import Study, read_units
 
 

@@ -23,6 +23,7 @@ from netbench.cli import (
     report,
     run,
 )
+from netbench.cli.flags import CommandReadingFiles
 from netbench.core.defaults import METHODS
 from netbench.core.errors import NetbenchError, StorageError
 from netbench.core.symbols import spell_out_on
@@ -51,10 +52,12 @@ app.command(
     epilog="Example: netbench estimate --edges links.csv --nodes people.csv --treatment treated --outcome score",
 )(estimate.estimate)
 app.command(
+    cls=CommandReadingFiles,
     epilog="Example: netbench calibrate --edges links.csv --nodes people.csv --outcome score",
 )(calibrate.calibrate)
-app.command(epilog="Example: netbench read --edges links.csv --nodes people.csv")(read.read)
+app.command(cls=CommandReadingFiles, epilog="Example: netbench read --edges links.csv --nodes people.csv")(read.read)
 app.command(
+    cls=CommandReadingFiles,
     epilog=f"Example: netbench embed --edges links.csv --method {EXAMPLE_METHOD} --out vectors.csv",
 )(embed.embed)
 app.command(epilog=f"Example: netbench plugins {EXAMPLE_METHOD}")(plugins.plugins)

@@ -17,7 +17,7 @@ METHOD_HELP = f"A method that needs no labels, such as {defaults.METHODS['featur
 def embed(
     *,
     edges: Edges,
-    nodes: Annotated[str | None, valued("FILE", "A node table, to add the nodes that have no links.")] = None,
+    nodes: Annotated[list[str] | None, valued("FILE", "A node table, to add the nodes that have no links.")] = None,
     method: Annotated[str, valued("NAME", METHOD_HELP)],
     out: Annotated[Path, valued("FILE", "The table to write: .csv or .parquet.")],
     options: Settings = None,

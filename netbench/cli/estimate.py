@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperOption
 
 from netbench.cli.flags import (
     AsJson,
+    CommandReadingFiles,
     Debug,
     Diagnostics,
     Edges,
@@ -31,7 +32,7 @@ ESTIMATOR_HELP = (
 )
 
 
-class CommandListingEstimands(TyperCommand):
+class CommandListingEstimands(CommandReadingFiles):
     """A command whose help lists the estimands. Their table imports numpy, so it is read only for this help."""
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
@@ -49,8 +50,8 @@ def estimate(
     *,
     edges: Edges,
     nodes: Nodes = None,
-    treatment: Annotated[str, valued("COLUMN", "Who was treated: a column with two values.")],
-    outcome: Annotated[str, valued("COLUMN", "The outcome: numbers, or 0 and 1.")],
+    treatment: Annotated[str, valued("COLUMN", "Who was treated: a column with two values, or a condition: dose>0.")],
+    outcome: Annotated[str, valued("COLUMN", "The outcome: numbers, 0 and 1, or a condition.")],
     covariates: Annotated[list[str] | None, valued("COLUMN", "Adjust for this column too. Repeatable.")] = None,
     treated: Annotated[str | None, valued("LABEL", "The treatment's value that means treated.")] = None,
     categorical: Annotated[
@@ -66,6 +67,9 @@ def estimate(
             help="Adjust for each cluster's own level, where the treatment varies within clusters.",
         ),
     ] = True,
+    propensity: Annotated[
+        str | None, valued("VALUE_OR_COLUMN", "In an experiment: the known chance of treatment, such as 0.5.")
+    ] = None,
     survey_weight: Annotated[str | None, valued("COLUMN", "Each unit's survey weight.")] = None,
     by: Annotated[
         str | None, valued("COLUMN", "Also estimate within each subgroup, and test their difference.")
@@ -103,12 +107,12 @@ def estimate(
     from netbench.report.study.pages import as_text
 
     with working(debug):
-        analysis = netbench.estimate(**keywords)
+        analysis = netbench.estimate(**keywords, show_findings=as_json)
 
     if as_json:
         print(analysis.to_json())
     else:
-        print(f"\n{as_text(analysis, warnings=False)}")
+        print(f"\n{as_text(analysis, cautions=False)}")
     if analysis.report:
         # Under --json, standard output holds the JSON alone.
         show = warn if as_json else print

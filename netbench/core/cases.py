@@ -74,6 +74,8 @@ class Case:
     """Whether the predictions are shifted to each cluster's own level, by the residuals of its other members."""
     left_out: LeftOut | None = None
     """In a study: the rows that are no units because they lack a value. None where there are no such rows."""
+    is_study: bool = False
+    """Whether these are an analyst's own data, and no draw of a suite."""
 
     def record(self, **figures: Any) -> None:
         """Keep figures with the run, whether or not anything is found. They become columns of `Run.diagnostics`.

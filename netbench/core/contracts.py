@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
 
 from netbench.core import propensity
 from netbench.core.alignment import AlignmentError, Rows, aligned
+from netbench.core.arms import ArmMeans
 from netbench.core.errors import PluginError
 from netbench.core.estimands import NEVER_STATED
 from netbench.core.findings import LEVELS, Finding
@@ -151,6 +152,7 @@ def _with_plain_figures(answer: Estimate, count: int) -> Estimate:
         estimand=printable(answer.estimand),
         reason=str(answer.reason),
         curve=tuple((float(x), float(y), float(error)) for x, y, error in answer.curve),
+        arms=None if answer.arms is None else ArmMeans(*map(float, astuple(answer.arms))),
     )
 
 

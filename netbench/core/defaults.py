@@ -30,6 +30,7 @@ PLACEBO_SIMULATOR = {"planted": {"effect": 0, "scale": "raw"}}
 
 DIAGNOSTICS = (
     "undeclared-clusters",
+    "stated-propensity",
     "declared-clusters",
     "outcome-outliers",
     "coded-covariates",
@@ -37,6 +38,7 @@ DIAGNOSTICS = (
     "nonresponse",
     "spillover-test",
     "hidden-confounder",
+    "degree-adjustment",
     "overlap",
     "fit-quality",
     "balance",
@@ -52,6 +54,9 @@ DIAGNOSTICS = (
 
 GAPS_IN_CONFOUNDER = "gaps-in-confounder"
 """The code of a finding on which a study is estimated again, without the units that lack one of its `columns`."""
+
+ADJUSTED_FOR_DEGREE = "adjusted-for-degree"
+"""The code of a finding that bears on a study's answer only if that answer is adjusted for the network."""
 
 SIMULATOR_BUILT_ON_A_METHOD = "exogeneity"
 """The one simulator that built on a method in runs that did not record which do."""

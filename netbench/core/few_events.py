@@ -201,6 +201,6 @@ def _widened(answer: Estimate, further_margins: np.ndarray, wald_margin: float, 
         return widened
     text = (
         "In one of the groups compared, all but a few units have the same outcome. The interval is widened for the "
-        "events that so few could miss, and may be lopsided."
+        "events that so few could miss, and may be lopsided. Quote the interval, and not the standard error."
     )
     return widened.with_findings(Finding("few-events", text, "remark"))

@@ -1,6 +1,7 @@
 """Where data sets and cached work are kept, and how a file is written there."""
 
 import contextlib
+import glob
 import hashlib
 import io
 import os
@@ -40,6 +41,22 @@ def user_path(typed: str | os.PathLike[str]) -> Path:
     A name such as `~draft.csv` stays as it is, where `Path.expanduser` would raise an error.
     """
     return Path(os.path.expanduser(typed))
+
+
+def files_meant(typed: str | os.PathLike[str]) -> list[str]:
+    """Return the files that a pattern such as ties_*.csv matches, in order. Any other path stands for itself."""
+    path = user_path(typed)
+    if os.path.lexists(path) or not any(sign in str(path) for sign in "*?["):
+        return [os.fspath(typed)]
+    # A folder that exists is meant as it is spelt, whatever signs its name has.
+    folder = next((parent for parent in path.parents if os.path.isdir(parent)), Path())
+    matches = [folder / name for name in glob.glob(str(path.relative_to(folder)), root_dir=folder)]
+    return sorted(str(match) for match in matches if os.path.isfile(match)) or [os.fspath(typed)]
+
+
+def is_pattern(path: Path) -> bool:
+    """Return whether a path is no file's own name, and matches some files."""
+    return files_meant(path) != [os.fspath(path)]
 
 
 def data_folder() -> Path:

@@ -43,13 +43,19 @@ class Graph:
     """Each node's id, as text, (nodes,)."""
     named: csr_array | None = None
     """The links' direction, if they have one: row i holds the nodes that node i named. Only exposure follows it."""
+    co_members: csr_array | None = None
+    """In a network of people and their groups: a 1 for each two people who share a group, (nodes, nodes).
+
+    Methods see the memberships in `adjacency`. Exposure and `links_among` take these pairs for neighbours instead.
+    """
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ids", np.asarray(self.ids, dtype=object))
         self.ids.flags.writeable = False
         _make_read_only(self.adjacency)
-        if self.named is not None:
-            _make_read_only(self.named)
+        for matrix in (self.named, self.co_members):
+            if matrix is not None:
+                _make_read_only(matrix)
 
     @classmethod
     def from_edges(
@@ -102,12 +108,17 @@ class Graph:
         targets = np.asarray(target)
         is_named = csr_array((np.ones(len(sources), dtype=bool), (sources, targets)), shape=self.adjacency.shape)
         named = csr_array(self.adjacency.multiply(is_named))
-        return Graph(self.adjacency, self.ids, named)
+        return Graph(self.adjacency, self.ids, named, self.co_members)
 
     @property
     def directed(self) -> csr_array:
-        """The matrix whose row i holds the nodes to which node i is exposed: `named`, or else `adjacency`."""
-        return self.adjacency if self.named is None else self.named
+        """The matrix whose row i holds the nodes to which node i is exposed: `named`, or else `neighbours`."""
+        return self.neighbours if self.named is None else self.named
+
+    @property
+    def neighbours(self) -> csr_array:
+        """The symmetric matrix of who is whose neighbour: `co_members` in a two-mode network, or else `adjacency`."""
+        return self.adjacency if self.co_members is None else self.co_members
 
     @property
     def n_nodes(self) -> int:
@@ -175,7 +186,7 @@ class Graph:
         return graph
 
     def links_among(self, nodes: np.ndarray | None = None) -> csr_array:
-        """Return the unweighted adjacency matrix of some of the nodes.
+        """Return the unweighted matrix of `neighbours` among some of the nodes.
 
         Args:
             nodes: The positions of the nodes to keep, in the order wanted. By default, all the nodes.
@@ -185,17 +196,17 @@ class Graph:
             be read-only.
         """
         if nodes is None or np.array_equal(nodes, np.arange(self.n_nodes)):
-            return _without_weights(self.adjacency) if self._is_weighted else self.adjacency
+            return _without_weights(self.neighbours) if self._is_weighted else self.neighbours
 
         # Booleans are selected, because scipy would carry the float64 weights through both selections.
-        links = _without_weights(self.adjacency, dtype=bool)
+        links = _without_weights(self.neighbours, dtype=bool)
         links = links[nodes][:, nodes]
         return _without_weights(links)
 
     @cached_property
     def _is_weighted(self) -> bool:
-        """Whether any edge has a weight other than 1."""
-        weights = self.adjacency.data
+        """Whether any two neighbours have a weight other than 1."""
+        weights = self.neighbours.data
         return bool(weights.min(initial=1) < 1 or weights.max(initial=1) > 1)
 
     @cached_property

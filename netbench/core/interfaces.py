@@ -284,6 +284,8 @@ class Diagnostic(Plugin):
     """
     builds_on: ClassVar[tuple[str, ...]] = ()
     """The names of the diagnostics whose findings it reads in `Case.findings`, where they run before it."""
+    looks_for_confounding: ClassVar[bool] = False
+    """True for a diagnostic that has nothing to say of an experiment. It is left out where propensities are known."""
     enabled: bool = True
     """False turns the diagnostic off."""
 

@@ -47,7 +47,8 @@ def judged(answer: Estimate, ranked: bool, of_estimate: Iterable[Finding], inher
     findings = [*of_estimate, *own_findings(answer)]
     withholding = [finding for finding in (*inherited, *of_estimate) if finding.level == "withhold"]
     if withholding:
-        answer = replace(answer, std_error=math.nan, interval=None)
+        arms = answer.arms.without_interval() if answer.arms and ranked else None
+        answer = replace(answer, std_error=math.nan, interval=None, arms=arms)
     if withholding and not ranked:
         answer = replace(answer, estimate=math.nan, interval=(-math.inf, math.inf))
         findings = of_estimate

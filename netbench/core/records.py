@@ -15,6 +15,7 @@ import numpy as np
 
 from netbench.core import design, propensity
 from netbench.core.allowance import Allowance
+from netbench.core.arms import ArmMeans
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.exposure import Exposure, Spillover
 from netbench.core.findings import Finding
@@ -239,6 +240,13 @@ class Sample:
     """
     spillover: Spillover | None = None
     """What the labels show of spillover. None where it could not be looked for."""
+    known_propensity: np.ndarray | None = None
+    """In an experiment: each unit's stated chance of treatment. Where `g` is filled, it is this."""
+
+    @property
+    def randomised(self) -> bool:
+        """Whether the chances of treatment are known, so that nothing hidden can confound."""
+        return self.known_propensity is not None
 
     @property
     def binary(self) -> bool:
@@ -277,9 +285,13 @@ class Sample:
     def limits(self, target: str = "ate") -> tuple[float, float]:
         """Return where `g` is clipped by default: at 0.03 and 0.97, or further out where an arm is small.
 
+        A known propensity is never clipped.
+
         Args:
             target: The estimand's name. The effect on one arm needs no limit on the side of the other.
         """
+        if self.randomised:
+            return 0.0, 1.0
         return design.default_limits(self.t, self.g, target, self.weights)
 
 
@@ -325,6 +337,8 @@ class Estimate:
     """Sentences for an analyst that cast no doubt on the interval. A caution that always applies belongs here."""
     findings: tuple[Finding, ...] = ()
     """The codes behind `warnings`, `remarks` and `reason`, where they have any. Fill it through `with_findings`."""
+    arms: ArmMeans | None = None
+    """The mean outcome under each treatment, whose difference is `estimate`, with the interval of their ratio."""
 
     @property
     def ci_low(self) -> float:

@@ -76,6 +76,7 @@ def _case(diagnostic: Diagnostic, inputs: Inputs, estimand: Estimand, rows: np.n
             adjusted_columns=tuple(terms.values["adjusted_columns"]),
             cluster_column=terms.values["cluster_column"],
             left_out=_left_out(terms),
+            is_study=True,
         )
     if "columns" in inputs.stored:
         case = replace(case, columns=_rows_of(unpack_columns(inputs.stored["columns"]), rows))

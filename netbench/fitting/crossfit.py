@@ -79,7 +79,10 @@ def _fit_folds(
 
     joined = _joined(method, dict(zip(folds, by_fold, strict=True)), data.folds)
     rescaled = replace(joined, q0=offset + scale * joined.q0, q1=offset + scale * joined.q1)
-    return with_cluster_levels(rescaled, data)
+    nuisances = with_cluster_levels(rescaled, data)
+    if data.propensities is None:
+        return nuisances
+    return replace(nuisances, g=data.propensities[data.units])
 
 
 def _joined(method: Method, by_fold: dict[int, Nuisances], unit_folds: np.ndarray) -> Nuisances:

@@ -21,6 +21,8 @@ from netbench.fitting.labelled import Labelled, as_sample
 
 MAX_JACKKNIFE_GROUPS = 60
 """More clusters than this are deleted in groups, which bounds the cost of a jackknife."""
+ARMS_TOLERANCE = 1e-6
+"""Relative to the larger mean. It allows for the rounding in an estimator that solves an equation."""
 MIN_EXPOSED_UNITS = 20
 """A peer or total effect takes this many units with a neighbour whose treatment is known."""
 
@@ -106,7 +108,7 @@ class Estimation:
         no_covariates = np.empty((self.data.graph.n_nodes, 0))
         sample = as_sample(self.data, no_covariates, nuisances=self.nuisances)
         answer = allowing_for_few_events(answer, sample, self.outcomes, exposure)
-        return within_outcome_range(answer, self.outcomes, exposure)
+        return _with_matching_arms(within_outcome_range(answer, self.outcomes, exposure))
 
     def _exposure_values(self) -> np.ndarray | None:
         """Return each unit's exposure, of the kind that the estimator's option `exposure` names."""
@@ -138,7 +140,8 @@ class Estimation:
             jackknife_error = float(replicates.std()) * math.sqrt(len(replicates) - 1)
             # A jackknife sees nothing of what does not move with the units, such as a fit's own error.
             std_error = float(np.fmax(jackknife_error, answer.std_error))
-            answer = replace(answer, std_error=std_error, interval=None)
+            arms = None if answer.arms is None else answer.arms.without_interval()
+            answer = replace(answer, std_error=std_error, interval=None, arms=arms)
             degrees_of_freedom = min(degrees_of_freedom, len(replicates) - 1)
 
         if answer.interval is not None:
@@ -171,6 +174,16 @@ class Estimation:
             return answer
         estimand = Estimand.named(answer.estimand)
         return replace(answer, about=estimand.unit_weights(sample.t, sample.weights))
+
+
+def _with_matching_arms(answer: Estimate) -> Estimate:
+    """Return the answer without the arms' means, if its estimate has been moved away from their difference."""
+    arms = answer.arms
+    if arms is None:
+        return answer
+    tolerance = ARMS_TOLERANCE * max(abs(arms.treated), abs(arms.control))
+    is_their_difference = abs(arms.treated - arms.control - answer.estimate) <= tolerance
+    return answer if is_their_difference else replace(answer, arms=None)
 
 
 def why_unable(

@@ -17,7 +17,7 @@ from netbench.fitting.condensing import with_selected
 
 BY_UNIT = ("units", "t", "y", "folds", "clusters", "weights", "groups", "fixed_effects")
 """The arrays of `Labelled` that have a row for each unit."""
-BY_NODE = ("treatments", "homes")
+BY_NODE = ("treatments", "homes", "propensities")
 """The arrays of `Labelled`, beside the covariates, that have a row for each node."""
 MIN_UNITS_TO_MODEL_AN_ARM = 30
 """In a study of peers, an arm with fewer units gets no outcome model of its own."""
@@ -59,6 +59,8 @@ class Labelled:
     """What the labels show of spillover. None where it could not be estimated."""
     fixed_effects: np.ndarray | None = None
     """Each unit's cluster, where the out-of-fold predictions are shifted to each cluster's own level."""
+    propensities: np.ndarray | None = None
+    """In an experiment: each node's known chance of treatment, which takes the place of any method's own."""
 
     @property
     def known_treatments(self) -> np.ndarray:
@@ -105,6 +107,7 @@ class Labelled:
             clusters=None if self.homes is None else self.homes[nodes],
             whole_clusters=self.whole_clusters,
             sparse=self.sparse,
+            propensities=self.propensities,
         )
 
     def split(self, count: int, rng: np.random.Generator) -> Self:
@@ -192,6 +195,7 @@ def as_sample(
         "features": None if features is None else features[data.units],
         "clusters": clusters,
         "weights": weights,
+        "known_propensity": None if data.propensities is None else data.propensities[data.units],
     }
     if nuisances is not None:
         arrays |= {"q0": nuisances.q0, "q1": nuisances.q1, "g": nuisances.g}

@@ -57,6 +57,7 @@ def for_outcomes(data: Labelled, features: np.ndarray) -> tuple[Labelled, np.nda
         y=data.y - slope * exposure.share,
         treatments=None,
         homes=None,
+        propensities=None,
         groups=None,
         spillover=None,
     )

@@ -67,11 +67,15 @@ def choose(
     estimand: str | None = None,
     exposure: str | None = None,
     diagnostics: DiagnosticSettings | None = None,
+    randomised: bool = False,
 ) -> Choice:
-    """Return the plugins that an analyst's flags ask for, with the defaults where none is named."""
+    """Return the plugins that an analyst's flags ask for, with the defaults where none is named.
+
+    In a `randomised` study, no default allows or looks for hidden confounding.
+    """
     named_estimators = find_all(registry, estimators, Estimator)
     asked_estimand = _asked_estimand(estimand, options)
-    estimator_names = estimators or _default_estimators(methods, asked_estimand)
+    estimator_names = estimators or _default_estimators(methods, asked_estimand, randomised)
     estimator_classes = find_all(registry, [defaults.BASELINE, *estimator_names], Estimator)
     default_methods = [defaults.METHODS[cls.needs] for cls in estimator_classes if cls.needs != "labels"]
     method_classes = find_all(registry, methods or default_methods, Method)
@@ -96,6 +100,8 @@ def choose(
     pairs = _ordered_pairs(method_entries, estimator_entries, last)
     named_diagnostics = with_settings([], diagnostic_settings, registry)
     diagnostic_entries, warnings = with_defaults(named_diagnostics, registry)
+    if randomised:
+        diagnostic_entries = [entry for entry in diagnostic_entries if not entry.plugin.looks_for_confounding]
     used: list[Entry[Any]] = [pair.method for pair in pairs if pair.method is not None]
     used += [pair.estimator for pair in pairs]
     used += diagnostic_entries
@@ -117,9 +123,9 @@ def _asked_estimand(flag: str | None, options: Mapping[str, Any]) -> Estimand | 
     return target if target.needs_exposure else None
 
 
-def _default_estimators(methods: Sequence[str], estimand: Estimand | None) -> list[str]:
+def _default_estimators(methods: Sequence[str], estimand: Estimand | None, randomised: bool) -> list[str]:
     needs_exposure = estimand is not None and estimand.needs_exposure
-    if methods or needs_exposure:
+    if methods or needs_exposure or randomised:
         return [defaults.ESTIMATOR]
     return [defaults.ESTIMATOR, defaults.RANGE_ESTIMATOR, defaults.CORRECTED_ESTIMATOR]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from netbench.core.arms import ArmMeans
 from netbench.core.estimands import Estimand
 from netbench.core.exposure import Spillover
 from netbench.core.findings import Finding
@@ -18,6 +19,8 @@ from netbench.fitting.labelled import BY_NODE, BY_UNIT, Labelled
 
 CSR = ("data", "indices", "indptr")
 """The arrays of a sparse matrix."""
+OTHER_MATRICES = ("named", "co_members")
+"""The matrices that a graph may have beside its adjacency matrix."""
 SIMULATION_ARRAYS = ("units", "t", "y", "mu0", "mu1", "confounders", "propensity", "clusters", "weights")
 PLAIN_ESTIMATE_FIELDS = ("estimate", "std_error", "fold_std", "estimand", "n_units", "diagnostics", "reason")
 """The fields of an `Estimate` that JSON keeps as they are."""
@@ -70,8 +73,9 @@ def pack_graph(graph: Graph) -> Stored:
     """Return a graph in stored form."""
     adjacency = pack_sparse(graph.adjacency)
     arrays = dict(adjacency.arrays)
-    if graph.named is not None:
-        arrays |= _arrays_of(graph.named, CSR, prefix="named ")
+    for name in OTHER_MATRICES:
+        if getattr(graph, name) is not None:
+            arrays |= _arrays_of(getattr(graph, name), CSR, prefix=f"{name} ")
     arrays["ids"] = _as_json_bytes(graph.ids.tolist())
     return Stored(adjacency.values, arrays)
 
@@ -82,8 +86,8 @@ def unpack_graph(stored: Stored) -> Graph:
     adjacency = unpack_sparse(stored)
     # It was checked before it was stored, and a task that needs no links then never reads them.
     adjacency.has_canonical_format = True
-    named = unpack_sparse(stored, "named ") if "named data" in stored.arrays else None
-    return Graph(adjacency, ids, named)
+    others = {name: unpack_sparse(stored, f"{name} ") for name in OTHER_MATRICES if f"{name} data" in stored.arrays}
+    return Graph(adjacency, ids, **others)
 
 
 def pack_attributes(network: Network) -> Stored:
@@ -218,6 +222,7 @@ def pack_answers(answers: Iterable[Estimate | str]) -> Stored:
         record = {name: getattr(answer, name) for name in (*PLAIN_ESTIMATE_FIELDS, "warnings", "remarks", "curve")}
         record["interval"] = None if math.isnan(answer.ci_low) else [answer.ci_low, answer.ci_high]
         record["findings"] = pack_findings(answer.findings)
+        record["arms"] = None if answer.arms is None else asdict(answer.arms)
         records.append(record)
 
         is_about_all_units = Estimand.named(answer.estimand).arm is None and np.all(answer.about == 1)
@@ -241,6 +246,7 @@ def unpack_answers(stored: Stored) -> list[Estimate | str]:
             remarks=tuple(record["remarks"]),
             curve=tuple(tuple(point) for point in record["curve"]),
             findings=unpack_findings(record["findings"]),
+            arms=None if record["arms"] is None else ArmMeans(**record["arms"]),
         )
         answers.append(answer)
     return answers

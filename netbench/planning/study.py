@@ -96,6 +96,7 @@ def as_labelled(graph: Graph, study: Study) -> Labelled:
         groups=study.groups,
         treatments=study.treatments,
         homes=study.homes,
+        propensities=study.propensities,
     )
     whole_clusters = not folds_must_cut_clusters(data.sources(), study.adjusts_for_clusters)
     return replace(data, whole_clusters=whole_clusters)
@@ -168,6 +169,9 @@ def with_permuted_treatment(data: Labelled, rng: np.random.Generator) -> Labelle
     It is permuted among whole clusters if it went to those, or else within each fold, which keeps the arms' sizes.
     """
     data = replace(data, spillover=None)
+    if data.propensities is not None:
+        # A permutation gives every unit the same chance.
+        data = replace(data, propensities=np.full(data.graph.n_nodes, data.sources().t.mean()))
     folds = int(data.folds.max()) + 1
     if data.treatments is not None:
         sources = with_permuted_treatment(data.sources().split(2, rng), rng)
@@ -194,7 +198,10 @@ def with_shuffled_graph(data: Labelled, rng: np.random.Generator) -> Labelled:
     order = rng.permutation(len(data.units))
     covariates = data.covariates.copy()
     covariates[data.units] = data.covariates[data.units[order]]
-    return replace(data.subset(order), covariates=covariates, units=data.units)
+    shuffled = replace(data.subset(order), covariates=covariates, units=data.units)
+    if data.propensities is None:
+        return shuffled
+    return replace(shuffled, propensities=data.by_node(data.propensities[data.units[order]], np.nan))
 
 
 def _reruns(examiner: Examiner, data: Labelled, pairs: list[Pair], sampling: Sampling) -> Iterator[Rerun]:

@@ -20,7 +20,7 @@ from netbench.reading.numbers import (
     plain_column,
     stored_numbers,
 )
-from netbench.reading.options import flag
+from netbench.reading.options import NETWORK_ADVICE, flag
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.table import Table, is_unnamed
 
@@ -41,8 +41,8 @@ def rows_by_id(nodes: Table, key: str, nobody_ids: Set[str], remarks: Remarks) -
 
     Rows whose id is in `nobody_ids` are dropped. Identical rows count once, and different rows with one id are refused.
     """
-    ids = nodes.ids(key)
-    rows = np.flatnonzero(~ids.among(nobody_ids))
+    ids = nodes.node_ids(key)
+    rows = np.flatnonzero(~nodes.ids(key).among(nobody_ids))
     n_without_id = len(nodes) - len(rows)
     if n_without_id:
         remarks.notes.append(f"{nodes.name}: dropped {count(n_without_id, 'row')} with no id.")
@@ -67,11 +67,12 @@ def _check_repeats_are_identical(nodes: Table, key: str, rows: np.ndarray, origi
             row = int(rows[differs.argmax()])
             original = int(originals[differs.argmax()])
             repeated_id = nodes.ids(key)[row]
-            raise InputError(
+            message = (
                 f"{nodes.place(row)}: the id {quote(repeated_id)} is also on {nodes.row_word} "
                 f'{nodes.line(original)}, with another "{column}". Keep one row for each node, or name '
                 f"the right column of ids with {flag('id')}."
             )
+            raise InputError(message if nodes.networks else f"{message} {NETWORK_ADVICE}")
 
 
 def typed_column(nodes: Table, column: str, rows: np.ndarray) -> pd.Series:

@@ -44,6 +44,13 @@ class Cells:
         codes, levels = pd.factorize(np.asarray(texts, dtype=object))
         return cls(codes.astype(np.int32), levels)
 
+    @classmethod
+    def joined(cls, columns: Sequence[Cells]) -> Cells:
+        """Return the columns one under another."""
+        offsets = np.cumsum([0, *(len(column.levels) for column in columns)])
+        codes = np.concatenate([column.codes + offset for column, offset in zip(columns, offsets, strict=False)])
+        return _merge_equal_levels(codes, [level for column in columns for level in column.levels])
+
     def __getitem__(self, row: int) -> str:
         return str(self.levels[self.codes[row]])
 
@@ -55,6 +62,10 @@ class Cells:
         """Return the column with the rule applied to each text."""
         new_levels = [rule(level) for level in self.levels]
         return _merge_equal_levels(self.codes, new_levels)
+
+    def without(self, values: Container[str]) -> Cells:
+        """Return the column with an empty cell in place of each of these values."""
+        return self.rewritten(lambda text: "" if text in values else text)
 
     def where(self, test: Callable[[str], object]) -> np.ndarray:
         """Return a mask of the rows whose text passes the test."""

@@ -31,6 +31,13 @@ def described(conditions: Conditions) -> str:
 
 def rows_where(nodes: Table, conditions: Conditions) -> np.ndarray:
     """Return a mask of the rows that meet every condition. A gap passes no comparison but "=" with that gap."""
+    keep = _rows_meeting_all(nodes, conditions)
+    if not keep.any():
+        raise InputError(f"{nodes.name}: no row meets all the conditions of {flag('where')}.")
+    return keep
+
+
+def _rows_meeting_all(nodes: Table, conditions: Conditions) -> np.ndarray:
     keep = np.ones(len(nodes), dtype=bool)
     for key, value in conditions.items():
         column, sign = _column_and_sign(nodes, key)
@@ -41,10 +48,15 @@ def rows_where(nodes: Table, conditions: Conditions) -> np.ndarray:
         else:
             keep &= ~_rows_equal_to(nodes, column, value)
             keep &= ~nodes.cells(column).where(is_absent)
-
-    if not keep.any():
-        raise InputError(f"{nodes.name}: no row meets all the conditions of {flag('where')}.")
     return keep
+
+
+def truth_values(nodes: Table, condition: Conditions) -> np.ndarray:
+    """Return 1 for each row that meets one condition, 0 for each that does not, and NaN where its column has a gap."""
+    (key,) = condition
+    column, _ = _column_and_sign(nodes, key)
+    has_gap = nodes.cells(column).where(is_absent)
+    return np.where(has_gap, np.nan, _rows_meeting_all(nodes, condition))
 
 
 def _column_and_sign(nodes: Table, key: str) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from netbench.core.wording import count
 from netbench.reading import limits, quantities
 from netbench.reading.attributes import PADDED_CODE, typed_column
 from netbench.reading.cells import loosely, to_text
+from netbench.reading.codes import warn_of_codes
 from netbench.reading.labels import remark_on
 from netbench.reading.numbers import is_gap, is_number, read_numbers
 from netbench.reading.remarks import Remarks
@@ -57,6 +58,7 @@ def encode(nodes: Table, columns: Sequence[str], rows: np.ndarray, categorical: 
             # The commonest level comes first. It is the reference level, for which an intercept stands.
             matrix_terms = dict(list(all_terms.items())[1:])
         else:
+            warn_of_codes(nodes, column, rows[has_row], numbers[has_row], remarks)
             all_terms = _impute_mean(numbers, has_row, column, remarks)
             matrix_terms = all_terms
 

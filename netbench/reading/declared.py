@@ -1,4 +1,6 @@
-"""The columns that declare a study's design: clusters, survey weights and subgroups."""
+"""The columns that declare a study's design: clusters, survey weights, chances of treatment and subgroups."""
+
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -7,12 +9,13 @@ from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading import limits
 from netbench.reading.attributes import typed_column
-from netbench.reading.cells import is_absent, loosely
+from netbench.reading.cells import is_absent, loosely, to_text
 from netbench.reading.covariates import levels_of
+from netbench.reading.numbers import read_numbers, units_of
 from netbench.reading.options import flag
 from netbench.reading.quantities import DURATIONS, TIMES, read_quantities
 from netbench.reading.remarks import Remarks, quote
-from netbench.reading.table import Table
+from netbench.reading.table import Table, fold
 
 
 def read_clusters(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
@@ -62,6 +65,42 @@ def read_weights(table: Table, column: str, rows: np.ndarray, remarks: Remarks) 
             "negative. If that is a code for missing, leave the cell empty."
         )
     return np.where(weights > 0, weights, np.nan)
+
+
+def read_propensities(table: Table, typed: str | float, rows: np.ndarray, remarks: Remarks) -> np.ndarray:
+    """Return each row's known chance of treatment. `typed` is a column, or one chance for all, such as 0.5 or 1/3."""
+    text = to_text(typed)
+    chance = None if table.named([fold(text)]) else _parse_chance(text)
+    if chance is not None:
+        if not 0 < chance < 1:
+            raise InputError(f"{flag('propensity')} is {text}. Give a chance above 0 and below 1, or a column's name.")
+        remarks.notes.append(f"Every unit's chance of treatment is known to be {chance:.4g}.")
+        return np.full(len(rows), chance)
+
+    column = table.column(text)
+    chances = read_numbers(table, column, rows, "the chance of treatment", gaps=False)
+    if units_of(table.cells(column)) == ["%"]:
+        chances = chances / 100
+    is_invalid = (chances <= 0) | (chances >= 1)
+    if is_invalid.any():
+        row = int(rows[is_invalid].min())
+        raise InputError(
+            f'{table.place(row)}: the chance of treatment "{column}" is {quote(table.cells(column)[row])}, and must be '
+            f"above 0 and below 1. Leave out units whose treatment was certain, with {flag('where')}."
+        )
+    remarks.notes.append(
+        f'The chances of treatment are those in "{column}", {chances.min():.3g} to {chances.max():.3g}.'
+    )
+    return chances
+
+
+def _parse_chance(text: str) -> float | None:
+    """Return the number that a text such as 0.25, 0,25, 1/4 or 25% stands for, or None if it is no number."""
+    try:
+        number = float(Fraction(text.removesuffix("%").replace(",", ".")))
+    except (ValueError, ZeroDivisionError):
+        return None
+    return number / 100 if text.endswith("%") else number
 
 
 def read_groups(table: Table, column: str, rows: np.ndarray, remarks: Remarks) -> tuple[np.ndarray, tuple[str, ...]]:

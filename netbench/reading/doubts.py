@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from netbench.core.errors import InputError
 from netbench.core.graph import Graph
 from netbench.reading.options import flag
+from netbench.reading.tally import Tally
 
 MIN_NODES_TO_JUDGE_DENSITY = 20
 """A smaller graph may have any density. A complete graph is doubted from half this size."""
@@ -33,16 +34,16 @@ class _Misnumbering:
     """Whether a coincidence is so unlikely that the files are refused."""
 
 
-def check_accidental_match(graph: Graph, table_ids: Set[str], name: str, layout_was_named: bool) -> Iterator[str]:
+def check_accidental_match(tally: Tally, table_ids: Set[str], name: str, layout_was_named: bool) -> Iterator[str]:
     """Refuse ids that match the node table's only by accident, or yield a warning about them.
 
     Links that number the table's rows, or that count from another start, match most of its ids and join the wrong
     nodes. That leaves linked ids with no row, and rows with no link, just where the two numberings differ.
     """
     n_rows = len(table_ids)
-    if not n_rows < graph.n_nodes <= 2 * n_rows:
+    if not n_rows < len(tally.ids) <= 2 * n_rows:
         return
-    linked_ids = set(graph.ids[graph.degrees > 0].tolist())
+    linked_ids = set(tally.ids[tally.degrees > 0].tolist())
     if linked_ids <= table_ids:
         return
 

@@ -48,4 +48,4 @@ class Expectation:
         else:
             compared_columns = [split_key(key)[0] for key in options.where]
             named_columns = [options.id, *compared_columns]
-        return {fold(name) for name in named_columns if name and not name.isdecimal()}
+        return {fold(name) for name in (*named_columns, options.network) if name and not name.isdecimal()}

@@ -44,3 +44,7 @@ def max_unpacked_bytes(packed_bytes: int) -> int:
     """Return the size to which a packed file of this size may unpack."""
     allowed_bytes = max(ALWAYS_UNPACKED_BYTES, packed_bytes * MAX_EXPANSION)
     return min(MAX_FILE_BYTES, allowed_bytes)
+
+
+MAX_CO_MEMBER_PAIRS = 10_000_000
+"""In a two-mode network, the pairs of people who share a group, counted once for each group."""

@@ -172,8 +172,13 @@ def pick_relations(relations: Sequence[str], wanted: str | None, name: str, rema
 
     if fold(wanted) == "all":
         if relations:
-            remarks.notes.append(f"{name}: merged {count(len(relations), 'relation')}.")
+            remarks.notes.append(f"{name}: merged {count(len(relations), 'relation')}: {listing(relations, 30)}.")
         return None
+
+    if "," in wanted and relations:
+        return {
+            each for part in wanted.split(",") for each in pick_relations(relations, part, name, remarks) or relations
+        }
 
     if not relations:
         raise InputError(f'{name} has no relations to pick "{wanted}" from. Leave out {flag("relation")}.')

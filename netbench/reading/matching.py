@@ -37,7 +37,7 @@ def stated_key(nodes: Table, options: ReadOptions) -> str | None:
     if options.id is not None:
         return nodes.column(options.id)
     if not nodes.headed:
-        return nodes.columns[0]
+        return nodes.possible_keys[0]
     id_columns = nodes.named(ID_COLUMN_NAMES)
     return id_columns[0] if id_columns else None
 
@@ -45,9 +45,9 @@ def stated_key(nodes: Table, options: ReadOptions) -> str | None:
 def find_key(nodes: Table, linked_ids: Set[str], remarks: Remarks) -> str:
     """Return the column of distinct values that best matches the linked ids, or the first column if none does."""
     overlaps = _overlap_by_column(nodes, linked_ids)
-    data_columns = [column for column in nodes.columns if not is_unnamed(column)]
+    data_columns = [column for column in nodes.possible_keys if not is_unnamed(column)]
     if not data_columns:
-        data_columns = nodes.columns
+        data_columns = nodes.possible_keys
     first_column = data_columns[0]
 
     candidates = [column for column, share in overlaps.items() if share >= GOOD_OVERLAP]
@@ -59,18 +59,18 @@ def find_key(nodes: Table, linked_ids: Set[str], remarks: Remarks) -> str:
         return first_column
 
     if is_unnamed(candidates[0]):
-        first_ids = nodes.ids(first_column).distinct()
+        first_ids = nodes.node_ids(first_column).distinct()
         is_mostly_distinct = len(first_ids) > len(nodes) / 2
         if is_mostly_distinct and overlap(first_ids, linked_ids) >= GOOD_OVERLAP:
             return first_column
 
     best = max(candidates, key=lambda column: overlaps[column])
     rivals = [column for column in candidates if overlaps[column] >= RIVAL_OVERLAP_RATIO * overlaps[best]]
-    distinct_contents = {tuple(nodes.ids(column).text()) for column in rivals}
+    distinct_contents = {tuple(nodes.node_ids(column).text()) for column in rivals}
     if len(distinct_contents) > 1:
         raise InputError(f"{nodes.name}: the ids could be in {listing(rivals)}. Say which with {flag('id')}.")
 
-    if best != nodes.columns[0] or is_unnamed(best):
+    if best != nodes.possible_keys[0] or is_unnamed(best):
         chosen = "the row index" if is_unnamed(best) else f'"{best}"'
         remarks.notes.append(f"{nodes.name}: took {chosen} for the ids, because it matches the links.")
     return best
@@ -78,7 +78,7 @@ def find_key(nodes: Table, linked_ids: Set[str], remarks: Remarks) -> str:
 
 def check_key(nodes: Table, key: str, linked_ids: Set[str], edges_name: str, remarks: Remarks) -> None:
     """Refuse a column of ids that matches few of the linked ids, or warn if it matches some."""
-    ids = nodes.ids(key).distinct()
+    ids = nodes.node_ids(key).distinct()
     key_overlap = overlap(ids, linked_ids)
     if key_overlap >= GOOD_OVERLAP:
         return
@@ -104,7 +104,7 @@ def check_key(nodes: Table, key: str, linked_ids: Set[str], edges_name: str, rem
 
 def _overlap_by_column(nodes: Table, linked_ids: Set[str]) -> dict[str, float]:
     """Return the overlap with the linked ids of each column that has enough distinct values to hold ids."""
-    distinct = {column: nodes.ids(column).distinct() for column in nodes.columns}
+    distinct = {column: nodes.node_ids(column).distinct() for column in nodes.possible_keys}
 
     # A saved row index is distinct even where rows are repeated, so it sets no standard for the other columns.
     has_one_column = len(distinct) == 1

@@ -7,8 +7,8 @@ import numpy as np
 from netbench.core.errors import InputError
 from netbench.core.wording import count
 from netbench.reading.declared import read_clusters
-from netbench.reading.network import Reading
 from netbench.reading.options import flag
+from netbench.reading.reading import Reading
 from netbench.reading.remarks import Remarks
 
 MAX_RECIPROCITY_BY_CHANCE = 0.05

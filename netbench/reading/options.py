@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator
+
+from netbench.core.errors import OptionError, suggest
 
 DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": " ", "pipe": "|"}
 
@@ -23,6 +25,9 @@ def flag(*options: str) -> str:
     flags = " and ".join("--" + option.replace("_", "-") for option in options)
     keys = " and ".join(options)
     return f"{flags} ({keys} in a suite or Python)"
+
+
+NETWORK_ADVICE = f"If ids start again in each village or school, name its column with {flag('network')}."
 
 
 def split_key(key: str) -> tuple[str, str]:
@@ -102,7 +107,7 @@ class ReadOptions(BaseModel):
     source: str | None = None
     """The edge list's column for one end of a link: a name, or a position from 1."""
     target: str | None = None
-    """The edge list's column for the other end. For nominations, the columns of the people named, with commas."""
+    """The edge list's column for the other end. For nominations, the people named: A,B,C or a pattern like net*."""
     weight: str | None = None
     """The edge list's column of weights. Without it, every link counts the same."""
     direction: Literal["out", "in", "both"] | None = None
@@ -110,7 +115,7 @@ class ReadOptions(BaseModel):
     missing: list[str] = []
     """Ids that stand for "nobody", such as 99 or -1. Links to them are dropped. In a matrix, cells' codes."""
     relation: str | None = None
-    """Which relation to read from a file that holds several, or "all"."""
+    """Which relation to read from a file that holds several, several with commas, or "all"."""
     where: dict[str, str | list[str]] = {}
     """Only rows with these values may be units. The others stay in the graph. A key may end in !=, <, <=, > or >=."""
     encoding: str | None = None
@@ -129,8 +134,20 @@ class ReadOptions(BaseModel):
     """The sheet, zip member, or R or MATLAB object that holds the edge list."""
     nodes_sheet: str | None = None
     """The sheet, zip member, or R or MATLAB object that holds the node table."""
+    network: str | None = None
+    """The column of villages or schools, in each of which the ids start again. Several files may each be one."""
+    no_answer: list[str] = []
+    """Codes that stand for no answer in the node table, each as COLUMN=CODE, or COLUMN=A,B. They are read as gaps."""
 
-    @field_validator("missing", mode="before")
+    @field_validator("no_answer")
+    @classmethod
+    def _check_codes(cls, value: list[str]) -> list[str]:
+        for text in value:
+            if not all(part.strip() for part in text.rpartition("=")):
+                raise ValueError(f'"{text}" is not of the form COLUMN=CODE')
+        return value
+
+    @field_validator("missing", "no_answer", mode="before")
     @classmethod
     def _list_codes(cls, value: Any) -> Any:
         """Accept one code, or none, in place of a list."""
@@ -174,3 +191,20 @@ class ReadOptions(BaseModel):
         if len(character) != 1 or character in '"\r\n':
             raise ValueError("a delimiter is one character, or comma, semicolon, tab, space or pipe")
         return character
+
+
+def validate_options(options: ReadOptions | Mapping[str, Any] | None) -> ReadOptions:
+    """Return the options as `ReadOptions`, or raise an `OptionError` that names the first faulty option."""
+    if isinstance(options, ReadOptions):
+        return options
+
+    try:
+        return ReadOptions.model_validate(options or {})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        option = str(fault["loc"][0]) if fault["loc"] else ""
+        if fault["type"] == "extra_forbidden":
+            hint = suggest(option, ReadOptions.model_fields)
+            raise OptionError(f'There is no option "{option}" for reading. {hint}', option) from None
+        reason = fault["msg"].removeprefix("Value error, ")
+        raise OptionError(f"{flag(option)}: {reason}.", option) from None

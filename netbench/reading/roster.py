@@ -32,10 +32,10 @@ class Roster:
         assert self.table is not None
         if self.key:
             return self.key
-        for column in self.table.columns:
+        for column in self.table.possible_keys:
             if not is_unnamed(column):
                 return column
-        return self.table.columns[0]
+        return self.table.possible_keys[0]
 
     @cached_property
     def known_ids(self) -> set[str]:
@@ -55,8 +55,12 @@ class Roster:
 
         id_columns = [(edges, column) for column in edges.columns]
         if self.table is not None:
-            id_columns.append((self.table, self.likely_key))
-            self.table = ids_by_label(self.table, [self.likely_key], id_columns)
+            network_column = self.table.network_column
+            own_columns = [self.likely_key] if network_column is None else [self.likely_key, network_column]
+            id_columns += [(self.table, column) for column in own_columns]
+            self.table = ids_by_label(self.table, own_columns, id_columns)
+            if self.table.networks is not None and network_column is not None:
+                self.table = self.table.with_networks(network_column)
             self.known_ids = self.table.ids(self.likely_key).distinct()
         return ids_by_label(edges, edges.columns, id_columns)
 
@@ -64,8 +68,9 @@ class Roster:
         """Return the values of each column that could hold the ids, because most of its values are distinct."""
         if self.table is None or self.key:
             return [self.known_ids]
-        id_sets = [self.table.ids(column).distinct() for column in self.table.columns]
-        return [ids for ids in id_sets if len(ids) > len(self.table) / 2]
+        table = self.table
+        columns = [column for column in table.possible_keys if len(table.node_ids(column).distinct()) > len(table) / 2]
+        return [table.ids(column).distinct() for column in columns]
 
     def with_key(self) -> Roster:
         """Return a roster whose key is settled without the links. A table with no ids is given its rows' numbers."""
@@ -73,8 +78,14 @@ class Roster:
         column = self.likely_key
         if self.key or _holds_ids(self.table, column):
             return Roster(self.table, column)
+        return self.with_row_numbers()
 
+    def with_row_numbers(self) -> Roster:
+        """Return a roster whose ids number the table's rows from 1, within each network if there are several."""
+        assert self.table is not None
         row_numbers = np.arange(1, len(self.table) + 1)
+        for rows in self.table.rows_by_network().values():
+            row_numbers[rows] = np.arange(1, len(rows) + 1)
         frame = self.table.frame.assign(**{ROW_NUMBER_COLUMN: row_numbers})
         return Roster(replace(self.table, frame=frame), ROW_NUMBER_COLUMN)
 
@@ -87,8 +98,8 @@ class Roster:
 
 def _holds_ids(table: Table, column: str) -> bool:
     """Return whether a column's values are all distinct, and are headed as ids, count the rows, or are words."""
-    values = table.ids(column).distinct()
-    if len(values) != len(table):
+    if len(table.node_ids(column).distinct()) != len(table):
         return False
+    values = table.ids(column).distinct()
     are_words = not any(is_number(value) or is_gap(value) for value in values)
     return is_heading(column) or counts_rows(in_order(values)) or are_words

@@ -12,9 +12,10 @@ from netbench.core.errors import InputError
 from netbench.core.estimands import ATE, Estimand
 from netbench.core.wording import count
 from netbench.reading import declared, labels, neighbours
-from netbench.reading.network import Reading
+from netbench.reading.codes import warn_of_codes
 from netbench.reading.numbers import is_stored_as_numbers
 from netbench.reading.options import flag
+from netbench.reading.reading import Reading
 from netbench.reading.remarks import Remarks
 from netbench.reading.responses import read_outcomes, read_treatments
 from netbench.reading.table import Table
@@ -67,6 +68,8 @@ class Study:
     """The node positions of the eligible rows that lack a treatment, an outcome, a cluster or a weight."""
     left_out_t: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
     """Each of those rows' treatment, or NaN."""
+    propensities: np.ndarray | None = field(default=None, repr=False)
+    """In an experiment: each node's known chance of treatment, or NaN where it is neither a unit nor a source."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,7 @@ def read_units(
     categorical: Sequence[str] = (),
     by: str | None = None,
     estimand: Estimand = ATE,
+    propensity: str | float | None = None,
 ) -> Study:
     """Return the eligible nodes that have a treatment, an outcome, and any cluster and weight that are asked for.
 
@@ -146,6 +150,11 @@ def read_units(
     group_names: tuple[str, ...] = ()
     if roles.by:
         groups, group_names = declared.read_groups(table, roles.by, node_rows[units], remarks)
+    propensities = None
+    if propensity is not None:
+        assigned = units if node_treatments is None else np.flatnonzero(~np.isnan(node_treatments))
+        propensities = np.full(reading.graph.n_nodes, np.nan)
+        propensities[assigned] = declared.read_propensities(table, propensity, node_rows[assigned], remarks)
 
     encoded = reading.covariates(roles.covariates, roles.read_as_categories)
     return Study(
@@ -168,6 +177,7 @@ def read_units(
         other_columns=_other_columns(reading, roles, units),
         left_out=candidates[~is_complete],
         left_out_t=candidate_values["treatment"][~is_complete],
+        propensities=propensities,
     )
 
 
@@ -209,6 +219,7 @@ def _read_roles(
     else:
         t = node_treatments[candidates]
     y = read_outcomes(table, roles.outcome, rows, remarks)
+    warn_of_codes(table, roles.outcome, rows, y, remarks)
     no_row_has_both = np.isnan(t + y).all()
     if no_row_has_both and not estimand.changes_own_treatment:
         t = np.zeros(len(t))

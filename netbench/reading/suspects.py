@@ -5,21 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netbench.core.graph import Graph
 from netbench.core.wording import count
 from netbench.reading.cells import loosely
 from netbench.reading.ids import INTEGER
 from netbench.reading.numbers import is_gap
 from netbench.reading.options import flag
 from netbench.reading.remarks import listing, quote
+from netbench.reading.tally import Tally
 
 PLAIN_NUMBER = re.compile(r"[0-9]+")
 
 USUAL_CODE_FOR_NOBODY = re.compile(r"-[0-9]+|9{2,}")
 """What surveys write where nobody was named: a negative number, or 99, 999 and so on."""
-
-ROUNDED_BY_SPREADSHEET = re.compile(r"[0-9]([.,][0-9]+)?E\+[0-9]+")
-"""A long number as a spreadsheet saves it, such as 1.23E+11."""
 
 HUB_DEGREE_RATIO = 3
 """A hub has at least this many times the links of any node that is no hub."""
@@ -37,31 +34,28 @@ MIN_NUMERIC_IDS = 5
 """The numeric ids that a graph needs before a word among them stands out."""
 
 
-def suspect_id_warnings(graph: Graph, unlisted: np.ndarray, name: str, has_table: bool) -> Iterator[str]:
-    """Yield warnings about ids that seem to stand for nobody, to be rounded, or to be mistyped.
+def suspect_id_warnings(tally: Tally, unlisted: np.ndarray, name: str, has_table: bool) -> Iterator[str]:
+    """Yield warnings about ids that seem to stand for nobody, or to be mistyped.
 
     `unlisted` holds the positions of the nodes that are not groups and have no row in a node table. Only their ids are
     suspected.
     """
-    non_numeric = _non_numeric_nodes(graph, unlisted)
-    codes = _find_codes_for_nobody(graph, unlisted, non_numeric, has_table)
+    non_numeric = _non_numeric_nodes(tally, unlisted)
+    codes = _find_codes_for_nobody(tally, unlisted, non_numeric, has_table)
     for node in codes:
-        links = count(int(graph.degrees[node]), "link")
+        links = count(int(tally.degrees[node]), "link")
         no_row = " and no row in the node table" if has_table else ""
         yield (
-            f"{name}: the id {quote(graph.ids[node])} has {links}{no_row}. "
+            f"{name}: the id {quote(tally.ids[node])} has {links}{no_row}. "
             f'If it stands for "nobody", drop it with {flag("missing")}.'
         )
 
-    words = [graph.ids[node] for node in non_numeric if node not in codes]
-    rounded_id = next(filter(ROUNDED_BY_SPREADSHEET.fullmatch, words), None)
-    if rounded_id:
-        yield f"{name}: the id {quote(rounded_id)} looks rounded by a spreadsheet. Export the ids again as text."
-    elif _are_strays_among_numbers(words, graph):
+    words = [tally.ids[node] for node in non_numeric if node not in codes]
+    if _are_strays_among_numbers(words, tally):
         yield f"{name}: the ids are numbers, except {listing(words)}. Check that these are nodes."
 
-    if len(unlisted) and (words or _has_leading_zeros(graph.ids)):
-        near_duplicates = _find_near_duplicates(graph, unlisted)
+    if len(unlisted) and (words or _has_leading_zeros(tally.ids)):
+        near_duplicates = _find_near_duplicates(tally, unlisted)
         if near_duplicates:
             yield (
                 f"{name}: some ids differ only in case, leading zeros or a full stop, such as "
@@ -70,25 +64,25 @@ def suspect_id_warnings(graph: Graph, unlisted: np.ndarray, name: str, has_table
             )
 
 
-def _non_numeric_nodes(graph: Graph, nodes: np.ndarray) -> list[int]:
+def _non_numeric_nodes(tally: Tally, nodes: np.ndarray) -> list[int]:
     """Return those of `nodes` whose id is not a plain number."""
     # Most large networks have plain numbers for ids, and one search shows that.
-    if PLAIN_NUMBER.fullmatch("".join(graph.ids)):
+    if PLAIN_NUMBER.fullmatch("".join(tally.ids)):
         return []
-    return [int(node) for node in nodes if not PLAIN_NUMBER.fullmatch(graph.ids[node])]
+    return [int(node) for node in nodes if not PLAIN_NUMBER.fullmatch(tally.ids[node])]
 
 
-def _find_codes_for_nobody(graph: Graph, unlisted: np.ndarray, non_numeric: list[int], has_table: bool) -> list[int]:
+def _find_codes_for_nobody(tally: Tally, unlisted: np.ndarray, non_numeric: list[int], has_table: bool) -> list[int]:
     """Return the nodes whose id seems to stand for nobody, by its spelling or by its many links."""
-    degrees = graph.degrees
+    degrees = tally.degrees
 
     def is_usual_code(node: int) -> bool:
-        return bool(USUAL_CODE_FOR_NOBODY.fullmatch(graph.ids[node]))
+        return bool(USUAL_CODE_FOR_NOBODY.fullmatch(tally.ids[node]))
 
-    codes = [node for node in non_numeric if is_gap(graph.ids[node]) and degrees[node] > 0]
+    codes = [node for node in non_numeric if is_gap(tally.ids[node]) and degrees[node] > 0]
     if not has_table:
         # Among other words, "NA" may be a real id, and there is no node table to say otherwise.
-        n_words = sum(not INTEGER.fullmatch(graph.ids[node]) for node in non_numeric)
+        n_words = sum(not INTEGER.fullmatch(tally.ids[node]) for node in non_numeric)
         if n_words > len(codes):
             codes = []
 
@@ -102,17 +96,17 @@ def _find_codes_for_nobody(graph: Graph, unlisted: np.ndarray, non_numeric: list
             codes += [hub for hub in hubs if hub in unlisted and (has_table or is_usual_code(hub))]
 
     top_node = best_linked[0]
-    if has_table and top_node in unlisted and is_usual_code(top_node):
+    if has_table and top_node in unlisted and (is_usual_code(top_node) or tally.ids[top_node] == "0"):
         codes.append(top_node)
     return list(dict.fromkeys(codes))
 
 
-def _are_strays_among_numbers(words: list[str], graph: Graph) -> bool:
+def _are_strays_among_numbers(words: list[str], tally: Tally) -> bool:
     """Return whether these few ids are words in a graph whose other ids are numbers."""
     if not words or len(words) > MAX_STRAY_WORDS:
         return False
-    n_numeric = sum(map(str.isdigit, graph.ids))
-    return n_numeric >= max(MIN_NUMERIC_IDS, graph.n_nodes - MAX_STRAY_WORDS)
+    n_numeric = sum(map(str.isdigit, tally.ids))
+    return n_numeric >= max(MIN_NUMERIC_IDS, len(tally.ids) - MAX_STRAY_WORDS)
 
 
 def _has_leading_zeros(ids: np.ndarray) -> bool:
@@ -121,11 +115,11 @@ def _has_leading_zeros(ids: np.ndarray) -> bool:
     return bool(re.search(r"\n0.", lines))
 
 
-def _find_near_duplicates(graph: Graph, unlisted: np.ndarray) -> list[list[str]]:
+def _find_near_duplicates(tally: Tally, unlisted: np.ndarray) -> list[list[str]]:
     """Return the sets of ids that differ only in case, leading zeros or a full stop, and include an unlisted id."""
-    unlisted_ids = set(graph.ids[unlisted])
+    unlisted_ids = set(tally.ids[unlisted])
     spellings: dict[str, list[str]] = {}
-    for node in graph.ids:
+    for node in tally.ids:
         loose_spelling = loosely(node).lstrip("0")
         spellings.setdefault(loose_spelling, []).append(node)
     return [ids for ids in spellings.values() if len(ids) > 1 and not unlisted_ids.isdisjoint(ids)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +15,18 @@ import pandas as pd
 from netbench.core.errors import InputError, suggest
 from netbench.reading.cells import Cells, to_cells
 from netbench.reading.ids import to_ids
+from netbench.reading.local_ids import check_network_name, full_ids, to_network
+from netbench.reading.options import flag
 
 UNNAMED_INDEX_NAMES = ("unnamed1", "unnamed:0", "unnamed:0.1", "...1")
 """What this reader, pandas and readr call a first column that has no heading, once folded."""
 
 SAVED_INDEX_NAMES = ("X", "X.1", "index", "level_0", "rowname", "row.names")
 """What R and pandas call the row index once it has been made a column."""
+
+
+class NoRowsError(InputError):
+    """A file or a table has no row of data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,14 @@ class Table:
     """The table before the codes for no answer became gaps."""
     row_names: Sequence[object] | None = None
     """A DataFrame's index or R's row names, where they are not among the columns."""
+    numbered: Sequence[str] | None = None
+    """The columns as the user counts them, where `frame` has more, such as an index, or fewer."""
+    networks: Cells | None = None
+    """Each row's network, where ids are local to it."""
+    network_column: str | None = None
+    """The column that `networks` came from."""
+    origins: Sequence[tuple[Table, np.ndarray]] = ()
+    """The tables that this one was joined from, each with its own row for every row here, or -1."""
     _ids: dict[str, Cells] = field(default_factory=dict, init=False, repr=False)
     """The cache of `ids`."""
     plain: dict[str, np.ndarray | None] = field(default_factory=dict, init=False, repr=False)
@@ -59,11 +73,18 @@ class Table:
         """The columns' names."""
         return list(self.frame.columns)
 
+    @property
+    def possible_keys(self) -> list[str]:
+        """The columns that could hold a node table's ids."""
+        return [column for column in self.columns if column != self.network_column] or self.columns
+
     def __len__(self) -> int:
         return len(self.frame)
 
     def place(self, row: int) -> str:
         """Return where a row is, for a message: "nodes.csv, line 12"."""
+        if self.origins:
+            return " or ".join(table.place(rows[row]) for table, rows in self.origins if rows[row] >= 0)
         return f"{self.name}, {self.row_word} {self.line(row)}"
 
     def line(self, row: int) -> int:
@@ -82,6 +103,43 @@ class Table:
             self._ids[column] = to_ids(self.cells(column))
         return self._ids[column]
 
+    def node_ids(self, column: str) -> Cells:
+        """Return a column as the ids of nodes, which include the row's network where ids are local."""
+        ids = self.ids(column)
+        return ids if self.networks is None else full_ids(self.networks, ids)
+
+    def with_networks(self, typed: str) -> Table:
+        """Return the table with `networks`, from the column that the user named."""
+        try:
+            column = self.column(typed)
+        except InputError as error:
+            raise InputError(f"{error} Both the links and the nodes need the column of {flag('network')}.") from None
+
+        networks = self.cells(column).rewritten(to_network)
+        levels, first_rows = np.unique(networks.codes, return_index=True)
+        for level, row in zip(levels, first_rows, strict=True):
+            check_network_name(networks.levels[level], self.place(row))
+        return replace(self, networks=networks, network_column=column)
+
+    def rows_by_network(self) -> dict[str, np.ndarray]:
+        """Return the positions of each network's rows, or nothing where ids are not local."""
+        if self.networks is None:
+            return {}
+        texts = self.networks.text()
+        return {str(network): rows for network, rows in pd.Series(texts).groupby(texts, sort=False).indices.items()}
+
+    def subset(self, rows: np.ndarray) -> Table:
+        """Return the rows at these positions, which messages still place where they were."""
+        return replace(
+            self,
+            frame=self.frame.iloc[rows].reset_index(drop=True),
+            lines=rows + 1 if self.lines is None else self.lines[rows],
+            stored=None,
+            row_names=None,
+            networks=None if self.networks is None else self.networks.at(rows),
+            origins=[(table, own_rows[rows]) for table, own_rows in self.origins],
+        )
+
     def column(self, typed: str | int) -> str:
         """Return the column that a user means: by name, in any case and spacing, or by position from 1."""
         wanted = str(typed).strip()
@@ -96,8 +154,9 @@ class Table:
                 raise InputError(f'{self.name}: more than one column is called "{wanted}". Rename one of them.')
             return matches[0]
 
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
-            return self.columns[int(wanted) - 1]
+        numbered = self.columns if self.numbered is None else self.numbered
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(numbered) and numbered[int(wanted) - 1] in self.columns:
+            return numbered[int(wanted) - 1]
 
         hint = "" if self.headed else " The file has no header, so its columns go by position."
         suggestion = suggest(wanted, self.columns, "Columns")

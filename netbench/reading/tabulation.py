@@ -18,7 +18,7 @@ from netbench.reading.numbers import is_number
 from netbench.reading.options import flag
 from netbench.reading.remarks import Remarks, quote
 from netbench.reading.rows import Block, FilledRows, RaggedError, Row, Rows, used_width
-from netbench.reading.table import Table, column_names
+from netbench.reading.table import NoRowsError, Table, column_names
 from netbench.reading.titles import count_title_rows
 
 TOTAL_LABEL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
@@ -139,7 +139,7 @@ def _text_table(rows: Rows, expected: Expectation, remarks: Remarks) -> Table:
 def _check_size(body: FilledRows, rows: Rows) -> None:
     """Refuse a file that has no rows, or too many columns."""
     if len(body.cells) == 0:
-        raise InputError(f"{rows.name}: the file holds no rows.")
+        raise NoRowsError(f"{rows.name}: the file holds no rows.")
     if body.used_widths.max() > limits.MAX_COLUMNS:
         line = body.lines[body.used_widths.argmax()]
         raise RaggedError(
@@ -235,4 +235,4 @@ def _find_repeats_of_header(frame: pd.DataFrame, header: Row) -> np.ndarray:
 
 
 def _only_a_header(name: str) -> InputError:
-    return InputError(f"{name}: there is a header and no row under it.")
+    return NoRowsError(f"{name}: there is a header and no row under it.")

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ValidationError
 
 from netbench.core.errors import InputError
+from netbench.core.folders import files_meant, is_pattern
 from netbench.core.wording import listed
 from netbench.discovery import fingerprints
 from netbench.discovery.named_files import data_files
@@ -141,9 +142,12 @@ def text_digest(content: bytes) -> str:
 
 
 def data_digest(path: Path) -> str:
-    """Return the hash of a data file, or of the data files in a folder."""
+    """Return the hash of a data file, or of the data files in a folder, or of those that a pattern matches."""
     if path.is_dir():
         return fingerprints.tree_digest(path, data_files(path))
+    if is_pattern(path):
+        matches = [Path(name) for name in files_meant(path)]
+        return fingerprints.digest([(match.name, fingerprints.path_digest(match)) for match in matches])
     return fingerprints.path_digest(path)
 
 

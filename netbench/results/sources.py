@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from netbench.core.folders import user_path
+from netbench.core.folders import is_pattern, user_path
 from netbench.core.interfaces import Dataset, Plugin, ReportSection
 from netbench.discovery.copies import Copy, LocalCode, laid_out, local_code_of
 from netbench.discovery.options import takes_path
@@ -183,7 +183,7 @@ def _option_files(suite: Suite) -> dict[str, tuple[Path, str]]:
                 continue
             if isinstance(entry.plugin, Dataset) and os.path.isdir(path):
                 files[typed] = (path, "")
-            elif os.path.isfile(path) or os.path.isdir(path):
+            elif os.path.isfile(path) or os.path.isdir(path) or is_pattern(path):
                 files[typed] = (path, data_digest(path))
     return files
 

@@ -15,7 +15,7 @@ from netbench.core.allowance import Allowance
 from netbench.core.columns import FINDINGS, NO_METHOD
 from netbench.core.errors import InputError
 from netbench.core.findings import FAILED, FRAMEWORK, StatedFinding
-from netbench.core.records import Nuisances, nuisance_arrays
+from netbench.core.records import Nuisances, is_binary, nuisance_arrays
 from netbench.core.verdicts import Balance, Calibration
 from netbench.core.wording import without_folders
 from netbench.fitting.labelled import Labelled
@@ -26,6 +26,7 @@ PREDICTION_COLUMNS = ("id", "method", "t", "y", "q0", "q1", "g", "effect")
 CHECK_COLUMNS = ("check", "method", "estimator", "expected", "estimate", "ci_low", "ci_high", "passed", "error")
 FINDING_COLUMNS = ("method", "estimator", "group", *FINDINGS)
 EFFECT_FIGURES = ("estimate", "std_error", "ci_low", "ci_high", "n_units", "estimand", "diagnostics")
+ARM_FIGURES = ("mean_treated", "mean_control", "ratio", "ratio_low", "ratio_high")
 
 
 def name_of(method: str, estimator: str, group: str | None = None) -> str:
@@ -76,6 +77,16 @@ class Effect:
     """For a peer or total effect: exposures, each with the adjusted mean outcome and its error."""
     remarks: tuple[str, ...] = ()
     """The sentences about this estimate that cast no doubt on its interval."""
+    mean_treated: float = math.nan
+    """The mean outcome if all the units that the estimate is about were treated. Not every estimator gives it."""
+    mean_control: float = math.nan
+    """The mean outcome if none of them were."""
+    ratio: float = math.nan
+    """The ratio of those means, where both are above 0. For a 0/1 outcome it is the risk ratio."""
+    ratio_low: float = math.nan
+    """The lower end of the ratio's 95% interval."""
+    ratio_high: float = math.nan
+    """The upper end of the ratio's 95% interval."""
 
     @property
     def status(self) -> str:
@@ -105,6 +116,7 @@ class Effect:
             "reason": self.reason,
             "warnings": without_folders(list(self.warnings)),
             "curve": curve,
+            **{name: getattr(self, name) for name in ARM_FIGURES},
         }
 
 
@@ -162,6 +174,10 @@ class Sizes:
     """Whether the neighbours' treatments were read, for a peer or total effect."""
     critical_value: float
     """How many standard errors a 95% interval reaches."""
+    binary: bool = False
+    """Whether the outcome is 0/1."""
+    randomised: bool = False
+    """Whether the chances of treatment were stated."""
 
     @classmethod
     def of(cls, data: Labelled) -> Self:
@@ -180,6 +196,8 @@ class Sizes:
             weighted=data.weights is not None,
             has_exposure=data.treatments is not None,
             critical_value=design.critical_value(design.freedom(data.t, clusters)),
+            binary=is_binary(data.y),
+            randomised=data.propensities is not None,
         )
 
 
@@ -221,6 +239,10 @@ class StudyResults:
     """What `sizes` gives where there are no `data`."""
     complete_rows: tuple[Effect, ...] = ()
     """Where a confounder has gaps that matter: each adjusted estimate again, on the units that have no such gap."""
+    data_figures: Mapping[str, Any] = field(default_factory=dict)
+    """The figures that the diagnostics recorded of the data."""
+    cautions: tuple[str, ...] = ()
+    """Those of `warnings` that were known before any fit, such as doubts about the files."""
 
     @property
     def sizes(self) -> Sizes:
@@ -273,6 +295,7 @@ class StudyResults:
             "remarks": without_folders(list(self.remarks)),
             "findings": without_folders(strict_json(findings)),
             "complete_rows": [effect.to_dict() for effect in self.complete_rows],
+            "data_diagnostics": dict(self.data_figures),
         }
         return dict(strict_json(answer))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from netbench import __version__
 from netbench.core import defaults
+from netbench.core.estimands import Estimand
 from netbench.core.findings import StatedFinding
 from netbench.core.interfaces import Estimator
 from netbench.core.records import Estimate, Nuisances, stored_nuisances
@@ -36,6 +37,8 @@ from netbench.results.study_warnings import (
     findings_of_rows,
     ordered_warnings,
 )
+
+STATED_CHANCES = "the treatment was assigned with the stated chances"
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,8 @@ def collect_study(
     of_estimates = [finding for each in answers for finding in each.findings]
     of_rows = findings_of_rows(effects, plan.choice.estimand)
     of_rows += findings_of_complete_rows(complete_rows.effects, complete_rows.columns)
+    if plan.data.propensities is not None:
+        effects = tuple(_as_randomised(effect, plan) for effect in effects)
     results = StudyResults(
         treatment=question.treatment,
         outcome=question.outcome,
@@ -132,9 +137,27 @@ def collect_study(
         findings=(*of_data.findings, *of_fits, *of_estimates, *of_rows, *findings_of_checks(checks)),
         stored_sizes=Sizes.of(plan.data),
         complete_rows=complete_rows.effects,
+        data_figures=of_data.figures,
+        cautions=question.cautions,
     )
     results = replace(results, warnings=ordered_warnings(results, question.cautions))
     return results, study_run(folder, _info(plan, results, of_data.figures))
+
+
+def _as_randomised(effect: Effect, plan: StudyPlan) -> Effect:
+    """Return an estimate with the assumptions of an experiment, if it weighs the units by their known propensities.
+
+    An estimator shows that it does so by recording how many of them it clipped, or by being of a peer effect.
+    """
+    needs_exposure = Estimand.named(effect.estimand).needs_exposure
+    has_fit = any(row.fit is not None and row.names["estimator"] == effect.estimator for row in plan.rows)
+    if has_fit and needs_exposure:
+        return replace(effect, assumes=f"{STATED_CHANCES}, and a treatment reaches no further than the neighbours")
+    if has_fit and "share_clipped" in effect.diagnostics:
+        return replace(effect, assumes=f"{STATED_CHANCES}, and no unit's treatment affects another's outcome")
+    if effect.estimator == defaults.BASELINE and not needs_exposure:
+        return replace(effect, assumes="every unit had the same chance of treatment")
+    return effect
 
 
 def _blank(names: Mapping[str, Any], estimator: object) -> Effect:
@@ -145,6 +168,10 @@ def _blank(names: Mapping[str, Any], estimator: object) -> Effect:
 
 def _filled(blank: Effect, verdict: Verdict) -> Effect:
     answer = verdict.answer
+    arms = answer.arms
+    if arms is not None:
+        blank = replace(blank, mean_treated=arms.treated, mean_control=arms.control, ratio=arms.ratio)
+        blank = replace(blank, ratio_low=arms.ratio_low, ratio_high=arms.ratio_high)
     return replace(
         blank,
         estimate=answer.estimate,

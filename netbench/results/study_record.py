@@ -31,6 +31,8 @@ def to_record(results: StudyResults) -> dict[str, Any]:
         "findings": [asdict(finding) for finding in results.findings],
         "notes": results.notes,
         "warnings": results.warnings,
+        "data_figures": results.data_figures,
+        "cautions": results.cautions,
     }
     return dict(with_tagged_floats(record))
 
@@ -66,6 +68,8 @@ def from_record(tagged_record: Mapping[str, Any]) -> StudyResults:
         findings=tuple(StatedFinding(**finding) for finding in record["findings"]),
         stored_sizes=Sizes(**record["sizes"]),
         complete_rows=tuple(_effect(effect) for effect in record.get("complete_rows", ())),
+        data_figures=record.get("data_figures", {}),
+        cautions=tuple(record.get("cautions", ())),
     )
 
 

@@ -9,6 +9,9 @@ from netbench.core.wording import listed
 from netbench.planning.study import PLACEBO
 from netbench.results.study import Check, Effect, StudyResults, is_failure, name_of, sentence_of
 
+COMPLETE_ROWS = "complete-rows"
+"""The code of the finding that states an estimate on complete rows."""
+
 
 def findings_of_rows(effects: Iterable[Effect], asked: Estimand | None) -> list[StatedFinding]:
     """Return a warning for each row that was left out, or that is of another estimand than the one asked for."""
@@ -31,7 +34,7 @@ def findings_of_complete_rows(effects: Iterable[Effect], columns: Sequence[str])
     findings = []
     for effect in effects:
         if effect.error:
-            findings.append(_about(effect, "complete-rows", f"There is no estimate on complete rows: {effect.error}"))
+            findings.append(_about(effect, COMPLETE_ROWS, f"There is no estimate on complete rows: {effect.error}"))
         elif not math.isnan(effect.estimate):
             interval = "no interval"
             if not math.isnan(effect.ci_low):
@@ -40,7 +43,7 @@ def findings_of_complete_rows(effects: Iterable[Effect], columns: Sequence[str])
                 f"On complete rows, which have no gap in {names}, the estimate is {effect.estimate:.4g} ({interval}). "
                 "That is the effect among those units, and is biased if the gaps depend on the outcome itself."
             )
-            findings.append(_about(effect, "complete-rows", text))
+            findings.append(_about(effect, COMPLETE_ROWS, text))
     return findings
 
 

@@ -14,9 +14,9 @@ class Files(netbench.Dataset, netbench.ReadOptions):
 
     name = "files"
     edges: Path
-    """The links: an edge list, matrix, survey or graph file."""
+    """The links: an edge list, matrix, survey or graph file, or a pattern such as ties_*.csv."""
     nodes: Path | None = None
-    """The node table. Without it, a graph file's own node attributes serve."""
+    """The node table, or a pattern. Without it, a graph file's own node attributes serve."""
     covariates: list[str] = Field(default=[])
     """Columns of the node table that every method may see."""
     categorical: list[str] = Field(default=[])

@@ -47,7 +47,10 @@ class EffectCalibration(netbench.Diagnostic):
         case.record(**{f"calibration_{name}": value for name, value in vars(calibration).items()})
         if calibration.verdict != "confounded":
             return []
-        text = "The units' predicted effects differ, but the remaining confounding could explain all of the difference."
+        text = (
+            "The units' predicted effects differ, but the remaining confounding could explain all of the difference. "
+            "Do not choose or rank units by them."
+        )
         return [netbench.Finding("effects-may-be-bias", text, "remark")]
 
     def calibrate(self, case: netbench.Case) -> netbench.Calibration:
@@ -75,7 +78,7 @@ class EffectCalibration(netbench.Diagnostic):
 
         ci_low = slope.value - sample.critical_value * std_error
         ci_high = slope.value + sample.critical_value * std_error
-        bias_spread = self._spread_of_bias(case, weighting)
+        bias_spread = 0.0 if sample.randomised else self._spread_of_bias(case, weighting)
         if ci_low <= 0:
             verdict = "not shown"
         elif ci_low * spread > bias_spread:

@@ -52,6 +52,7 @@ class HiddenConfounder(netbench.Diagnostic):
     """
 
     name = "hidden-confounder"
+    looks_for_confounding = True
     needs = "labels"
     builds_on = ("undeclared-clusters",)
     outcome_z: float = Field(default=2.5, gt=0)
@@ -75,19 +76,20 @@ class HiddenConfounder(netbench.Diagnostic):
         case.record(reliability=trace.reliability)
         values = {"reliability": trace.reliability}
         evidence = f"{trace.sign} correlated with both a unit's treatment and its outcome"
-        others = "mixture" if case.estimand.needs_exposure else "calibrated, bounds and mixture"
-        advice = f"Measure the confounder if you can, and compare with {others}."
+        # Degree goes with both just as well where the treatment brings links, and the links bring the outcome.
+        subject = "The network" if trace.sign == NEIGHBOURS else "If the links came before the treatment, the network"
+        advice = "Measure what makes people link, if you can, and add it as a covariate."
 
         if trace.reliability < self.min_reliability:
             text = (
-                "The network shows a hidden confounder, but only part of it, so an estimate that is adjusted for the "
+                f"{subject} shows a hidden confounder, but only part of it, so an estimate that is adjusted for the "
                 f"network alone is probably still biased. {evidence}, but neighbours are noisy proxies of the "
                 f"confounder (reliability {trace.reliability:.2f}). {advice}"
             )
-            headline = "The network shows only part of a hidden confounder, so bias is probably left."
+            headline = f"{subject} shows only part of a hidden confounder, so adjustment alone probably leaves bias."
             return [netbench.Finding(CODE, text, values=values, headline=headline)]
         text = (
-            f"The network shows a hidden confounder clearly. {evidence}, and neighbours are reliable proxies of the "
+            f"{subject} shows a hidden confounder clearly. {evidence}, and neighbours are reliable proxies of the "
             f"confounder. A unit may still differ from its neighbours in it, which would leave bias. {advice}"
         )
         # An outcome of two values has no shape, in which a fit could show what is left.

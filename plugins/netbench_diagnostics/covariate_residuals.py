@@ -25,6 +25,7 @@ class CovariateResiduals(netbench.Diagnostic):
     """
 
     name = "covariate-residuals"
+    looks_for_confounding = True
     needs = "nuisances"
     bias_z: float = Field(default=3.0, gt=0)
     """How many of its own standard errors from 0 the remaining bias must be."""

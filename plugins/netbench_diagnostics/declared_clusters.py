@@ -40,6 +40,8 @@ class DeclaredClusters(netbench.Diagnostic):
         clusters = case.sample.clusters
         if clusters is None:
             return []
+        if case.sample.randomised:
+            return self._examine_number(case, clusters)
         return self._examine_number(case, clusters) + self._examine_confounding(case, clusters)
 
     def _examine_number(self, case: netbench.Case, clusters: np.ndarray) -> list[netbench.Finding]:
@@ -111,6 +113,7 @@ class ClusterLevels(netbench.Diagnostic):
     """
 
     name = "cluster-levels"
+    looks_for_confounding = True
     needs = "estimate"
     z_threshold: float = Field(default=3.0, gt=0)
     """How many of its standard errors the regression within clusters must be from the estimate."""

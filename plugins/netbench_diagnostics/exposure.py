@@ -37,13 +37,19 @@ class SpilloverTest(netbench.Diagnostic):
             is_reported = abs(spillover.slope) > self.z_threshold * spillover.std_error
         if not is_reported:
             return []
+        if not spillover.sound and case.sample.randomised:
+            text = (
+                "Neighbours' treatments go with a unit's outcome, which in an experiment is spillover. The estimates "
+                "are of a unit's own treatment. For the rest, give --estimand peer or total."
+            )
+            return [netbench.Finding("spillover", text)]
         if not spillover.sound:
             return [netbench.Finding("spillover-or-traits", replace(spillover, clear=True).warning)]
         if spillover.clear:
             return [netbench.Finding("spillover", spillover.warning)]
         text = (
             f"There may be spillover: having every neighbour treated goes with a change of about {spillover.slope:.3g} "
-            "in the outcome. That is too uncertain for the estimates to allow for it."
+            "in the outcome. That is too uncertain for the estimates to allow for it. Try --estimand peer."
         )
         return [netbench.Finding("possible-spillover", text)]
 
@@ -68,7 +74,7 @@ class ExposureSources(netbench.Diagnostic):
         if exposure is None:
             return []
         scale = case.estimate.diagnostics.get("sensitivity_scale", math.nan)
-        if scale >= 0:
+        if scale >= 0 and not case.sample.randomised:
             sensitivity = netbench.Sensitivity(case.estimate.estimate, scale)
             case.record(**sensitivity_figures(sensitivity, Sensitivity().share))
 

@@ -16,6 +16,7 @@ class FitQuality(netbench.Diagnostic):
 
     name = "fit-quality"
     needs = "nuisances"
+    builds_on = ("hidden-confounder",)
     min_r2: float = Field(default=-0.05, le=1)
     """It warns where the R² within the arms is below this, less an allowance for few units or clusters."""
     auc_z: float = Field(default=2.0, gt=0)
@@ -52,7 +53,7 @@ class FitQuality(netbench.Diagnostic):
             text = "The outcome is predicted worse than by each arm's mean. Use a simpler method, or more units."
             findings.append(netbench.Finding("poor-outcome-model", text))
 
-        if not sample.has_propensity:
+        if sample.randomised or not sample.has_propensity:
             return findings
 
         # Where the treatment is random, units' scores are uncorrelated however alike their residuals are.
@@ -67,9 +68,12 @@ class FitQuality(netbench.Diagnostic):
             findings.append(netbench.Finding("correlated-residuals", text))
 
         if auc_z < self.auc_z:
+            advice = "If it was randomised, give its chance with --propensity. If not, look for measured covariates."
+            if case.finding("hidden-confounder"):
+                advice = "Yet the links show a confounder, so try another method, or look for measured covariates."
             text = (
-                f"The treatment is not predicted better than by chance (held-out AUC {auc:.2f}), so little is "
-                "adjusted. That is expected if it was randomised. If it was not, look for measured covariates."
+                f"The treatment is not predicted better than by chance (held-out AUC {auc:.2f}), so any adjustment "
+                f"rests on the outcome model alone. {advice}"
             )
             findings.append(netbench.Finding("treatment-not-predicted", text, "remark"))
         return findings

@@ -28,6 +28,7 @@ class CovariateGaps(netbench.Diagnostic):
     """
 
     name = "covariate-gaps"
+    looks_for_confounding = True
     needs = "labels"
     max_bias: float = Field(default=0.5, ge=0)
     """It warns where the bias is over this many standard errors. At a half, a 95% interval covers 92%."""
@@ -153,7 +154,8 @@ def _by_treatment(t: np.ndarray, is_kept: np.ndarray) -> netbench.Finding:
     text = (
         f"Which rows were left out for a gap depends on the treatment: {treated:.0%} of the treated, and "
         f"{untreated:.0%} of the untreated. If the treatment changes who responds, the arms' respondents differ in "
-        "ways that the covariates may not show, and the estimate is biased even as the respondents' effect."
+        "ways that the covariates may not show, and the estimate is biased even as the respondents' effect. Add "
+        "covariates that predict who responds, or recover the missing values."
     )
     headline = "The treatment predicts who responded, which may bias this estimate."
     values = {"treated": treated, "untreated": untreated}

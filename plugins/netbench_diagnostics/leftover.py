@@ -25,6 +25,7 @@ class LeftoverBias(netbench.Diagnostic):
     """
 
     name = "leftover-bias"
+    looks_for_confounding = True
     needs = "estimate"
     builds_on = ("hidden-confounder", "no-overlap", "exposure-sources")
     shape_z: float = Field(default=4.0, gt=0)
@@ -57,7 +58,7 @@ class LeftoverBias(netbench.Diagnostic):
         text = (
             "Bias is probably left, and the interval does not allow for it. This fit adjusts for a hidden confounder, "
             "but a unit's own outcome, less the effect, still predicts its treatment. A treatment that changes "
-            "the outcome's variance would give the same signal."
+            "the outcome's variance would give the same signal. Measure the confounder if you can."
         )
         headline = "Bias is probably left, which that interval does not allow for."
         return [netbench.Finding("leftover-bias", text, headline=headline)]

@@ -15,6 +15,7 @@ class Sensitivity(netbench.Diagnostic):
     """
 
     name = "sensitivity"
+    looks_for_confounding = True
     needs = "nuisances"
     share: float = Field(default=0.03, gt=0, lt=1)
     """The share of both the treatment's and the outcome's residual variance that a weak confounder explains."""

@@ -82,8 +82,9 @@ class UndeclaredClusters(netbench.Diagnostic):
                 f"network leaves no overlap. Perhaps it went to {groups}, such as villages or classes. {ADVICE}"
             )
             return [netbench.Finding("undeclared-clusters", text, "withhold", values, HEADLINE)]
+        other_cause = "Chances that are alike" if sample.randomised else "Strong confounding"
         text = (
-            f"Linked people mostly share their treatment ({agreement:.0%} of links). Strong confounding would do that, "
+            f"Linked people mostly share their treatment ({agreement:.0%} of links). {other_cause} would do that, "
             f"and so would a treatment that was offered to {groups}, which makes the intervals too narrow. If it was, "
             "name the column of those groups with --cluster."
         )

@@ -21,7 +21,7 @@ from netbench_estimators.uncertainty import linked_error
 
 DENOMINATOR_Z_THRESHOLD = 3.0
 """How many standard errors from 0 a denominator must be."""
-UNINFORMATIVE = "the network is uninformative about"
+CANNOT_SHOW = "the neighbours are uninformative as proxies, and cannot show"
 NO_CONTAGION = "neighbours affect each other's outcomes only through spillover that it can see"
 DIRECTION_SIGNS = {"same": (1,), "opposite": (-1,), "either": (1, -1)}
 DIRECTION_PHRASES = {"same": "the same way as", "opposite": "against", "either": "with or against"}
@@ -96,11 +96,13 @@ class Bounds(netbench.Estimator):
         proximal = Proximal().without_spillover(sample, check_bias=False)
         n_usable = int((degrees >= 2).sum())
         if n_usable < MIN_UNITS:
-            cause = f"{UNINFORMATIVE} confounding: only {n_usable} units have two neighbours with an outcome"
+            cause = (
+                f"{CANNOT_SHOW} how large any confounding is: only {n_usable} units have two neighbours with an outcome"
+            )
             return _unbounded(proximal, cause)
         used_proxies = proximal.diagnostics["share_used"] > 0
         if not used_proxies or not _is_clearly_nonzero(np.mean(t * m), t * m, sample):
-            return _unbounded(proximal, f"{UNINFORMATIVE} confounding, which in an experiment is expected")
+            return _unbounded(proximal, f"{CANNOT_SHOW} how large any confounding is")
 
         naive_effect, naive_influence = slope(t, y)
         anchor: Anchor | None
@@ -110,7 +112,7 @@ class Bounds(netbench.Estimator):
             # More confounding of the same kind lies beyond the proximal estimate, on the far side from the naive one.
             anchor = Anchor(naive_effect, _std_error(naive_influence, sample), fraction=-self.strength)
         if anchor is None:
-            cause = f"{UNINFORMATIVE} the direction of hidden confounding: use aiptw's sensitivity bound"
+            cause = f"{CANNOT_SHOW} the direction of hidden confounding: use aiptw's sensitivity bound"
             return _unbounded(proximal, cause)
         return self._range(proximal, anchor, naive_effect, sample.critical_value)
 

@@ -64,5 +64,21 @@ def _regress_on_treatment(sample: netbench.Sample, x: np.ndarray) -> netbench.Es
 
     # HC1, or with clusters CR1.
     degrees = n if sample.clusters is None else n - 1
-    std_error = sample.std_error(influence) * math.sqrt(degrees / residual_degrees)
-    return netbench.Estimate(psi, std_error, fold_std=fold_spread(influence, sample.folds))
+    scaled_influence = influence * math.sqrt(degrees / residual_degrees)
+    return netbench.Estimate(
+        psi,
+        sample.std_error(scaled_influence),
+        fold_std=fold_spread(influence, sample.folds),
+        arms=_arms(sample, psi, scaled_influence),
+    )
+
+
+def _arms(sample: netbench.Sample, psi: float, on_psi: np.ndarray) -> netbench.ArmMeans:
+    """Return the regression's mean prediction under each treatment: μ₀ = mean(y − ψ t), and μ₁ = μ₀ + ψ."""
+    w = survey_weights(sample) / survey_weights(sample).mean()
+    untreated_outcomes = sample.y - psi * sample.t
+    mu0 = float(np.mean(w * untreated_outcomes))
+    on_mu0 = w * (untreated_outcomes - mu0) - np.mean(w * sample.t) * on_psi
+    return netbench.ArmMeans(mu0 + psi, mu0).with_interval(
+        on_mu0 + on_psi, on_mu0, lambda influence: sample.critical_value * sample.std_error(influence)
+    )

@@ -110,8 +110,8 @@ def _without_proxies(sample: netbench.Sample, cause: str, strength: float) -> ne
         diagnostics={"first_stage": strength, "directions": 0.0, "share_used": 0.0},
     )
     text = (
-        f"The network is uninformative: {cause}. proximal makes no adjustment for it, so do not read its estimate "
-        "as corrected. Look for measured covariates."
+        f"The neighbours are uninformative as proxies: {cause}. proximal makes no adjustment for the network, so do "
+        "not read its estimate as corrected. Look for measured covariates."
     )
     return answer.with_findings(netbench.Finding("no-proxies", text, values={"strength": strength}))
 

@@ -44,4 +44,5 @@ class Q(netbench.Estimator):
         influence = (w * (effects - psi))[in_population] / w[in_population].mean()
         fold_std = fold_spread(influence, sample.folds[in_population])
         name = f"trimmed {estimand.name}" if self.trim else estimand.name
-        return netbench.Estimate(psi, fold_std=fold_std, estimand=name, about=w, n_units=int(is_kept.sum()))
+        arms = netbench.ArmMeans(np.average(sample.q1, weights=w), np.average(sample.q0, weights=w))
+        return netbench.Estimate(psi, fold_std=fold_std, estimand=name, about=w, n_units=int(is_kept.sum()), arms=arms)

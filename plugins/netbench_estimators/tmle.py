@@ -16,8 +16,11 @@ class TMLE(Weighted):
 
     name = "tmle"
 
+    def outcome_model(self, terms: Terms) -> Terms:
+        return _fluctuate_logistically(terms) if terms.binary else _fluctuate_linearly(terms)
+
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
-        targeted = _fluctuate_logistically(terms) if terms.binary else _fluctuate_linearly(terms)
+        targeted = self.outcome_model(terms)
         psi = float(np.mean(targeted.w * (targeted.q1 - targeted.q0)))
         _, influence = augmented(targeted, self.normalise)
         return psi, influence

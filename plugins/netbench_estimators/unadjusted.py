@@ -48,6 +48,7 @@ class Unadjusted(TakesExposure):
             fold_std=_fold_std(sample),
             estimand=estimand.name,
             about=estimand.unit_weights(sample.t, sample.weights),
+            arms=_arms(sample),
         )
 
 
@@ -59,6 +60,25 @@ def _difference_in_means(sample: netbench.Sample, rows: np.ndarray) -> float:
     treated_mean = np.average(sample.y[treated], weights=weights[treated])
     untreated_mean = np.average(sample.y[untreated], weights=weights[untreated])
     return float(treated_mean - untreated_mean)
+
+
+def _arms(sample: netbench.Sample) -> netbench.ArmMeans:
+    """Return each arm's mean. For independent 0/1 outcomes, their ratio's interval is that of Katz et al. (1978)."""
+    n = len(sample.y)
+    means = []
+    influences = []
+    for arm in (1, 0):
+        weights = survey_weights(sample) * (sample.t == arm)
+        mean = float(np.average(sample.y, weights=weights))
+        means.append(mean)
+        influences.append(weights / weights.mean() * (sample.y - mean))
+
+    def margin(influence: np.ndarray) -> float:
+        std_error = np.linalg.norm(influence) / n if sample.clusters is None else sample.std_error(influence)
+        return float(sample.critical_value * std_error)
+
+    on_treated, on_control = influences
+    return netbench.ArmMeans(*means).with_interval(on_treated, on_control, margin)
 
 
 def _std_error(sample: netbench.Sample) -> float:

@@ -84,7 +84,7 @@ def _neighbourhoods(graph: netbench.Graph, units: np.ndarray, hops: int) -> Iter
     """Yield blocks of units, with a sparse row for each unit that marks itself and the nodes within `hops` links."""
     from scipy.sparse import eye_array
 
-    one_hop = (graph.adjacency.astype(bool) + eye_array(graph.n_nodes, dtype=bool)).tocsr()
+    one_hop = (graph.neighbours.astype(bool) + eye_array(graph.n_nodes, dtype=bool)).tocsr()
 
     # The number of paths bounds the nodes within reach, and so the memory that a block of rows needs.
     path_counts = np.ones(graph.n_nodes)

@@ -71,6 +71,18 @@ def augmented(terms: Terms, normalised: bool) -> tuple[float, np.ndarray]:
     return psi, w * (effects - plug_in) + h * residuals
 
 
+def arm_mean(terms: Terms, arm: int, normalised: bool) -> tuple[float, np.ndarray]:
+    """Return μ = mean[w q + h (y − q)] with one arm's q and h, and each unit's influence on μ. ψ is μ₁ − μ₀."""
+    w = terms.w
+    q = terms.q1 if arm == 1 else terms.q0
+    h = np.abs(terms.h) * (terms.t == arm)
+    residuals = terms.y - q
+    mu = float(np.mean(w * q + h * residuals))
+    if not normalised:
+        return mu, w * (q - mu) + h * residuals
+    return mu, w * (q - np.mean(w * q)) + h * (residuals - np.average(residuals, weights=h))
+
+
 def _clipped(g: np.ndarray, low: float, high: float) -> np.ndarray:
     """Return the propensities held within the limits, and never at 0 or 1."""
     return g.clip(max(low, MIN_PROBABILITY), min(high, 1 - MIN_PROBABILITY))
@@ -99,6 +111,10 @@ class Weighted(netbench.Estimator):
     def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
         """Return the estimate, and each unit's influence on the estimate."""
 
+    def outcome_model(self, terms: Terms) -> Terms:
+        """Return the terms with the q0 and q1 that the estimator uses."""
+        return terms
+
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
         low, high = self._limits(sample)
         is_outside = (sample.g < low) | (sample.g > high)
@@ -109,10 +125,7 @@ class Weighted(netbench.Estimator):
 
         terms = self._terms(sample, kept, _clipped(sample.g[kept], low, high))
         psi, influence = self.solve(terms)
-        if self.variance == "network":
-            std_error = linked_error(influence, sample, kept, self.hops)
-        else:
-            std_error = sample.std_error(influence, kept)
+        std_error = self._std_error(influence, sample, kept)
 
         unit_weights = np.zeros(len(kept))
         unit_weights[kept] = terms.w
@@ -124,9 +137,22 @@ class Weighted(netbench.Estimator):
             about=unit_weights / unit_weights.max(),
             n_units=n_kept,
             diagnostics={"share_clipped": float(is_outside.mean())},
+            arms=self._arms(self.outcome_model(terms), sample, kept),
         )
         clipped_share = float(np.average(is_outside, weights=unit_weights))
         return answer.with_findings(*self._check_weights(sample, clipped_share))
+
+    def _std_error(self, influence: np.ndarray, sample: netbench.Sample, kept: np.ndarray) -> float:
+        if self.variance == "network":
+            return linked_error(influence, sample, kept, self.hops)
+        return sample.std_error(influence, kept)
+
+    def _arms(self, terms: Terms, sample: netbench.Sample, kept: np.ndarray) -> netbench.ArmMeans:
+        mu1, on_mu1 = arm_mean(terms, 1, self.normalise)
+        mu0, on_mu0 = arm_mean(terms, 0, self.normalise)
+        return netbench.ArmMeans(mu1, mu0).with_interval(
+            on_mu1, on_mu0, lambda influence: sample.critical_value * self._std_error(influence, sample, kept)
+        )
 
     def _limits(self, sample: netbench.Sample) -> tuple[float, float]:
         """Return the least and the greatest propensity that are left as they are."""
@@ -178,10 +204,12 @@ class IPTW(Weighted):
     name = "iptw"
     assumes = f"the treatment model is right, {IDENTIFICATION}"
 
-    def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
+    def outcome_model(self, terms: Terms) -> Terms:
         zeros = np.zeros_like(terms.y)
-        without_outcome_model = replace(terms, q0=zeros, q1=zeros)
-        return augmented(without_outcome_model, self.normalise)
+        return replace(terms, q0=zeros, q1=zeros)
+
+    def solve(self, terms: Terms) -> tuple[float, np.ndarray]:
+        return augmented(self.outcome_model(terms), self.normalise)
 
     def _check_weights(self, sample: netbench.Sample, clipped_share: float) -> list[netbench.Finding]:
         findings = super()._check_weights(sample, clipped_share)

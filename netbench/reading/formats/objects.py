@@ -1,4 +1,4 @@
-"""What Python users hold, and libraries give: DataFrames, matrices, and networkx, igraph and DGL graphs."""
+"""What Python users hold, and libraries give: tables, lists, matrices, tensors and graphs."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,33 +6,111 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from scipy.sparse import coo_array
 
-from netbench.core.errors import InputError
+from netbench.core.errors import InputError, describe
 from netbench.reading import limits
 from netbench.reading.archives import Role
 from netbench.reading.cells import to_text
 from netbench.reading.expectation import Expectation
 from netbench.reading.remarks import quote
-from netbench.reading.table import Links, Matrix, Table, column_names
+from netbench.reading.table import Links, Matrix, NoRowsError, Table, column_names
+
+NULLABLE_INTEGER_TYPES = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+"""Without these, integers with gaps would become floats, and long ids would lose digits."""
 
 
-def read_object(source: Any, expected: Expectation) -> Table | Matrix | Links:
-    """Return a Python object's content. Graphs are known by their methods, so their libraries need not be installed."""
+def read_object(source: Any, expected: Expectation, label: str = "") -> Table | Matrix | Links:
+    """Return a Python object's content. `label` tells it from others of its kind, in messages.
+
+    Tables, tensors and graphs are known by their methods, so their libraries need not be installed.
+    """
+
+    def named(kind: str) -> str:
+        return f"The {kind} {label}".strip()
+
     if isinstance(source, pd.DataFrame):
-        return frame_table(source, f"The DataFrame of {expected.role}", expected)
+        return frame_table(source, named(f"DataFrame of {expected.role}"), expected)
+    if hasattr(source, "__arrow_c_stream__"):
+        return _stream_table(source, named(f"table of {expected.role}"), expected)
+    if hasattr(source, "to_sparse_coo"):
+        return _array_matrix(_tensor_values(source), named("tensor"))
     if hasattr(source, "tocoo") or isinstance(source, np.ndarray):
-        check_shape(source.shape, "The matrix")
-        return Matrix("The matrix", source, first_id=0)
+        return _array_matrix(source, named("matrix"))
     if hasattr(source, "canonical_etypes"):
-        return _dgl_links(source, "The DGL graph")
+        return _dgl_links(source, named("DGL graph"))
     if hasattr(source, "is_multigraph"):
-        return networkx_links(source, "The networkx graph")
+        return networkx_links(source, named("networkx graph"))
     if hasattr(source, "vertex_attributes"):
-        return _igraph_links(source, "The igraph graph")
+        return _igraph_links(source, named("igraph graph"))
+    if isinstance(source, Iterable) and not isinstance(source, bytes | dict):
+        rows = list(source)
+        if not rows:
+            raise NoRowsError(f"{named(f'list of {expected.role}')}: there are no rows.")
+        if is_list_of_rows(rows):
+            return _list_content(rows, named(f"list of {expected.role}"), expected)
     raise InputError(
-        f"The {expected.role} must be a path, a DataFrame, a numpy or scipy matrix, or a networkx, igraph or DGL "
-        f"graph, and not {type(source).__name__}."
+        f"{named(expected.role)} must be a path, a DataFrame or Arrow table, a list of pairs, a matrix or tensor, or a "
+        f"networkx, igraph or DGL graph, and not {type(source).__name__}."
     )
+
+
+def is_list_of_rows(items: Sequence[Any]) -> bool:
+    """Return whether a list holds rows of cells, such as pairs of ids, and not files or tables."""
+    if not items:
+        return False
+    first = items[0]
+    if isinstance(first, list | tuple):
+        return bool(first) and not isinstance(first[0], list)
+    return getattr(first, "ndim", 0) == 1
+
+
+def _list_content(items: Sequence[Any], name: str, expected: Expectation) -> Table | Matrix:
+    """Return pairs as an edge list, and longer rows as an array of them would be read."""
+    rows = []
+    for number, item in enumerate(items, 1):
+        row = item.tolist() if hasattr(item, "tolist") else item
+        if not isinstance(row, list | tuple) or len(row) != len(items[0]):
+            raise InputError(
+                f"{name}, item {number}: {quote(item)} does not have {len(items[0])} values, as the first has."
+            )
+        rows.append(row)
+
+    # As objects, long integers keep their digits beside a weight or a gap.
+    frame = pd.DataFrame(rows, dtype=object)
+    if frame.shape[1] == 2:
+        return replace(matrix_table(Matrix(name, frame.to_numpy()), expected), row_word="item")
+    return _array_matrix(frame.to_numpy(), name)
+
+
+def _array_matrix(values: Any, name: str) -> Matrix:
+    check_shape(values.shape, name)
+    return Matrix(name, values, first_id=0)
+
+
+def _tensor_values(tensor: Any) -> Any:
+    """Return a torch tensor as a numpy array, or as a scipy one if it is sparse."""
+    tensor = tensor.detach().cpu()
+    if tensor.is_floating_point() and tensor.element_size() < 4:
+        tensor = tensor.float()
+    if str(tensor.layout) == "torch.strided":
+        return tensor.numpy()
+    entries = tensor.to_sparse_coo().coalesce()
+    return coo_array((entries.values().numpy(), tuple(entries.indices().numpy())), shape=tuple(entries.shape))
+
+
+def _stream_table(source: Any, name: str, expected: Expectation) -> Table:
+    """Return a table of Arrow, polars or any other library that has Arrow's stream interface."""
+    try:
+        return arrow_table(pa.table(source), name, expected)
+    except (pa.ArrowException, TypeError) as error:
+        raise InputError(f"{name}: cannot be read as a table: {describe(error).rstrip('.')}.") from None
+
+
+def arrow_table(table: pa.Table, name: str, expected: Expectation) -> Table:
+    """Return an Arrow table as a table of this reader."""
+    return frame_table(table.to_pandas(types_mapper=NULLABLE_INTEGER_TYPES.get), name, expected)
 
 
 def frame_table(
@@ -53,12 +131,15 @@ def frame_table(
         headings.append(heading)
         columns.append(frame.iloc[:, position].reset_index(drop=True))
     if not columns or len(frame) == 0:
-        raise InputError(f"{name}: there are no rows.")
+        raise NoRowsError(f"{name}: there are no rows.")
 
     columns_by_name = dict(zip(column_names(headings), columns, strict=True))
+    # An index with no name is no column to the user, who counts from the next.
+    has_unnamed_index = bool(index_columns) and headings[0] == ""
     return Table(
         name,
         pd.DataFrame(columns_by_name),
+        numbered=list(columns_by_name)[1:] if has_unnamed_index else None,
         decimal=expected.options.decimal,
         labels=_labels_as_text(labels or {}),
         missing=_codes_as_text(missing or {}),

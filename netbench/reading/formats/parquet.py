@@ -7,11 +7,8 @@ import pyarrow.parquet
 from netbench.core.errors import InputError
 from netbench.reading import limits
 from netbench.reading.formats.file import File
-from netbench.reading.formats.objects import frame_table
+from netbench.reading.formats.objects import arrow_table
 from netbench.reading.table import Table
-
-NULLABLE_INTEGER_TYPES = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
-"""Without these, integers with gaps would become floats, and long ids would lose digits."""
 
 
 def read(file: File) -> Table:
@@ -20,8 +17,7 @@ def read(file: File) -> Table:
     pa.array(pd.array([], dtype="period[D]"))
     parquet_file = pyarrow.parquet.ParquetFile(pa.BufferReader(file.content))
     _check_declared_size(parquet_file.metadata, file.name)
-    frame = parquet_file.read().to_pandas(types_mapper=NULLABLE_INTEGER_TYPES.get)
-    return frame_table(frame, file.name, file.expected)
+    return arrow_table(parquet_file.read(), file.name, file.expected)
 
 
 def _check_declared_size(metadata: pyarrow.parquet.FileMetaData, name: str) -> None:

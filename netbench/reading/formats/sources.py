@@ -89,12 +89,12 @@ XML_CODE_PAGE = re.compile(rb"<\?xml[^>]*encoding=[\"']((?i:iso-8859-\d+|windows
 """The code page that an XML file declares."""
 
 
-def read_source(source: object, expected: Expectation, remarks: Remarks) -> Source:
-    """Return the content of a path or a Python object. A table has its value labels applied."""
+def read_source(source: object, expected: Expectation, remarks: Remarks, label: str = "") -> Source:
+    """Return the content of a path or a Python object, which `label` tells from others. Value labels are applied."""
     if isinstance(source, str | os.PathLike):
         content = _read_file(os.fspath(source), expected, remarks)
     else:
-        content = read_object(source, expected)
+        content = read_object(source, expected, label)
 
     if isinstance(content, Table):
         return with_labels_applied(content, expected.role)

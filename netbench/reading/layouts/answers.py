@@ -11,6 +11,7 @@ from netbench.core.wording import count
 from netbench.reading.cells import Cells
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, ids_for_nobody
+from netbench.reading.local_ids import full_ids
 from netbench.reading.numbers import is_gap
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
@@ -26,6 +27,9 @@ MAX_REPEAT_SHARE = 0.05
 
 MIN_REPEATS_OF_CODE = 3
 """The repeats within rows from which an id is suspected of being a code for nobody."""
+
+MIN_SHARE_OF_REPEATS = 0.2
+"""The share of all repeats that such an id must have. Over several questions, many people are named twice."""
 
 MIN_DISTINCT_RESPONDENTS = 0.95
 """Distinct ids per row, from which a table is taken to have one row for each respondent."""
@@ -96,9 +100,16 @@ def has_one_row_each(ids: Cells) -> bool:
 
 
 def ends_of_answers(
-    respondents: Cells, questions: list[Answers], request: Request, description: str = "nominations"
+    respondents: Cells,
+    networks: Cells | None,
+    questions: list[Answers],
+    request: Request,
+    description: str = "nominations",
 ) -> Ends:
-    """Return a link from each respondent to each person named. `respondents` holds the id of each row."""
+    """Return a link from each respondent to each person named.
+
+    `respondents` holds the id of each row, and `networks` its network where ids are local.
+    """
     if request.options.weight is not None:
         raise InputError(f"{request.name} holds nominations, which have no weights. Leave out {flag('weight')}.")
 
@@ -119,6 +130,9 @@ def ends_of_answers(
     if not has_respondent.all():
         dropped = count(int((~has_respondent).sum()), "nomination")
         request.remarks.notes.append(f"{request.name}: dropped {dropped} with no respondent.")
+    if networks is not None:
+        respondents = full_ids(networks, respondents.without(nobody_ids))
+        named = full_ids(networks.at(rows), named)
 
     return Ends(
         source=respondents.at(rows[has_respondent]),
@@ -135,7 +149,7 @@ def ends_of_answers(
 def _warn_of_repeats(answers: Answers, is_filled: np.ndarray, request: Request) -> None:
     """Warn of an id that is often named twice in one row, as a code in the unused slots would be."""
     repeats = answers.count_repeats(is_filled)
-    if repeats.max() >= MIN_REPEATS_OF_CODE:
+    if repeats.max() >= max(MIN_REPEATS_OF_CODE, MIN_SHARE_OF_REPEATS * repeats.sum()):
         most_repeated = answers.ids.levels[repeats.argmax()]
         request.remarks.warnings.append(
             f"{request.name}: {quote(most_repeated)} is often named twice in one row. If it stands "

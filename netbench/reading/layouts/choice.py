@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from netbench.reading.formats.sources import Source
-from netbench.reading.layouts import edges, graphs, matrix, nominations, pairs, two_mode
+from netbench.reading.layouts import edges, graphs, long_rows, matrix, nominations, pairs
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends
 from netbench.reading.options import ReadOptions
@@ -30,13 +30,18 @@ def read_links(source: Source, roster: Roster, options: ReadOptions, remarks: Re
 
     request = Request(source, roster, options, remarks)
     layouts = list(LAYOUTS) if options.layout is None else [options.layout]
+    if options.network is not None:
+        # Matrices that share a file have been split by now.
+        layouts = [layout for layout in layouts if layout != "matrix"]
+    turned = long_rows.upright(request)
+    if turned is not None:
+        request = Request(turned, roster, options, remarks)
+        layouts = ["edges"]
+
     ends = None
     for layout in layouts:
         ends = LAYOUTS[layout](request)
         if ends is not None:
             break
     assert ends is not None, "The last reader that is tried either reads the links or raises an error."
-
-    if options.two_mode:
-        ends = two_mode.separate_groups(ends, request)
     return ends, request.name

@@ -12,6 +12,7 @@ from netbench.reading.cells import BLOCK, Cells
 from netbench.reading.layouts import misreads, two_mode
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, check_precision, ids_for_nobody, pick_relations
+from netbench.reading.local_ids import full_ids
 from netbench.reading.numbers import is_stored_as_numbers, read_numbers
 from netbench.reading.options import ReadOptions, flag
 from netbench.reading.remarks import Remarks, listing, quote
@@ -31,6 +32,8 @@ class TieColumn:
     name: str
     values: np.ndarray
     """Each row's tie. Only a value above 0 is a link, and a gap is NaN."""
+    also_used: tuple[str, ...] = ()
+    """The columns of further relations, whose ties are among `values`."""
 
 
 def read(request: Request) -> Ends:
@@ -38,6 +41,7 @@ def read(request: Request) -> Ends:
     columns = two_mode.end_columns_with_people_first(request)
     ends = read_ends(request.table, columns, request.options, request.remarks)
     misreads.check_unused_columns(request, ends)
+    misreads.check_no_structural_ties(request)
     two_mode.check_one_mode(request, ends)
     return ends
 
@@ -59,13 +63,16 @@ def read_ends(
 
     relation_column = _find_relation_column(edges, columns, options.relation)
     in_relation = _rows_in_relation(edges, relation_column, options.relation, remarks)
-    source_ids = source.at(in_relation).present()
-    target_ids = target.at(in_relation).present()
 
     nobody_ids = ids_for_nobody(options.missing)
     is_link = in_relation & ~(source.among(nobody_ids) | target.among(nobody_ids))
     is_dropped = in_relation & ~is_link
     _note_dropped_rows(edges.name, source, target, is_dropped, options, remarks)
+    if edges.networks is not None:
+        source = full_ids(edges.networks, source.without(nobody_ids))
+        target = full_ids(edges.networks, target.without(nobody_ids))
+    source_ids = source.at(in_relation).present()
+    target_ids = target.at(in_relation).present()
 
     weight_column = None
     weights = None
@@ -78,7 +85,7 @@ def read_ends(
         weight_column = find_weight_column(edges, columns, options.weight)
         weights = _read_weights(edges, weight_column, np.flatnonzero(is_link))
 
-    used_columns = {*columns, weight_column, relation_column}
+    used_columns = {*columns, weight_column, relation_column, *(ties.also_used if ties else ())}
     note_ignored_columns(edges, used_columns, remarks, suggest_weight=weight_column is None)
     return Ends(
         source=source.at(is_link),

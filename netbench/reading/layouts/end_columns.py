@@ -6,7 +6,7 @@ from itertools import combinations
 from netbench.core.errors import InputError
 from netbench.reading.ids import counts_rows
 from netbench.reading.matching import MIN_OVERLAP, overlap
-from netbench.reading.options import ReadOptions, flag
+from netbench.reading.options import NETWORK_ADVICE, ReadOptions, flag
 from netbench.reading.remarks import Remarks, listing
 from netbench.reading.table import Table, is_unnamed, may_number_rows
 
@@ -136,10 +136,17 @@ def _holds_node_ids(edges: Table, column: str, n_matches: int) -> bool:
 
 
 def _ambiguous_ends_error(edges: Table, columns: list[str]) -> InputError:
-    return InputError(
+    message = (
         f"{edges.name}: the ends of the links could be any two of {listing(columns)}. Name them with "
         f"{flag('source', 'target')}. If a row holds more than one link, name the layout with {flag('layout')}."
     )
+    return InputError(with_advice_on_repeated_ids(message, edges))
+
+
+def with_advice_on_repeated_ids(message: str, edges: Table) -> str:
+    """Return an error's message, with the likely cause if a column called "id" repeats itself."""
+    repeats = any(len(edges.ids(column).levels) < len(edges) for column in edges.named(["id"]))
+    return f'{message} "id" repeats. {NETWORK_ADVICE}' if repeats and edges.networks is None else message
 
 
 def _rival_columns(edges: Table, first_two: list[str], id_columns: list[str], n_matches: dict[str, int]) -> list[str]:

@@ -19,7 +19,7 @@ from netbench.reading.layouts.grid import UNAMBIGUOUS_MATRIX_SIZE, find_matrix
 from netbench.reading.layouts.matrix_ids import check_distinct, ids_of_one_mode, ids_of_two_modes, with_people_in_rows
 from netbench.reading.layouts.request import Request
 from netbench.reading.layouts.spelling import are_default_names
-from netbench.reading.layouts.ties import check_no_answer_codes, invalid_tie_error
+from netbench.reading.layouts.ties import check_no_answer_codes, check_structural_zeros, invalid_tie_error
 from netbench.reading.links import Ends, ids_for_nobody, pick_relations
 from netbench.reading.numbers import parse
 from netbench.reading.options import ReadOptions
@@ -86,6 +86,9 @@ def _check_values(matrix: Matrix, request: Request, n_off_diagonal: int) -> None
         if not is_weighted and every_pair_is_tied and _are_ones_and_twos(values):
             cause = "every cell is 1 or 2. If one of them means no tie, write 0 for it."
             request.refuse_unless_layout_named(cause, "matrix")
+    else:
+        # In a list of entries, --missing names ids.
+        check_structural_zeros(values, request, "matrix", "write 0 in its place")
 
     if not is_weighted and (values != 1).any():
         request.remarks.notes.append(

@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from netbench.reading.ids import in_order
 from netbench.reading.layouts.end_columns import named_ends
 from netbench.reading.layouts.request import Request
-from netbench.reading.layouts.ties import WORD, tie_values
+from netbench.reading.layouts.ties import STRUCTURAL_CODES, WORD, tie_values
 from netbench.reading.layouts.two_mode import TWO_MODE_ADVICE
 from netbench.reading.links import Ends
 from netbench.reading.options import flag
@@ -113,6 +114,21 @@ def check_unused_columns(request: Request, ends: Ends) -> None:
     _check_not_nominations(request, ends, unused, guess)
 
 
+def check_no_structural_ties(request: Request) -> None:
+    """Refuse an edge list as RSiena has one, whose third column is 1 for a tie and 10 for one that cannot exist."""
+    edges = request.table
+    other_columns = [column for column in edges.columns if column not in request.end_columns]
+    if len(other_columns) != 1 or request.options.weight is not None:
+        return
+    codes = edges.ids(other_columns[0]).distinct()
+    if {"1", "10"} <= codes <= {"0", "1", "9", "10", "11"}:
+        request.refuse_unless_layout_named(
+            f'"{other_columns[0]}" holds {listing(in_order(codes))}. {STRUCTURAL_CODES} If it does here, give '
+            "--layout pairs and --missing 10.",
+            "edges",
+        )
+
+
 def _are_zero_and_one(ids: np.ndarray) -> bool:
     """Return whether an end's distinct ids are 0 and 1, with or without the empty id."""
     # The length is tested first, to build no set of millions of ids.
@@ -126,11 +142,12 @@ def _check_not_nominations(request: Request, ends: Ends, unused: list[str], gues
     if not has_one_row_per_source or len(ends.target_ids) < MIN_NAMED_PEOPLE or request.options.weight is not None:
         return
 
-    people = request.roster.known_ids | set(ends.source_ids)
+    people = request.roster.known_ids | edges.ids(request.end_columns[0]).distinct()
+    n_named = len(edges.ids(request.end_columns[1]).levels)
     columns_of_people = []
     for column in unused:
         ids = edges.ids(column).distinct()
-        if len(ids) > len(ends.target_ids) / 2 and ids <= people:
+        if len(ids) > n_named / 2 and ids <= people:
             columns_of_people.append(column)
     if not columns_of_people:
         return

@@ -4,6 +4,7 @@ from collections.abc import Set
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from netbench.core.errors import InputError
 from netbench.reading.cells import Cells
@@ -12,11 +13,11 @@ from netbench.reading.ids import to_id
 from netbench.reading.layouts import ragged, slots, two_mode
 from netbench.reading.layouts.answers import MIN_KNOWN_SHARE, MIN_VARIETY, Answers, ends_of_answers, has_one_row_each
 from netbench.reading.layouts.edges import note_ignored_columns
-from netbench.reading.layouts.end_columns import named_ends
+from netbench.reading.layouts.end_columns import named_ends, with_advice_on_repeated_ids
 from netbench.reading.layouts.request import Request
-from netbench.reading.links import Ends, check_precision, pick_relations
-from netbench.reading.options import flag
-from netbench.reading.remarks import listing
+from netbench.reading.links import Ends, check_precision, ids_for_nobody, pick_relations
+from netbench.reading.options import NETWORK_ADVICE, flag
+from netbench.reading.remarks import listing, quote
 from netbench.reading.rows import RaggedError, Rows
 from netbench.reading.table import Table, may_number_rows
 
@@ -35,6 +36,9 @@ MIN_KNOWN_SHARE_IF_NAMED = 0.1
 MIN_KNOWN_SHARE_OF_SLOT = 0.3
 """The share of each slot's answers that must be known ids, if the family's name tells nothing."""
 
+MIN_KNOWN_SHARE_IF_UNNAMED = 0.8
+"""The share of a further question's answers that must be known ids, if its name tells nothing."""
+
 MIN_VARIETY_OF_MANY_SLOTS = 0.1
 """The variety that each slot's answers need in a family of three or more. See `Answers.are_people`."""
 
@@ -43,6 +47,12 @@ MAX_FILL_INCREASE = 0.1
 
 MIN_LIST_SHARE_IN_SLOT = 0.3
 """The share of a slot's distinct cells that must be lists, since a stray cell of two words makes no list."""
+
+MIN_LIST_SHARE_OF_ROWS = 0.1
+"""The share of rows that must hold lists, where the respondents repeat as an edge list's sources do."""
+
+WAVE_COLUMNS = ["wave", "time", "year", "round", "period", "date"]
+"""Folded names of a column that tells one respondent's rows apart."""
 
 SAMPLED_LEVELS = 1000
 """The distinct cells that are looked at to tell whether a column holds lists of ids."""
@@ -75,13 +85,14 @@ def read(request: Request) -> Ends | None:
         table_or_ends = ragged.read(request.source, request)
         if not isinstance(table_or_ends, Table):
             return table_or_ends
-        table = table_or_ends
+        table = request.without_networks(table_or_ends)
 
     survey = _find_survey(table, request)
     if survey is None or not survey.questions:
         if not request.options.layout:
             return None
-        raise InputError(f"{table.name}: no column holds people's ids. Name those that do with {flag('target')}.")
+        message = f"{table.name}: no column holds people's ids. Name those that do with {flag('target')}."
+        raise InputError(with_advice_on_repeated_ids(message, table))
 
     picked = pick_relations(list(survey.questions), request.options.relation, table.name, request.remarks)
     questions = [question for name, question in survey.questions.items() if picked is None or name in picked]
@@ -89,13 +100,45 @@ def read(request: Request) -> Ends | None:
     used_columns = [survey.respondent_column, *answer_columns]
     for column in used_columns:
         check_precision(table, column)
-    note_ignored_columns(table, set(used_columns), request.remarks)
+    _check_respondents_are_distinct(table, survey, request)
+    # A survey is often the node table too, and its other columns are then read there.
+    attributes = [] if request.roster.table is None else request.roster.table.columns
+    note_ignored_columns(table, {*used_columns, *attributes}, request.remarks)
 
     description = "nominations"
     if table.headed:
         description += f' by "{survey.respondent_column}" in {listing(answer_columns, 6)}'
     respondents = table.ids(survey.respondent_column)
-    return ends_of_answers(respondents, [question.answers for question in questions], request, description)
+    answers = [question.answers for question in questions]
+    return ends_of_answers(respondents, table.networks, answers, request, description)
+
+
+def _check_respondents_are_distinct(table: Table, survey: Survey, request: Request) -> None:
+    """Refuse an id that has several different rows, unless something shows that they are one person's.
+
+    A node table with one row for each id shows that, and so does a column of waves.
+    """
+    column = survey.respondent_column
+    ids = table.node_ids(column)
+    has_id = ~table.ids(column).among(ids_for_nobody(request.options.missing))
+    if table.networks is not None or not pd.Series(ids.codes[has_id]).duplicated().any():
+        return
+
+    codes = pd.DataFrame({name: table.cells(name).codes for name in table.columns if not may_number_rows(name)})
+    codes = codes.assign(**{column: ids.codes})[has_id].drop_duplicates()
+    is_repeat = codes.duplicated([column, *table.named(WAVE_COLUMNS)])
+    answer_columns = {name for question in survey.questions.values() for name in question.columns}
+    holds_nothing_else = set(codes.columns) <= {column, *answer_columns}
+    if not is_repeat.any() or (request.options.layout and holds_nothing_else):
+        return
+
+    row = int(is_repeat.idxmax())
+    cause = f"{table.place(row)}: the respondent {quote(ids[row])} has an earlier row too."
+    if request.roster.table is None:
+        raise InputError(
+            f'{cause} {NETWORK_ADVICE} If the rows are one person\'s at several times, call the column of times "wave".'
+        )
+    request.remarks.warnings.append(f"{cause} Such rows were read as one person's. {NETWORK_ADVICE}")
 
 
 def _find_survey(table: Table, request: Request) -> Survey | None:
@@ -140,8 +183,13 @@ def _infer_survey(table: Table, respondent_column: str | None, stated: list[str]
     if has_respondents or stated:
         for column in list_columns:
             min_list_share = MIN_LIST_SHARE_IN_SLOT if column in slot_columns else 0
-            if column != respondent_column and _holds_lists_of_ids(table, column, people, request, min_list_share):
+            if column == respondent_column or not _holds_lists_of_ids(table, column, people, request, min_list_share):
+                continue
+            is_survey = options.layout or has_one_row_each(table.node_ids(respondent_column))
+            if is_survey or _rows_with_lists(table, column, people).mean() > MIN_LIST_SHARE_OF_ROWS:
                 questions[column] = _question_in_lists(table, column)
+            elif stated or len(table.columns) == 2:
+                raise _stray_list_error(table, column, people)
 
     if has_respondents:
         for stem, columns in families.items():
@@ -150,7 +198,19 @@ def _infer_survey(table: Table, respondent_column: str | None, stated: list[str]
             question = _question_in_slots(table, columns)
             if _family_names_people(table, respondent_column, stem, question, people, request):
                 questions[stem] = question
+                continue
+            # One person may be named in answer to several questions, which would not do within one.
+            parts = {
+                name: _question_in_slots(table, own_columns)
+                for name, own_columns in slots.split_by_first_digit(stem, columns).items()
+            }
+            if any(
+                _family_names_people(table, respondent_column, stem, each, people, request) for each in parts.values()
+            ):
+                questions |= parts
 
+    if questions and options.relation is not None:
+        questions |= _further_questions(table, respondent_column, questions, people, request)
     if options.layout and not questions:
         columns = _remaining_answer_columns(table, respondent_column, stated, people, request)
         if columns:
@@ -158,12 +218,58 @@ def _infer_survey(table: Table, respondent_column: str | None, stated: list[str]
     return Survey(respondent_column, questions)
 
 
+def _rows_with_lists(table: Table, column: str, people: Set[str]) -> np.ndarray:
+    """Return a mask of the rows whose cell has several items, and is not itself an id."""
+    cells = table.cells(column)
+    texts = cells.levels.tolist()
+    lists = {text for text, items in zip(texts, slots.split_lists(texts), strict=True) if len(items) > 1}
+    return cells.among(lists - people)
+
+
+def _stray_list_error(table: Table, column: str, people: Set[str]) -> InputError:
+    """Return the error for a few cells with several ids, in what is otherwise an edge list."""
+    cells = table.cells(column)
+    row = int(_rows_with_lists(table, column, people).argmax())
+    return InputError(
+        f"{table.place(row)}: {quote(cells[row])} is several ids or lines in one cell, in what is otherwise an edge "
+        f"list. Mend the cell. To read each id as a link, set {flag('layout')} to nominations."
+    )
+
+
+def _further_questions(
+    table: Table, respondent_column: str, found: dict[str, Question], people: Set[str], request: Request
+) -> dict[str, Question]:
+    """Return the questions that are too short or too seldom answered to show a survey, once another has shown it.
+
+    Such a question has a name that asks for people or that is a found question's but for its number, or else it has
+    several slots that hold little but known ids.
+    """
+    taken = {respondent_column, *(column for question in found.values() for column in question.columns)}
+    found_stems = {slots.stem_of(question.columns[0]) for question in found.values()}
+    further = {}
+    for name, columns in slots.find_families(table).items():
+        if not taken.isdisjoint(columns):
+            continue
+        question = _question_in_slots(table, columns)
+        if len(columns) > 1 and slots.stem_of(columns[0]) in found_stems:
+            names_people = True
+        elif slots.PEOPLE_STEM.search(name):
+            names_people = question.answers.are_people(people, request)
+        else:
+            is_filled = question.answers.filled_slots(people, request)
+            may_be_slots = len(columns) > 1 and not is_filled.all()
+            names_people = may_be_slots and question.answers.are_people(people, request, MIN_KNOWN_SHARE_IF_UNNAMED)
+        if names_people:
+            further[name] = question
+    return further
+
+
 def _families_suggest_survey(table: Table, families: dict[str, list[str]]) -> bool:
     """Return whether the table has families of slots, and is not merely an edge list with no header."""
     if not families:
         return False
     # An edge list with no header is one family too, but its first column repeats itself.
-    return table.headed or has_one_row_each(table.ids(table.columns[0]))
+    return table.headed or has_one_row_each(table.node_ids(table.columns[0]))
 
 
 def _find_respondent_column(table: Table, slot_columns: list[str], named_ids: Set[str], request: Request) -> str:
@@ -175,7 +281,7 @@ def _find_respondent_column(table: Table, slot_columns: list[str], named_ids: Se
     candidates = [column for column in table.columns if column not in slot_columns] or table.columns
     candidates = [column for column in candidates if not may_number_rows(column)] or candidates
     leading = candidates[:MAX_RESPONDENT_COLUMNS]
-    candidates = [column for column in leading if has_one_row_each(table.ids(column))] or [candidates[0]]
+    candidates = [column for column in leading if has_one_row_each(table.node_ids(column))] or [candidates[0]]
 
     # Columns that are headed as ids come first.
     candidates.sort(key=lambda column: not is_heading(column))
@@ -193,7 +299,8 @@ def _holds_respondents(table: Table, column: str, named_ids: Set[str], request: 
     id_sets = [table_ids for table_ids in request.roster.candidate_id_sets() if table_ids]
     # With no node table, every respondent counts as known.
     n_known = max((len(ids & (table_ids | named_ids)) for table_ids in id_sets), default=len(ids))
-    return len(ids) >= MIN_RESPONDENTS_PER_ROW * len(table) and n_known >= MIN_KNOWN_RESPONDENTS * len(ids)
+    n_respondents = len(table.node_ids(column).distinct())
+    return n_respondents >= MIN_RESPONDENTS_PER_ROW * len(table) and n_known >= MIN_KNOWN_RESPONDENTS * len(ids)
 
 
 def _family_names_people(
@@ -225,7 +332,7 @@ def _are_filled_like_slots(
 
     Each column must hold people. The later columns must be emptier, or else the table must hold nothing else.
     """
-    if not has_one_row_each(table.ids(respondent_column)):
+    if not has_one_row_each(table.node_ids(respondent_column)):
         return False
 
     answers_by_slot = [_answers_in_slots(table, [column]) for column in columns]

@@ -13,8 +13,9 @@ from netbench.core.wording import count
 from netbench.reading.cells import Cells
 from netbench.reading.labels import truth_of
 from netbench.reading.layouts import misreads, two_mode
-from netbench.reading.layouts.edges import TieColumn, find_weight_column, read_ends
+from netbench.reading.layouts.edges import KIND_COLUMNS, RELATION_COLUMNS, TieColumn, find_weight_column, read_ends
 from netbench.reading.layouts.request import Request
+from netbench.reading.layouts.slots import stated_columns
 from netbench.reading.layouts.ties import WORD, check_no_answer_codes, invalid_tie_error, tie_values
 from netbench.reading.links import Ends, ids_for_nobody
 from netbench.reading.options import flag
@@ -93,26 +94,36 @@ def read(request: Request) -> Ends | None:
         return None
 
     likeliest = _likeliest_tie_columns(candidates, other_columns)
-    if len(likeliest) == 1:
-        column = likeliest[0]
-    elif options.relation is not None:
-        # Here the relation names the column of ties, so it is no value to look for in a column of relations.
-        column = edges.column(options.relation)
+    columns = likeliest
+    has_column_of_relations = bool(edges.named(RELATION_COLUMNS + KIND_COLUMNS))
+    if options.relation is not None and not (len(likeliest) == 1 and has_column_of_relations):
+        # Here the relation names the columns of ties, so it is no value to look for in a column of relations.
+        columns = _columns_of_relations(edges, options.relation, list(candidates))
         options = options.model_copy(update={"relation": None})
-    else:
+    elif len(likeliest) != 1:
         raise InputError(
             f"{edges.name} has a row for each pair, and {listing(likeliest) or 'no column'} could say who is tied. "
             f"Name the column with {flag('weight')}, or with {flag('relation')} to count every tie the same."
         )
 
-    values = candidates[column] if column in candidates else _read_ties(column, request)
-    ties = TieColumn(column, values)
-    _check_ties(ties, request)
+    all_ties = [
+        TieColumn(name, candidates[name] if name in candidates else _read_ties(name, request)) for name in columns
+    ]
+    for each in all_ties:
+        _check_ties(each, request)
+        options = options.model_copy(update={"missing": _codes_absent_from(edges, each.name, options.missing)})
+    ties = TieColumn(columns[0], np.fmax.reduce([each.values for each in all_ties]), also_used=tuple(columns[1:]))
 
-    options = options.model_copy(update={"missing": _codes_absent_from(edges, column, options.missing)})
     ends = read_ends(edges, end_columns, options, request.remarks, ties)
     two_mode.check_one_mode(request, ends)
-    return replace(ends, layout="pairs", description=f'a table of pairs, tied where "{column}" says so')
+    return replace(ends, layout="pairs", description=f"a table of pairs, tied where {listing(columns)} says so")
+
+
+def _columns_of_relations(edges: Table, relation: str, candidates: list[str]) -> list[str]:
+    """Return the columns of ties that the option `relation` names. "all" is every column that may hold ties."""
+    if fold(relation) == "all" and candidates and not edges.named(["all"]):
+        return candidates
+    return stated_columns(edges, relation)
 
 
 def _other_columns(request: Request, end_columns: tuple[str, str]) -> list[str]:
@@ -209,14 +220,15 @@ def _is_evident(
         return True
 
     edges = request.table
-    source = edges.ids(end_columns[0])
-    target = edges.ids(end_columns[1])
+    source = edges.node_ids(end_columns[0])
+    target = edges.node_ids(end_columns[1])
     n_nodes = max(len(source.levels), len(target.levels))
     untied_shares = _untied_shares(candidates)
     name_suggests_ties = any(TIE_LIKE_HEADING.search(fold(column)) for column in untied_shares)
 
     # The coverage takes a pass over all the rows, which these quick tests spare most edge lists.
-    is_well_filled = len(edges) >= NOTABLE_FILL * len(source.levels) * len(target.levels)
+    n_networks = 1 if edges.networks is None else len(edges.networks.levels)
+    is_well_filled = len(edges) >= NOTABLE_FILL * len(source.levels) * len(target.levels) / n_networks
     is_often_untied = max(untied_shares.values(), default=0) > NOTABLE_UNTIED_SHARE
     if n_nodes < MIN_NODES or not (is_well_filled or is_often_untied):
         return False

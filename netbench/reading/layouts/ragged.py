@@ -5,18 +5,21 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from netbench.core.errors import InputError
 from netbench.core.wording import count
-from netbench.reading.cells import Cells, to_cells
+from netbench.reading.cells import Cells, to_cells, to_text
 from netbench.reading.header import MAX_TITLE_ROWS
 from netbench.reading.ids import to_id
 from netbench.reading.layouts import slots
 from netbench.reading.layouts.answers import Answers, ends_of_answers, has_one_row_each
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, pick_relations
+from netbench.reading.local_ids import check_network_name, full_ids, to_network
 from netbench.reading.numbers import is_number
+from netbench.reading.options import flag
 from netbench.reading.remarks import quote
-from netbench.reading.rows import Block, Rows
-from netbench.reading.table import Table, column_names
+from netbench.reading.rows import CELL_LISTS, Block, Rows
+from netbench.reading.table import Table, column_names, fold
 
 MIN_SURVEY_WIDTH = 3
 """The cells in a row with a respondent and two people named. Shorter rows are those of an edge list."""
@@ -41,6 +44,10 @@ def read(rows: Rows, request: Request) -> Ends | Table | None:
     """
     cells, lines, _ = rows.filled()
     block = Block(pa.concat_arrays(cells.chunks), lines)
+    whole_block = block
+    networks = None
+    if request.options.network is not None:
+        block, networks = _without_networks(block, request.options.network, rows.name)
     lengths = block.lengths()
 
     # All the cells in one sequence, row after row. A row's first cell is its respondent, and the rest are answers.
@@ -54,19 +61,40 @@ def read(rows: Rows, request: Request) -> Ends | Table | None:
     data_lengths = lengths[n_skipped:]
     header = top_rows[n_skipped - 1] if n_skipped else []
     if len(header) >= max(MIN_SURVEY_WIDTH, data_lengths.max()) and slots.is_header(header):
-        return _pad_to_table(rows.name, block, header, n_skipped)
+        return _pad_to_table(rows.name, whole_block, whole_block.sample(n_skipped)[-1], n_skipped)
 
     is_answer &= row_of_cell >= n_skipped
     respondents = ids.at(first_cells[n_skipped:])
     answers = Answers(rows=row_of_cell[is_answer] - n_skipped, ids=ids.at(is_answer))
-    if not request.options.layout and not _is_adjacency_list(data_lengths, respondents, answers, request):
+    if networks is not None:
+        networks = networks.at(slice(n_skipped, None))
+        for row in np.unique(networks.codes, return_index=True)[1]:
+            check_network_name(networks[row], f"{rows.name}, line {lines[n_skipped + row]}")
+    if not request.options.layout and not _is_adjacency_list(data_lengths, respondents, networks, answers, request):
         return None
 
     if n_skipped:
         title = quote(" ".join(top_rows[0]).strip())
         request.remarks.notes.append(f"{rows.name}: skipped {count(n_skipped, 'line')} above the list, from {title}.")
     pick_relations([], request.options.relation, rows.name, request.remarks)
-    return ends_of_answers(respondents, [answers], request)
+    return ends_of_answers(respondents, networks, [answers], request)
+
+
+def _without_networks(block: Block, column: str, name: str) -> tuple[Block, Cells]:
+    """Return the rows without their cell in the column of networks, and those cells."""
+    positions = [int(column) - 1] if column.isdecimal() else []
+    for row in block.sample(MAX_TITLE_ROWS):
+        positions += [position for position, cell in enumerate(row) if fold(cell) == fold(column) and not positions]
+    if not positions or positions[0] not in (0, 1):
+        raise InputError(
+            f"{name}: its rows differ in length, so {flag('network')} must be the first or the second column, by a "
+            f'heading or by its position. "{column}" is neither.'
+        )
+
+    position = positions[0]
+    networks = Cells.of([to_network(to_text(cell)) for cell in block.column(position).to_pylist()])
+    rows = [(row[:position] + row[position + 1 :]) or [""] for row in block.cells.to_pylist()]
+    return Block(pa.array(rows, CELL_LISTS), block.lines), networks
 
 
 def _flat_ids(block: Block) -> Cells:
@@ -116,7 +144,9 @@ def _pad_to_table(name: str, block: Block, header: list[str], n_skipped: int) ->
     return Table(name, frame, lines=block.lines[n_skipped:], row_word="line")
 
 
-def _is_adjacency_list(lengths: np.ndarray, respondents: Cells, answers: Answers, request: Request) -> bool:
+def _is_adjacency_list(
+    lengths: np.ndarray, respondents: Cells, networks: Cells | None, answers: Answers, request: Request
+) -> bool:
     """Return whether rows of these lengths are an adjacency list. An edge list with a damaged line is ragged too."""
     if lengths.max() < MIN_SURVEY_WIDTH:
         return False
@@ -129,4 +159,5 @@ def _is_adjacency_list(lengths: np.ndarray, respondents: Cells, answers: Answers
         return False
 
     people = set(respondents.present()) | request.roster.known_ids
-    return has_one_row_each(respondents) and answers.are_people(people, request)
+    nodes = respondents if networks is None else full_ids(networks, respondents)
+    return has_one_row_each(nodes) and answers.are_people(people, request)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from netbench.core.errors import InputError
@@ -43,7 +43,17 @@ class Request:
         table = as_table(self.source, expected, new_remarks)
         self.remarks.notes.extend(new_remarks.notes)
         self.remarks.warnings.extend(new_remarks.warnings)
-        return self.roster.align_ids(table)
+        return self.without_networks(self.roster.align_ids(table))
+
+    def without_networks(self, table: Table) -> Table:
+        """Return a table of links with any column of networks set aside, so that no layout takes it for ids or ties."""
+        if self.options.network is None:
+            return table
+        table = table.with_networks(self.options.network)
+        if len(table.columns) == 1:
+            raise InputError(f"{table.name}: it has no column but that of {flag('network')}.")
+        frame = table.frame.drop(columns=table.network_column)
+        return replace(table, frame=frame, numbered=table.numbered or table.columns)
 
     @cached_property
     def end_columns(self) -> tuple[str, str]:
@@ -62,7 +72,7 @@ class Request:
         if roster.key is None:
             all_values: set[str] = set()
             for column in self.table.columns:
-                all_values |= self.table.ids(column).distinct()
+                all_values |= self.table.node_ids(column).distinct()
             roster.key = matching.find_key(roster.table, all_values, self.remarks)
         return roster.table.ids(roster.key).distinct()
 

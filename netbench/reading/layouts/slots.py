@@ -6,6 +6,7 @@ stem is their name without the numbering, such as "friend".
 
 import re
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from netbench.reading.cells import to_text
 from netbench.reading.dates import DATE
@@ -35,13 +36,23 @@ SAMPLED_ROWS = 300
 
 
 def stated_columns(table: Table, target: str | None) -> list[str]:
-    """Return the columns that the option `target` names, with commas between them."""
+    """Return the columns that the option `target` names, with commas between them. A name may be a pattern."""
     if target is None:
         return []
     # A column's own name may hold a comma.
     is_one_name = any(fold(column) == fold(target) for column in table.columns)
     names = [target] if is_one_name else target.split(",")
-    return [table.column(name) for name in names]
+    columns = [column for name in names for column in _columns_meant(table, name)]
+    return list(dict.fromkeys(columns))
+
+
+def _columns_meant(table: Table, name: str) -> list[str]:
+    """Return the column of this name, or else those that match it as a pattern, such as net*."""
+    if "*" in name and not table.named([fold(name)]):
+        matches = [column for column in table.columns if fnmatchcase(column.casefold(), name.strip().casefold())]
+        if matches:
+            return matches
+    return [table.column(name)]
 
 
 def find_families(table: Table) -> dict[str, list[str]]:
@@ -60,11 +71,11 @@ def find_families(table: Table) -> dict[str, list[str]]:
     for column in later_columns:
         # A column with no heading belongs to the same question as the column before it.
         if not column.startswith("unnamed "):
-            stem = _stem(column)
+            stem = stem_of(column)
         columns_by_stem.setdefault(stem, []).append(column)
 
     # The first column is not the respondent's if it is one of several slots, and another is headed as ids are.
-    siblings = columns_by_stem.get(_stem(first_column), [])
+    siblings = columns_by_stem.get(stem_of(first_column), [])
     is_numbered_slot = len(siblings) > 1 and NUMBER.search(first_column)
     if is_numbered_slot and any(is_heading(column) for column in later_columns if column not in siblings):
         siblings.insert(0, first_column)
@@ -75,7 +86,7 @@ def find_families(table: Table) -> dict[str, list[str]]:
     return families
 
 
-def _stem(column: str) -> str:
+def stem_of(column: str) -> str:
     """Return the words of a column's name, in lower case and without its numbering."""
     words = LETTERS.findall(ORDINAL.sub("", column))
     return " ".join(words).casefold()
@@ -100,9 +111,20 @@ def _split_by_wave(stem: str, columns: list[str]) -> dict[str, list[str]]:
     return waves if len(waves) > 1 else {stem: columns}
 
 
+def split_by_first_digit(stem: str, columns: list[str]) -> dict[str, list[str]]:
+    """Return the questions in a family such as net11 to net85, by the first digit. Any other family has none."""
+    questions: dict[str, list[str]] = {}
+    for column in columns:
+        digits = "".join(NUMBER.findall(column))
+        if len(digits) != 2:
+            return {}
+        questions.setdefault(f"{stem} {digits[0]}", []).append(column)
+    return questions if len(questions) > 1 else {}
+
+
 def is_header(cells: Sequence[str]) -> bool:
     """Return whether a row could head a table of slots, because some of its cells share a stem."""
-    stems = {_stem(cell) for cell in cells}
+    stems = {stem_of(cell) for cell in cells}
     return len(stems) < len(cells)
 
 

@@ -27,6 +27,13 @@ MAX_SCALE_BESIDE_NINE = 2
 MAX_SCALE = 10
 """The top of a scale of ties beside which a larger code, such as 99, is taken for a code."""
 
+STRUCTURAL_ZERO = 10
+STRUCTURAL_ONE = 11
+STRUCTURAL_CODES = "In RSiena's files, 10 marks a tie that cannot exist, and 11 one that must."
+
+MAX_SCALE_BESIDE_TEN = 6
+"""The top of a scale of ties beside which 10 is taken for RSiena's code."""
+
 
 def tie_values(texts: pa.Array, decimal: str | None, missing: Set[str] = frozenset()) -> np.ndarray:
     """Return each text's number: NaN for a gap or a code in `missing`, and `WORD` for a text that is no tie.
@@ -72,16 +79,32 @@ def invalid_tie_error(place: str, text: object) -> InputError:
 
 
 def check_no_answer_codes(values: np.ndarray, request: Request, layout: str) -> None:
-    """Refuse ties on a short scale beside a 9 or 99. Read as a tie, that code would link a person to everyone."""
-    largest = np.max(values, initial=0)
-    if largest not in NO_ANSWER_CODES or request.options.weight is not None:
+    """Refuse ties on a short scale beside a 9, 10 or 99. Read as a tie, that code would link a person to everyone."""
+    if request.options.weight is not None or np.max(values, initial=0) < min(NO_ANSWER_CODES):
         return
+    check_structural_zeros(values, request, layout, f"name it with {flag('missing')}")
 
-    answers = set(np.unique(values).tolist()) - NO_ANSWER_CODES - {0}
+    distinct_values = set(np.unique(values).tolist())
+    if STRUCTURAL_ZERO in map(parse, request.options.missing):
+        distinct_values.discard(STRUCTURAL_ONE)
+    largest = max(distinct_values, default=0)
+    answers = distinct_values - NO_ANSWER_CODES - {0}
     max_scale = MAX_SCALE_BESIDE_NINE if largest == 9 else MAX_SCALE
-    if answers and max(answers) <= max_scale:
+    if largest in NO_ANSWER_CODES and answers and max(answers) <= max_scale:
         request.refuse_unless_layout_named(
             f"the ties go up to {max(answers):g}, except for {largest:g}. If that stands for no answer, name it with "
             f"{flag('missing')}.",
             layout,
         )
+
+
+def check_structural_zeros(values: np.ndarray, request: Request, layout: str, remedy: str) -> None:
+    """Refuse a 10 beside a short scale of ties, or warn of it if the layout was named. `remedy` is a clause."""
+    n_zeros = int((values == STRUCTURAL_ZERO).sum())
+    if not n_zeros or request.options.weight is not None:
+        return
+    answers = set(np.unique(values).tolist()) - NO_ANSWER_CODES - {STRUCTURAL_ZERO, STRUCTURAL_ONE}
+    if max(answers, default=0) <= MAX_SCALE_BESIDE_TEN:
+        cause = f"{n_zeros:,} of its ties are 10. {STRUCTURAL_CODES} If 10 is no tie here, {remedy}."
+        request.refuse_unless_layout_named(cause, layout)
+        request.remarks.warnings.append(f"{request.name}: {cause}")

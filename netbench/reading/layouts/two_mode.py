@@ -10,8 +10,11 @@ from netbench.core.errors import InputError
 from netbench.reading.ids import counts_rows, in_order
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends
+from netbench.reading.local_ids import SEPARATOR, local_id
 from netbench.reading.numbers import TRUTH
-from netbench.reading.options import flag
+from netbench.reading.options import ReadOptions, flag
+from netbench.reading.remarks import Remarks
+from netbench.reading.roster import Roster
 from netbench.reading.table import Links, Table, fold
 
 GROUP_HEADING = re.compile(
@@ -67,27 +70,27 @@ def _people_come_second(request: Request, first: str, second: str) -> bool:
     return n_known_in_second > n_known_in_first
 
 
-def separate_groups(ends: Ends, request: Request) -> Ends:
+def separate_groups(ends: Ends, name: str, roster: Roster, options: ReadOptions, remarks: Remarks) -> Ends:
     """Mark the links' targets as groups, and give them new ids if any could be taken for a person's."""
     people = set(ends.source_ids) - ends.nobody_ids
     groups = set(ends.target_ids) - ends.nobody_ids
-    known_ids = request.roster.known_ids
-    if not _could_pass_for_people(groups, people, known_ids):
+    has_local_ids = options.network is not None
+    if not has_local_ids and not _could_pass_for_people(groups, people, roster.known_ids):
         return replace(ends, groups=groups)
 
-    taken_ids = people | known_ids
+    taken_ids = {*(map(local_id, people) if has_local_ids else people), *roster.known_ids}
     prefix = "group "
     while any(node.startswith(prefix) for node in taken_ids):
         prefix = f"other {prefix}"
-    request.remarks.notes.append(f'{request.name}: the groups go by ids such as "{prefix}{min(groups)}".')
 
-    new_ids = {prefix + group for group in groups}
-    return replace(
-        ends,
-        target=ends.target.rewritten(lambda group: prefix + group),
-        target_ids=np.array(list(new_ids), dtype=object),
-        groups=new_ids,
-    )
+    def rename(group: str) -> str:
+        return group.replace(SEPARATOR, SEPARATOR + prefix, 1) if has_local_ids else prefix + group
+
+    new_ids = set(map(rename, groups))
+    if new_ids:
+        remarks.notes.append(f'{name}: the groups go by ids such as "{min(new_ids)}".')
+    target_ids = np.array(list(new_ids), dtype=object)
+    return replace(ends, target=ends.target.rewritten(rename), target_ids=target_ids, groups=new_ids)
 
 
 def _could_pass_for_people(groups: Set[str], people: Set[str], table_ids: Set[str]) -> bool:
@@ -148,8 +151,13 @@ def check_one_mode(request: Request, ends: Ends) -> None:
     if request.options.two_mode or request.options.layout:
         return
     source_column, target_column = request.end_columns
-    _check_end(request, source_column, ends.source_ids, target_column, ends.target_ids, ends.nobody_ids)
-    _check_end(request, target_column, ends.target_ids, source_column, ends.source_ids, ends.nobody_ids)
+    source_ids = ends.source_ids
+    target_ids = ends.target_ids
+    if request.table.networks is not None:
+        source_ids = request.table.ids(source_column).levels
+        target_ids = request.table.ids(target_column).levels
+    _check_end(request, source_column, source_ids, target_column, target_ids, ends.nobody_ids)
+    _check_end(request, target_column, target_ids, source_column, source_ids, ends.nobody_ids)
 
 
 def _check_end(

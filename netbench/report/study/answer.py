@@ -2,21 +2,28 @@
 
 import math
 
+from netbench.core import defaults
 from netbench.core.estimands import Estimand
 from netbench.core.findings import Level
 from netbench.core.wording import count, without_folders
 from netbench.report.study.display import StudyDisplay
 from netbench.results.study import Effect, StudyResults
 
-NO_CONFOUNDING = "It is the true effect only if nothing that was left unadjusted drives both treatment and outcome."
+NO_CONFOUNDING = (
+    "The estimate is the true effect only if nothing that was left unadjusted drives both treatment and outcome."
+)
 AS_IN_BENCHMARK = (
-    "Its allowance for bias rests on how much the network showed in other data. A confounder that leaves less of a "
+    "The allowance for bias rests on how much the network showed in other data. A confounder that leaves less of a "
     "trace here would leave more bias."
 )
 HOMOPHILY = (
     "People choose friends who are like them. Where the network and the covariates do not reveal that likeness, it "
     "still passes for influence, unless the treatment was randomised."
 )
+RANDOMISED = "The estimate is the true effect if the treatment was assigned with the stated chances."
+LINKS_FIRST = "This assumes that the links are not a result of the treatment."
+MIN_ADJUSTMENT = 0.5
+"""In standard errors. A smaller adjustment is too near 0 for a share of it to mean anything."""
 
 
 def title(study: StudyResults) -> str:
@@ -38,6 +45,8 @@ def sizes(study: StudyResults) -> str:
         sentences.append(f"Errors allow for {size.clusters:,} clusters of {study.settings['cluster']}.")
     if study.settings.get("cluster_adjustment"):
         sentences.append("Each cluster's own level is adjusted for.")
+    if size.randomised:
+        sentences.append("The chances of treatment are known.")
     if size.weighted:
         sentences.append(f"Units are weighted by {study.settings['survey_weight']}.")
     return " ".join(sentences)
@@ -61,18 +70,50 @@ def answer(study: StudyResults) -> str:
     scope = estimand.scope_by_exposure.get(display.exposure_kind(effect), estimand.scope)
     result = f"the {question} is estimated at {effect.estimate:{form}} {scope} ({_interval(effect, form)})"
     if effect is baseline:
-        return f"With no adjustment, {result}."
+        return _with_headline(f"With no adjustment, {result}.", _describe_risks(study, effect))
 
     if not math.isnan(baseline.estimate):
         baseline_noun = Estimand.named(baseline.estimand).baseline_noun
         result += f", where the unadjusted {baseline_noun} is {baseline.estimate:{form}}"
     sentences = [
         f"By {effect.name}, {result}.",
+        _describe_risks(study, effect),
         _describe_allowance(study, effect, form),
         headline(study, effect, "warning"),
         _describe_complete_rows(study, effect, form),
     ]
     return " ".join(sentence for sentence in sentences if sentence)
+
+
+def on_links(study: StudyResults) -> str:
+    """Return the assumption that the links came first, and how much of the adjustment is degree.
+
+    There is nothing to say where the answer is no estimate that is adjusted for the network.
+    """
+    effect = leading_effect(study)
+    if effect.reason or effect.error or not uses_network(effect):
+        return ""
+    without_degree = study.data_figures.get("effect_without_degree")
+    with_degree = study.data_figures.get("effect_with_degree")
+    if without_degree is None or with_degree is None:
+        return LINKS_FIRST
+
+    form = StudyDisplay(study).number_format
+    sentence = (
+        f"Adding degree, the number of links, to a plain regression moves it from {without_degree:{form}} to "
+        f"{with_degree:{form}}"
+    )
+    adjustment = effect.estimate - (effect.allowance.correction if effect.allowance else 0) - without_degree
+    if abs(adjustment) > MIN_ADJUSTMENT * effect.std_error:
+        share = (with_degree - without_degree) / adjustment
+        amount = "none" if share <= 0 else "all" if share >= 1 else f"{share:.0%}"
+        sentence += f", which is {amount} of the adjustment for the network"
+    return f"{LINKS_FIRST} {sentence}."
+
+
+def uses_network(effect: Effect) -> bool:
+    """Return whether an estimate is adjusted for the network."""
+    return effect.estimator != defaults.BASELINE and effect.method != defaults.METHOD_WITHOUT_NETWORK
 
 
 def leading_effect(study: StudyResults) -> Effect:
@@ -107,14 +148,13 @@ def trust(study: StudyResults) -> str:
     """Return the paragraph that says how far to trust the answer."""
     effect = leading_effect(study)
     if effect.reason or effect.error:
-        return "Do not rely on the figures below. The warnings say why, and what would help."
+        return "Do not rely on the figures below. The first finding says why, and what would help."
 
     sentences = [
-        _premise(effect),
+        _premise(study, effect),
         _describe_robustness(study, effect),
         _describe_range(study),
         _describe_checks(study),
-        _point_to_warnings(study),
     ]
     return " ".join(sentence for sentence in sentences if sentence)
 
@@ -124,7 +164,9 @@ def _baseline(study: StudyResults) -> Effect:
     return study.estimates[0]
 
 
-def _premise(effect: Effect) -> str:
+def _premise(study: StudyResults, effect: Effect) -> str:
+    if study.sizes.randomised:
+        return RANDOMISED
     if Estimand.named(effect.estimand).needs_exposure:
         return HOMOPHILY
     return AS_IN_BENCHMARK if effect.allowance else NO_CONFOUNDING
@@ -139,6 +181,17 @@ def _interval(effect: Effect, form: str) -> str:
         return "no interval"
     ends = f"{effect.ci_low:{form}} to {effect.ci_high:{form}}"
     return f"{ends}, allowing for bias" if effect.allowance else f"95% interval {ends}"
+
+
+def _describe_risks(study: StudyResults, effect: Effect) -> str:
+    """Return the sentence that gives a 0/1 outcome's two risks and their ratio, or nothing."""
+    if not study.sizes.binary or math.isnan(effect.ratio):
+        return ""
+    interval = "" if math.isnan(effect.ratio_low) else f" ({effect.ratio_low:.2f} to {effect.ratio_high:.2f})"
+    return (
+        f"That is a risk of {effect.mean_treated:.1%} with the treatment and {effect.mean_control:.1%} without, a risk "
+        f"ratio of {effect.ratio:.2f}{interval}."
+    )
 
 
 def _describe_allowance(study: StudyResults, effect: Effect, form: str) -> str:
@@ -198,11 +251,3 @@ def _describe_checks(study: StudyResults) -> str:
     if not verdicts:
         return ""
     return f"Of {count(len(verdicts), 'check')}, {sum(verdicts)} came out as expected."
-
-
-def _point_to_warnings(study: StudyResults) -> str:
-    if not study.warnings:
-        return ""
-    if len(study.warnings) == 1:
-        return "Read the warning before you use it."
-    return f"Read the {len(study.warnings):,} warnings before you use it."

@@ -109,7 +109,7 @@ class StudyDisplay:
             effect: One of the study's estimates.
         """
         scale = effect.diagnostics.get("sensitivity_scale", math.nan)
-        if Estimand.named(effect.estimand).needs_exposure and scale >= 0:
+        if Estimand.named(effect.estimand).needs_exposure and scale >= 0 and not self.study.sizes.randomised:
             centre = effect.diagnostics.get("sensitivity_estimate", effect.estimate)
             return Sensitivity(centre, scale)
         return None
@@ -135,6 +135,19 @@ class StudyDisplay:
             return cells.make_table("subgroups", rows[is_subgroup], labels, figures, table_notes)
         labels = ["method", "estimator", "estimand"]
         return cells.make_table("estimates", rows[~is_subgroup], labels, figures, table_notes)
+
+    def arms_table(self) -> Table:
+        """Return the table of each arm's mean outcome and their ratio, for the estimates that give them."""
+        rows = self.study.to_frame()
+        rows = rows[rows["group"].isna() & rows["mean_treated"].notna()]
+        form = self.number_format
+        interval_ends = zip(rows["ratio_low"], rows["ratio_high"], strict=True)
+        figures = {when: cells.numbers(rows[f"mean_{when}"], form) for when in ("treated", "control")}
+        if rows["ratio"].notna().all():
+            figures["risk ratio" if self.study.sizes.binary else "ratio"] = cells.numbers(rows["ratio"], ".2f")
+            figures["95% interval"] = [cells.bracketed(low, high, ".2f") for low, high in interval_ends]
+        table = cells.make_table("arms", rows, ["method", "estimator"], figures, [])
+        return replace(table, title="Mean outcome in each arm")
 
     def complete_rows_table(self) -> Table:
         """Return the table of estimates on the units that have no gap in a confounder."""
@@ -231,7 +244,8 @@ class StudyDisplay:
             "verdict": [cells.verdict(check) for check in checks],
         }
         labels = ["check", "method", "estimator"]
-        return cells.make_table("checks", self.study.check_frame(), labels, figures, [notes.CHECKS])
+        explanation = notes.CHECKS if self.study.sizes.randomised else f"{notes.CHECKS} {notes.LIMIT_OF_CHECKS}"
+        return cells.make_table("checks", self.study.check_frame(), labels, figures, [explanation])
 
     def unit_effects(self) -> list[str]:
         """Return, for each method, sentences that say whether its predicted effects tell units apart."""
@@ -244,7 +258,8 @@ class StudyDisplay:
             could_be_right = calibration.ci_low < 1 < calibration.ci_high
             size = "" if could_be_right else f" The real ones are about {calibration.slope:.1f} times as large."
             template = notes.UNIT_EFFECTS[calibration.verdict]
-            paragraphs.append(template.format(method=method, size=size, reason=calibration.reason))
+            premise = "" if self.study.sizes.randomised else notes.IF_UNCONFOUNDED
+            paragraphs.append(template.format(method=method, size=size, reason=calibration.reason, premise=premise))
         return paragraphs
 
     def assumptions(self) -> list[str]:
@@ -267,7 +282,7 @@ class StudyDisplay:
                 sentences.append(f"No assumptions are stated for {subject}.")
 
         adjusted = [effect for effect in answered if not effect.is_range and effect.estimator != defaults.BASELINE]
-        if any(not effect.allowance for effect in adjusted):
+        if any(not effect.allowance for effect in adjusted) and not self.study.sizes.randomised:
             exceptions = _allowing_for_bias(adjusted)
             subject = f"Except for {exceptions}, an interval" if exceptions else "An interval"
             sentences.append(notes.COVERAGE.format(subject=subject))

@@ -7,6 +7,7 @@ from netbench.core.findings import StatedFinding
 from netbench.core.wording import count, without_folders
 from netbench.report.blocks import Block, Section, Table, Text
 from netbench.report.study import answer
+from netbench.report.study.chief import chief_findings
 from netbench.report.study.display import StudyDisplay
 from netbench.results.study import StudyResults, name_of
 
@@ -17,24 +18,31 @@ FINDINGS_NOTE = (
 
 
 def first_screen(study: StudyResults) -> Section:
-    """Return the answer, how far to trust that answer, the estimates and the warnings."""
+    """Return the answer, how far to trust that answer, the chief findings, the estimates and the other findings."""
     display = StudyDisplay(study)
-    warnings = [Text(without_folders(warning), "warning") for warning in study.warnings]
-    blocks: list[Block] = [Text(answer.answer(study), "lead"), Text(answer.trust(study))]
+    premises = f"{answer.on_links(study)} {answer.trust(study)}".strip()
+    blocks: list[Block] = [Text(answer.answer(study), "lead"), Text(premises)]
 
-    # Where the data cannot answer, the reason comes before any figure. That reason is the first warning.
-    is_withheld = any(effect.reason for effect in study.estimates if effect.group is None)
-    if is_withheld and warnings:
-        blocks.append(warnings.pop(0))
-    blocks += [Text(without_folders(remark)) for remark in study.remarks]
+    chief = chief_findings(study)
+    for finding in chief.shown:
+        text = without_folders(finding.text)
+        blocks.append(Text(text) if finding.level == "remark" else Text(text, "warning"))
 
     chart = display.estimates_chart()
     if chart is not None:
         blocks.append(chart)
     blocks.append(display.estimates_table())
+    arms = display.arms_table()
+    if arms.rows:
+        blocks += [Text(arms.title, "heading"), arms]
     if study.complete_rows:
         blocks += [Text("On complete rows", "heading"), display.complete_rows_table()]
-    return Section("Finding", [*blocks, *warnings], folded=False)
+
+    further = [Text(without_folders(warning), "warning") for warning in chief.left_out_of(study.warnings)]
+    further += [Text(without_folders(remark)) for remark in chief.left_out_of(study.remarks)]
+    if further:
+        blocks += [Text("Further findings", "heading"), *further]
+    return Section("Finding", blocks, folded=False)
 
 
 def every_finding(study: StudyResults) -> Section:

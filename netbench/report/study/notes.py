@@ -23,8 +23,9 @@ BALANCE = (
 CHECKS = (
     "The placebo permutes the treatment, so there is no effect to find. Any shuffled graph moves each unit to "
     "another's node, so the links say nothing, and the estimate should be that of linear models on the covariates "
-    "alone. These checks can expose a faulty method. They cannot show that no confounding is left."
+    "alone. These checks can expose a faulty method."
 )
+LIMIT_OF_CHECKS = "They cannot show that no confounding is left."
 CALIBRATION = (
     "Spread is the standard deviation of the units' predicted effects. The slope is that of real effects on predicted "
     "ones, among held-out units: 1 where the differences are right, and 0 where they are noise."
@@ -33,10 +34,11 @@ COVERAGE = (
     "{subject} shows sampling error only. It covers the adjusted quantity, which is the true effect only if the "
     "assumptions hold. Where the network carries just part of a confounder, bias remains and the interval can miss."
 )
+IF_UNCONFOUNDED = ", if no confounding is left: bias that differs between units would look the same"
 UNIT_EFFECTS = {
     "real": (
-        "The differences between {method}'s predicted effects are real, if no confounding is left: bias that differs "
-        "between units would look the same.{size} One unit's figure is still far less certain than the average."
+        "The differences between {method}'s predicted effects are real{premise}.{size} One unit's figure is still far "
+        "less certain than the average."
     ),
     "not shown": (
         "The differences between {method}'s predicted effects cannot be told from noise, so do not choose or rank "

@@ -33,7 +33,7 @@ SUMMARY_PHRASES = {
 NO_TRACE = netbench.Finding(
     "no-allowance",
     "The network shows no confounder beyond the covariates, so calibrated gives A-IPTW's estimate and interval. It "
-    "makes no allowance for a confounder that leaves no trace in the links.",
+    "makes no allowance for a confounder that leaves no trace in the links. Name any that you measured as covariates.",
     "remark",
 )
 TOO_SMALL = netbench.Finding(
@@ -54,13 +54,13 @@ NO_DIRECTION = netbench.Finding(
     "no-correction",
     "The treatment may follow the network, but nothing shows which way that would bias the estimate. So calibrated "
     "makes no correction, and its interval allows for bias on both sides. That allowance is an average over benchmark "
-    "tasks, and no guarantee for one study. If the treatment was randomised, it is not needed.",
+    "tasks, and no guarantee for one study. If the treatment was randomised, give --propensity.",
     "remark",
 )
 UNDER_SPILLOVER = netbench.Finding(
     "rule-under-spillover",
     "Neighbours' treatments go with a unit's outcome as they would under spillover, which can pass for a confounder. "
-    "This interval was calibrated without spillover. If the treatment was randomised, read the unadjusted estimate.",
+    "This interval was calibrated without spillover. If the treatment was randomised, give --propensity.",
 )
 
 
@@ -94,6 +94,8 @@ class Calibrated(Weighted):
     def estimate(self, sample: netbench.Sample, rng: np.random.Generator) -> netbench.Estimate:
         adjusted = super().estimate(sample, rng)
         adjusted = replace(adjusted, diagnostics={**adjusted.diagnostics, **netbench.Allowance().as_figures()})
+        if sample.randomised:
+            return adjusted
         if len(sample.t) < max(MIN_UNITS, MIN_UNITS_PER_COVARIATE * sample.covariates.shape[1]):
             return adjusted.with_findings(TOO_SMALL)
         trace, suggests_spillover = examine_network(sample, adjusted.estimate)
@@ -101,6 +103,8 @@ class Calibrated(Weighted):
             answer = adjusted.with_findings(NO_TRACE)
         else:
             answer = corrected(adjusted, trace, constants.RULE, sample.critical_value)
+            treated_share = float(np.average(sample.t, weights=adjusted.about))
+            answer = replace(answer, arms=_corrected_arms(answer, treated_share))
             remark = AVERAGE_COVERAGE if trace.weights.direction else NO_DIRECTION
             answer = answer.with_findings(remark, *_check_ranges(trace.summaries, constants.RULE))
         return answer.with_findings(UNDER_SPILLOVER) if suggests_spillover else answer
@@ -140,6 +144,33 @@ def corrected(adjusted: netbench.Estimate, trace: Trace, rule: Rule, critical_va
     allowance = netbench.Allowance(correction, float(below), float(above))
     diagnostics = {**adjusted.diagnostics, **allowance.as_figures(), **asdict(trace.summaries)}
     return replace(adjusted, estimate=estimate, interval=(low, high), diagnostics=diagnostics)
+
+
+def _corrected_arms(answer: netbench.Estimate, treated_share: float) -> netbench.ArmMeans | None:
+    """Return A-IPTW's means, moved by the answer's correction, with its allowances in the interval of their ratio.
+
+    Bias lies in the outcomes that were not seen. So each arm's mean takes the share of it that is in the other arm.
+    """
+    arms = answer.arms
+    allowance = answer.allowance
+    if arms is None or allowance is None:
+        return None
+
+    def moved_by(bias: float) -> netbench.ArmMeans:
+        return netbench.ArmMeans(arms.treated + (1 - treated_share) * bias, arms.control - treated_share * bias)
+
+    centre = moved_by(allowance.correction)
+    if math.isnan(centre.ratio) or math.isnan(arms.ratio_low):
+        return centre
+    sampling_margin = math.log(arms.ratio_high / arms.ratio)
+    lowest = moved_by(allowance.correction - allowance.below).ratio
+    highest = moved_by(allowance.correction + allowance.above).ratio
+    # Where an allowance takes a mean to 0, the ratio has no bound on that side.
+    below = math.inf if math.isnan(lowest) else math.log(centre.ratio / lowest)
+    above = math.inf if math.isnan(highest) else math.log(highest / centre.ratio)
+    low = centre.ratio * math.exp(-math.hypot(sampling_margin, below))
+    high = centre.ratio * math.exp(math.hypot(sampling_margin, above))
+    return replace(centre, ratio_low=min(low, arms.ratio_low), ratio_high=max(high, arms.ratio_high))
 
 
 def _less_spillover(sample: netbench.Sample) -> netbench.Sample:

@@ -61,7 +61,7 @@ def doubly_robust(
         return _without_interval(answer, _curve_without_ends())
 
     if has_curvature:
-        answer = answer.with_findings(_curved_response())
+        answer = answer.with_findings(_curved_response(sample.randomised))
         # An effect that grows with the number of neighbours looks like curvature too.
         log_degree = np.log(exposure.counts)
         interaction = v.times(log_degree - log_degree.mean())
@@ -69,7 +69,7 @@ def doubly_robust(
             return answer
     else:
         answer = answer.with_findings(*_check_extrapolation(model))
-        if kind == "share" and not estimand.changes_own_treatment:
+        if kind == "share" and not estimand.changes_own_treatment and not sample.randomised:
             answer = answer.with_findings(*_compare_with_spillover_slope(answer, sample.spillover))
 
     equally_weighted = straight.reweighted(_equalising_weights(v_variance))
@@ -175,10 +175,11 @@ def _curve_without_ends() -> netbench.Finding:
     )
 
 
-def _curved_response() -> netbench.Finding:
+def _curved_response(is_randomised: bool) -> netbench.Finding:
+    other_cause = "" if is_randomised else " Homophily that is left can bend it too."
     text = (
         "The outcome is not a straight line in the exposure, so the estimate follows a curve, and leans on the "
-        "units with no treated neighbour or no untreated one. Homophily that is left can bend it too."
+        f"units with no treated neighbour or no untreated one.{other_cause} Look at the curve in the report."
     )
     return netbench.Finding("curved-response", text)
 
@@ -190,7 +191,7 @@ def _check_extrapolation(model: Model) -> list[netbench.Finding]:
     low, high = np.quantile(model.v.x, [0.01, 0.99])
     text = (
         "Almost no unit is at one end of the exposure's range, so the estimate extends a straight line beyond "
-        f"exposures from {low:.2f} to {high:.2f}."
+        f"exposures from {low:.2f} to {high:.2f}. Read it as a slope over those exposures."
     )
     return [netbench.Finding("extrapolated-exposure", text, values={"low": float(low), "high": float(high)})]
 
@@ -240,7 +241,10 @@ def _span_both_weightings(answer: netbench.Estimate, model: Model, equally_weigh
     text = (
         "The estimate leans on the units whose exposure is least foreseeable, such as those with few neighbours. "
         f"Counting all units equally gives {other_estimate:.3g}, and the interval spans both. The effect may grow or "
-        "shrink with the number of neighbours, or homophily may be left."
+        "shrink with the number of neighbours."
     )
+    if not model.sample.randomised:
+        text += " Or homophily may be left."
+    text += " Compare subgroups of few and of many neighbours, with --by."
     finding = netbench.Finding("weighting-matters", text, values={"equally_weighted": other_estimate})
     return replace(answer, interval=(low, high)).with_findings(finding)

@@ -69,7 +69,7 @@ def _neighbour_means(sample: netbench.Sample) -> Any:
     """Return W, (units, units). A row holds the weights of a unit's links to other units, scaled to sum to 1."""
     from scipy.sparse import diags_array
 
-    links = sample.graph.adjacency[sample.units][:, sample.units]
+    links = sample.graph.neighbours[sample.units][:, sample.units]
     totals = links.sum(axis=1)
     totals[totals == 0] = 1
     return diags_array(1 / totals) @ links

@@ -75,7 +75,7 @@ def test_in_an_experiment_the_answer_leads_with_aiptw(tables):
     assert (corrected.estimate, corrected.ci_low) == (adjusted.estimate, adjusted.ci_low)
     text = in_one_line(analysis)
     assert "By propagation with aiptw" in text
-    assert "no allowance for a confounder that leaves no trace" in text
+    assert "no allowance for a confounder that leaves no trace" in " ".join(analysis.remarks)
     assert "- An interval shows sampling error only." in text
 
 

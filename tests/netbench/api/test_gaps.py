@@ -65,7 +65,7 @@ def test_the_command_prints_both_estimates_and_the_diagnostic_can_be_turned_off(
     line += " --splits 1 --method covariates-alone"
     shown = invoke(*line.split(), cwd=tmp_path)
     assert "On complete rows\nmethod" in shown.stdout
-    assert 'a gap in "wealth"' in shown.stderr
+    assert 'a gap in "wealth"' in " ".join(shown.stdout.split())
     quiet = invoke(*line.split(), "--diagnostic", "covariate-gaps=off", "--json", cwd=tmp_path)
     assert json.loads(quiet.stdout)["complete_rows"] == []
 

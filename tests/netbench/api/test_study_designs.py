@@ -234,7 +234,8 @@ def test_the_report_answers_first_offers_its_table_and_fits_a_phone(incomes, tmp
         tab = browser.new_page(viewport={"width": 360, "height": 800})
         tab.goto((folder / "report.html").as_uri())
         assert "the effect of t on y is estimated at" in tab.locator(".first > :first-child").inner_text()
-        assert tab.locator(".first > :nth-child(3)").get_attribute("id") == "figure-estimates"
+        # The verdict, its premises and at most three findings come before the figure.
+        assert tab.locator(".first > :nth-child(-n + 6)#figure-estimates").count() == 1
         assert tab.locator("#figure-balance-spectral").is_visible()
         offered = [link.get_attribute("href") for link in tab.locator("#table-estimates a").all()]
         assert [(folder / name).suffix for name in offered if (folder / name).is_file()] == [".csv", ".tex"]

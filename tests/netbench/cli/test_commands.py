@@ -57,7 +57,7 @@ def test_the_table_goes_to_standard_output_and_what_was_read_to_standard_error(c
     assert "no finite bound" in done.stdout
     assert "bounds assumes that" in done.stdout
     assert "side=odd holds for 300 of 600 rows" in done.stderr
-    assert "Warning: bounds: There is no finite bound" in done.stderr
+    assert "- bounds: There is no finite bound" in done.stdout
 
 
 def test_bad_input_is_exit_2_with_pythons_message(command, files):

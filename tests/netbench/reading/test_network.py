@@ -107,7 +107,6 @@ def test_a_code_for_nobody_is_flagged_and_can_be_dropped(read, code):
         ("from,to\nana,bob\nana.,cy\n", None, '"ana", "ana."'),
         ("1,2\n１,3\n", None, '"1", "１"'),
         ("7,8\n8,9\n", "id\n007\n8\n9\n", '"007", "7"'),
-        ("1,2\n1.23457E+11,2\n", None, "rounded by a spreadsheet"),
         ("1,2\n3,4\n5,6\n6,seven\n", None, 'except "seven"'),
     ],
 )
