@@ -38,7 +38,7 @@ def test_an_installed_method_works_and_json_is_strict_and_alone(tmp_path):
     assert done.returncode == 1
     result = strictly(done.stdout)
     further = ["balance", "differences", "diagnostics", "calibration", "remarks", "findings", "complete_rows"]
-    assert list(result) == ["graph", "estimates", "warnings", *further]
+    assert list(result) == ["graph", "estimates", "warnings", *further, "data_diagnostics"]
     assert result["graph"]["nodes"] == 599
     _, aiptw, q, failed, _ = result["estimates"]
     assert (aiptw["method"], aiptw["estimator"], aiptw["n_units"]) == ("block", "aiptw", 599)
