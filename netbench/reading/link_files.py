@@ -151,7 +151,8 @@ class _NetworkReader:
             roster = Roster(replace(rows, name=f'{rows.name} (network "{network}")', networks=None), whole.key)
 
         own_remarks = Remarks()
-        ends, name = read_links(source, roster, self._options.model_copy(update={"network": None}), own_remarks)
+        as_one_network = self._options.model_copy(update={"network": None})
+        ends, name = read_links(source, roster, as_one_network, own_remarks)
         self.remarks.append((name, own_remarks))
 
         if whole.table is None and roster.table is not None:

@@ -176,9 +176,10 @@ def pick_relations(relations: Sequence[str], wanted: str | None, name: str, rema
         return None
 
     if "," in wanted and relations:
-        return {
-            each for part in wanted.split(",") for each in pick_relations(relations, part, name, remarks) or relations
-        }
+        for part in wanted.split(","):
+            of_part = pick_relations(relations, part, name, remarks)
+            picked.update(relations if of_part is None else of_part)
+        return picked
 
     if not relations:
         raise InputError(f'{name} has no relations to pick "{wanted}" from. Leave out {flag("relation")}.')

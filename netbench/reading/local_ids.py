@@ -1,6 +1,6 @@
 """Ids that start again in each village or school. A node then goes by its network and its own id, as in "3::12"."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,13 @@ def check_network_name(name: str, place: str) -> None:
         raise InputError(f"{place}: the network is missing. Every row needs one, since ids are local to it.")
     if SEPARATOR in name or name.endswith(":"):
         raise InputError(f'{place}: the network {quote(name)} has "{SEPARATOR}" or ends in a colon. Rename it.')
+
+
+def check_network_names(networks: Cells, place: Callable[[int], str]) -> None:
+    """Check each network's name once. `place` says where a row is."""
+    _, first_rows = np.unique(networks.codes, return_index=True)
+    for row in first_rows:
+        check_network_name(networks[row], place(row))
 
 
 def full_ids(networks: Cells, ids: Cells) -> Cells:

@@ -181,13 +181,12 @@ def _describe_networks(graph: Graph, has_row: np.ndarray, edges_name: str, remar
 
 def _doubts(graph: Graph, has_row: np.ndarray, is_group: np.ndarray, name: str, options: ReadOptions) -> Iterator[str]:
     """Yield warnings about a graph that may have been misread, or refuse one that surely was."""
-    has_local_ids = options.network is not None
-    tally = Tally.of(graph, has_row, has_local_ids)
+    tally = Tally.of(graph, has_row, is_group, has_local_ids=options.network is not None)
     table_ids = set(tally.ids[tally.has_row].tolist())
     yield from doubts.check_accidental_match(tally, table_ids, name, layout_was_named=options.layout is not None)
 
-    is_accounted_for = Tally.of(graph, has_row | is_group, has_local_ids).has_row
-    yield from suspect_id_warnings(tally, np.flatnonzero(~is_accounted_for), name, has_table=bool(table_ids))
+    unlisted = np.flatnonzero(~tally.has_row & ~tally.is_group)
+    yield from suspect_id_warnings(tally, unlisted, name, has_table=bool(table_ids))
     yield from doubts.density_warnings(graph, int(is_group.sum()), name)
 
 

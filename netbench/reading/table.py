@@ -15,7 +15,7 @@ import pandas as pd
 from netbench.core.errors import InputError, suggest
 from netbench.reading.cells import Cells, to_cells
 from netbench.reading.ids import to_ids
-from netbench.reading.local_ids import check_network_name, full_ids, to_network
+from netbench.reading.local_ids import check_network_names, full_ids, to_network
 from netbench.reading.options import flag
 
 UNNAMED_INDEX_NAMES = ("unnamed1", "unnamed:0", "unnamed:0.1", "...1")
@@ -116,9 +116,7 @@ class Table:
             raise InputError(f"{error} Both the links and the nodes need the column of {flag('network')}.") from None
 
         networks = self.cells(column).rewritten(to_network)
-        levels, first_rows = np.unique(networks.codes, return_index=True)
-        for level, row in zip(levels, first_rows, strict=True):
-            check_network_name(networks.levels[level], self.place(row))
+        check_network_names(networks, self.place)
         return replace(self, networks=networks, network_column=column)
 
     def rows_by_network(self) -> dict[str, np.ndarray]:

@@ -18,12 +18,16 @@ class Tally:
     degrees: np.ndarray
     has_row: np.ndarray
     """A mask of the ids that are in the node table."""
+    is_group: np.ndarray
+    """A mask of the ids that are the groups of a two-mode network."""
 
     @classmethod
-    def of(cls, graph: Graph, has_row: np.ndarray, has_local_ids: bool) -> Self:
+    def of(cls, graph: Graph, has_row: np.ndarray, is_group: np.ndarray, has_local_ids: bool) -> Self:
         """Return a graph's tally. Local ids are pooled over the networks, since a code is the same in each."""
         if not has_local_ids:
-            return cls(graph.ids, graph.degrees, has_row)
+            return cls(graph.ids, graph.degrees, has_row, is_group)
         ids = Cells.of([local_id(node) for node in graph.ids])
         degrees = np.bincount(ids.codes, graph.degrees).astype(int)
-        return cls(ids.levels, degrees, np.bincount(ids.codes, has_row) > 0)
+        n_rows = np.bincount(ids.codes, has_row)
+        n_groups = np.bincount(ids.codes, is_group)
+        return cls(ids.levels, degrees, n_rows > 0, n_groups > 0)

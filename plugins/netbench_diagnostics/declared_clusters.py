@@ -12,6 +12,8 @@ from netbench_diagnostics.shared import (
     has_few_covariates,
     is_clear_correlation,
     survey_weights,
+    weighted_slope,
+    within_levels,
 )
 
 UNADJUSTED_HEADLINE = "Differences between the clusters may bias this estimate."
@@ -150,17 +152,9 @@ def _within_estimate(sample: netbench.Sample, clusters: np.ndarray) -> str:
 def _regression(sample: netbench.Sample, clusters: np.ndarray, levels: np.ndarray) -> tuple[float, float]:
     """Return the treatment's coefficient and its error, given the covariates and an intercept for each level."""
     weights = survey_weights(sample)
-    level_weights = netbench.cluster_means(weights, levels)
-    columns = []
-    for column in (sample.t, sample.y, *sample.covariates.T):
-        means = netbench.cluster_means(weights * column, levels) / level_weights
-        columns.append(column - means[levels])
-    centred = np.column_stack(columns)
-
+    centred = within_levels(np.column_stack([sample.t, sample.y, sample.covariates]), levels, weights)
     t, y = netbench.regress_out(centred[:, :2], centred[:, 2:], sample.weights).T
-    information = float(np.mean(weights * t * t))
-    if not information > 0:
+    if not np.mean(weights * t * t) > 0:
         return math.nan, math.nan
-    effect = float(np.mean(weights * t * y)) / information
-    influence = weights * t * (y - effect * t) / information
+    effect, influence = weighted_slope(t, y, weights)
     return effect, netbench.error_of_mean(influence, clusters)

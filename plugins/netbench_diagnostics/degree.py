@@ -4,7 +4,14 @@ import numpy as np
 from pydantic import Field
 
 import netbench
-from netbench_diagnostics.shared import has_both_arms, has_few_covariates, survey_weights, z_score
+from netbench_diagnostics.shared import (
+    has_both_arms,
+    has_few_covariates,
+    survey_weights,
+    weighted_slope,
+    within_levels,
+    z_score,
+)
 
 MIN_RESIDUAL_VARIANCE = 1e-10
 """With less of the treatment left, the other regressors determine it."""
@@ -32,22 +39,24 @@ class DegreeAdjustment(netbench.Diagnostic):
         if not (has_both_arms(sample.t) and has_few_covariates(sample)):
             return []
 
+        weights = survey_weights(sample)
         log_degrees = np.log1p(np.diff(sample.graph.neighbours.indptr)[sample.units])
         columns = np.column_stack([sample.t, sample.y, log_degrees, sample.covariates])
         if case.has_fixed_effects and sample.clusters is not None:
-            columns = _within_clusters(columns, sample.clusters, survey_weights(sample))
+            columns = within_levels(columns, sample.clusters, weights)
         covariates = columns[:, 3:]
         t, y, degree = netbench.regress_out(columns[:, :3], covariates, sample.weights).T
         t_given_degree, y_given_degree = netbench.regress_out(columns[:, :2], columns[:, 2:], sample.weights).T
         if t_given_degree.var() < MIN_RESIDUAL_VARIANCE:
             return []
 
-        without_degree, std_error = _slope(t, y, sample)
-        with_degree, _ = _slope(t_given_degree, y_given_degree, sample)
+        without_degree, influence = weighted_slope(t, y, weights)
+        std_error = sample.std_error(influence)
+        with_degree, _ = weighted_slope(t_given_degree, y_given_degree, weights)
         values = {"effect_without_degree": without_degree, "effect_with_degree": with_degree}
         case.record(**values)
 
-        degree_z = z_score(survey_weights(sample) * t * degree, sample.clusters)
+        degree_z = z_score(weights * t * degree, sample.clusters)
         if abs(with_degree - without_degree) <= self.min_shift * std_error or abs(degree_z) <= self.treatment_z:
             return []
         text = _describe(sample.randomised, "more" if degree_z > 0 else "fewer")
@@ -65,16 +74,3 @@ def _describe(is_randomised: bool, comparison: str) -> str:
         f"The treated have {comparison} links, and that moves the estimate. The data cannot show which came first. If "
         f"the treatment changed the links, adjusting for them removes part of its effect. {remedy}"
     )
-
-
-def _within_clusters(columns: np.ndarray, clusters: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    means = [np.bincount(clusters, weights * column) / np.bincount(clusters, weights) for column in columns.T]
-    return columns - np.column_stack(means)[clusters]
-
-
-def _slope(t: np.ndarray, y: np.ndarray, sample: netbench.Sample) -> tuple[float, float]:
-    """Return the weighted slope between the residuals of y and of t, and its standard error."""
-    weighted_t = survey_weights(sample) * t
-    slope = float(weighted_t @ y / (weighted_t @ t))
-    influence = weighted_t * (y - slope * t) / np.mean(weighted_t * t)
-    return slope, sample.std_error(influence)

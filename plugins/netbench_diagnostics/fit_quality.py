@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 import netbench
+from netbench_diagnostics import confounder
 from netbench_diagnostics.shared import edge_correlation, is_clear_correlation, sources_of
 
 CHANCE_AUC = 0.5
@@ -69,7 +70,7 @@ class FitQuality(netbench.Diagnostic):
 
         if auc_z < self.auc_z:
             advice = "If it was randomised, give its chance with --propensity. If not, look for measured covariates."
-            if case.finding("hidden-confounder"):
+            if case.finding(confounder.CODE):
                 advice = "Yet the links show a confounder, so try another method, or look for measured covariates."
             text = (
                 f"The treatment is not predicted better than by chance (held-out AUC {auc:.2f}), so any adjustment "

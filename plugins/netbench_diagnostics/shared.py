@@ -43,6 +43,20 @@ def has_few_covariates(sample: netbench.Sample) -> bool:
     return bool(sample.covariates.shape[1] <= min(MAX_COVARIATES, len(sample.t) / MIN_UNITS_PER_COVARIATE))
 
 
+def within_levels(columns: np.ndarray, levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return each column less its weighted mean in the unit's level."""
+    level_weights = netbench.cluster_means(weights, levels)
+    means = [netbench.cluster_means(weights * column, levels) / level_weights for column in columns.T]
+    return columns - np.column_stack(means)[levels]
+
+
+def weighted_slope(t: np.ndarray, y: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
+    """Return the slope between the residuals of y and of t, and each unit's influence on that slope."""
+    information = float(np.mean(weights * t * t))
+    slope = float(np.mean(weights * t * y)) / information
+    return slope, weights * t * (y - slope * t) / information
+
+
 def edge_correlation(links: Any, values: np.ndarray) -> float:
     """Return the correlation of a value across links, or NaN where there are under two links or it is constant."""
     if links.nnz < 4:

@@ -118,10 +118,12 @@ def _check_respondents_are_distinct(table: Table, survey: Survey, request: Reque
 
     A node table with one row for each id shows that, and so does a column of waves.
     """
+    if table.networks is not None:
+        return
     column = survey.respondent_column
-    ids = table.node_ids(column)
-    has_id = ~table.ids(column).among(ids_for_nobody(request.options.missing))
-    if table.networks is not None or not pd.Series(ids.codes[has_id]).duplicated().any():
+    ids = table.ids(column)
+    has_id = ~ids.among(ids_for_nobody(request.options.missing))
+    if not pd.Series(ids.codes[has_id]).duplicated().any():
         return
 
     codes = pd.DataFrame({name: table.cells(name).codes for name in table.columns if not may_number_rows(name)})

@@ -14,7 +14,7 @@ from netbench.reading.layouts import slots
 from netbench.reading.layouts.answers import Answers, ends_of_answers, has_one_row_each
 from netbench.reading.layouts.request import Request
 from netbench.reading.links import Ends, pick_relations
-from netbench.reading.local_ids import check_network_name, full_ids, to_network
+from netbench.reading.local_ids import check_network_names, full_ids, to_network
 from netbench.reading.numbers import is_number
 from netbench.reading.options import flag
 from netbench.reading.remarks import quote
@@ -68,8 +68,7 @@ def read(rows: Rows, request: Request) -> Ends | Table | None:
     answers = Answers(rows=row_of_cell[is_answer] - n_skipped, ids=ids.at(is_answer))
     if networks is not None:
         networks = networks.at(slice(n_skipped, None))
-        for row in np.unique(networks.codes, return_index=True)[1]:
-            check_network_name(networks[row], f"{rows.name}, line {lines[n_skipped + row]}")
+        check_network_names(networks, lambda row: f"{rows.name}, line {lines[n_skipped + row]}")
     if not request.options.layout and not _is_adjacency_list(data_lengths, respondents, networks, answers, request):
         return None
 
@@ -84,7 +83,7 @@ def _without_networks(block: Block, column: str, name: str) -> tuple[Block, Cell
     """Return the rows without their cell in the column of networks, and those cells."""
     positions = [int(column) - 1] if column.isdecimal() else []
     for row in block.sample(MAX_TITLE_ROWS):
-        positions += [position for position, cell in enumerate(row) if fold(cell) == fold(column) and not positions]
+        positions += [position for position, cell in enumerate(row) if fold(cell) == fold(column)]
     if not positions or positions[0] not in (0, 1):
         raise InputError(
             f"{name}: its rows differ in length, so {flag('network')} must be the first or the second column, by a "

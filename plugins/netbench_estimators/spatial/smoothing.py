@@ -59,8 +59,10 @@ class Smoother:
         by_node[self.units] = columns / lengths
         stacked = LinearOperator((by_node.size, by_node.size), lambda x: system @ x.reshape(by_node.shape), dtype=float)
         preconditioner = diags_array(np.repeat(1 / diagonal, len(lengths)))
-        smooth, _ = cg(stacked, by_node.ravel(), rtol=tolerance, M=preconditioner)
-        return columns - lengths * smooth.reshape(by_node.shape)[self.units]
+        stacked_values = by_node.ravel()
+        solution, _ = cg(stacked, stacked_values, rtol=tolerance, M=preconditioner)
+        smooth = solution.reshape(by_node.shape)[self.units]
+        return columns - lengths * smooth
 
     def residual_share(self, penalty: float) -> float:
         """Return tr(I − S) / n, from random probes (Hutchinson 1989)."""

@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable
 
 import numpy as np
 import torch
@@ -33,7 +32,7 @@ class AttendedNeighbourhood(Targets):
         # A node's link to itself is as heavy as an average link, so that the weights' unit does not matter.
         mean_weight = graph.adjacency.data.mean() if graph.n_edges else 1.0
         self._links = csr_array(graph.adjacency / mean_weight + eye_array(graph.n_nodes))
-        self.attend: Callable[..., torch.Tensor] = build_attention(self._links, backend, device)
+        self.attend = build_attention(self._links, backend, device)
 
     def restrict_to(self, nodes: np.ndarray) -> "AttendedNeighbourhood":
         """Return a copy whose targets are `nodes` alone, so that attention costs only their edges."""

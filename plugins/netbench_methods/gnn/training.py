@@ -118,9 +118,11 @@ class OutcomeScale:
         """Return observed outcomes as the loss takes them. A 0/1 outcome stays 0/1."""
         return (y - self.mean) / self.deviation
 
-    def to_network(self, q: np.ndarray) -> np.ndarray:
-        """Return expected outcomes on the network's scale."""
-        return finite_logit(q) if self.binary else self.standardise(q)
+    def to_network(self, predictions: netbench.Nuisances) -> np.ndarray:
+        """Return Q(0), Q(1) and logit g on the network's scale, (rows, 3)."""
+        q = np.column_stack([predictions.q0, predictions.q1])
+        outcomes = _finite_logit(q) if self.binary else self.standardise(q)
+        return np.column_stack([outcomes, _finite_logit(predictions.g)])
 
     def from_network(self, q: np.ndarray) -> np.ndarray:
         """Return the network's predictions as expected outcomes."""
@@ -145,8 +147,7 @@ class Trainer:
         self._device = device
         self._outcome_loss = binary_cross_entropy_with_logits if fold.binary else mse_loss
 
-        linear_outcomes = outcome_scale.to_network(np.column_stack([linear.q0, linear.q1]))
-        offsets = np.column_stack([linear_outcomes, finite_logit(linear.g)])
+        offsets = outcome_scale.to_network(linear)
         self._offsets = self._to_tensor(offsets)
 
         feature_blocks = [fold.features, fold.covariates]
@@ -262,7 +263,7 @@ class Trainer:
         return torch.tensor(array, dtype=dtype, device=self._device)
 
 
-def finite_logit(probabilities: np.ndarray) -> np.ndarray:
+def _finite_logit(probabilities: np.ndarray) -> np.ndarray:
     """Return the logits of probabilities that are kept just away from 0 and 1."""
     return logit(probabilities.clip(MIN_PROBABILITY, 1 - MIN_PROBABILITY))
 

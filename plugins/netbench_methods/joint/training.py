@@ -14,7 +14,7 @@ from scipy.special import expit
 import netbench
 from netbench_methods.devices import find_device, repeatable
 from netbench_methods.features import standardise, training_weights
-from netbench_methods.gnn.training import OutcomeScale, finite_logit
+from netbench_methods.gnn.training import OutcomeScale
 from netbench_methods.joint.heads import Heads
 from netbench_methods.joint.losses import edge_loss, label_losses
 from netbench_methods.joint.subgraphs import Batch, Sampler
@@ -80,8 +80,7 @@ class JointModel:
         # The heads correct a linear fit of the covariates, so that stopping early leaves none of their confounding.
         every_node = np.arange(fold.graph.n_nodes)
         linear = netbench.linear_heads(replace(fold, features=fold.features[:, :0], test=every_node))
-        linear_outcomes = self.outcome_scale.to_network(np.column_stack([linear.q0, linear.q1]))
-        self._offsets = self._to_tensor(np.column_stack([linear_outcomes, finite_logit(linear.g)]))
+        self._offsets = self._to_tensor(self.outcome_scale.to_network(linear))
         self._covariates = self._to_tensor(standardise(fold.covariates))
         self.heads = Heads(fold.features.shape[1] + fold.covariates.shape[1], self._is_neural, rng).to(device)
 
@@ -105,9 +104,10 @@ class JointModel:
             rows = np.flatnonzero((self._arms[nodes] == arm) & (weights > 0))
             units = torch.as_tensor(nodes[rows], device=self._device)
             own_vectors = vectors.index_select(0, torch.as_tensor(rows, device=self._device))
-            q, logit_g = self.heads.in_arm(self._inputs(own_vectors, units), arm)
-            q = q + self._offsets[units, arm]
-            logit_g = logit_g + self._offsets[units, 2]
+            inputs = self._inputs(own_vectors, units)
+            q_correction, g_correction = self.heads.in_arm(inputs, arm)
+            q = q_correction + self._offsets[units, arm]
+            logit_g = g_correction + self._offsets[units, 2]
             losses = label_losses(q, logit_g, torch.full_like(q, arm), self._y[units], self._binary)
             total = total + losses @ self._to_tensor(weights[rows])
         return total
